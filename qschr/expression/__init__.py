@@ -1,0 +1,87 @@
+"""Arithmetic expressions from problem files, parsed against a whitelist and never run as code."""
+
+from __future__ import annotations
+
+from collections.abc import Collection
+
+import attrs
+import numpy as np
+from numpy.typing import ArrayLike
+
+from qschr.errors import InputError
+from qschr.expression import parser, separation, tree
+
+__all__ = ["Expression", "parse"]
+
+
+@attrs.frozen(repr=False)
+class Expression:
+    """A function of named variables, made by `parse`. Equal structures compare and hash equal."""
+
+    _root: tree.Node
+
+    def __str__(self) -> str:
+        return str(self._root)
+
+    def __repr__(self) -> str:
+        return f"parse({str(self)!r}, {sorted(self.variables)})"
+
+    @property
+    def variables(self) -> frozenset[str]:
+        """The variables that occur in the expression."""
+        return self._root.variables
+
+    def evaluate(self, **values: ArrayLike) -> np.ndarray:
+        """The value, in the shape that all of `values`, used or not, broadcast to.
+
+        The result is complex only if some entry has an imaginary part. Roots, logarithms and
+        powers take their principal values. Infinities and NaNs are returned without a warning.
+
+        >>> parse("x^2 + t", "xt").evaluate(x=[1, 2], t=0.5)
+        array([1.5, 4.5])
+        """
+        if missing := sorted(self.variables - values.keys()):
+            raise InputError(f"'{self}' needs a value for {', '.join(missing)}.")
+        arrays = {name: np.asarray(value) for name, value in values.items()}
+        shape = np.broadcast_shapes(*(array.shape for array in arrays.values()))
+        return np.broadcast_to(tree.evaluate(self._root, arrays), shape).copy()
+
+    def terms(self) -> tuple[tuple[complex, Expression | None], ...]:
+        """The additive terms as (number, function), with None for the constant term's function.
+
+        >>> parse("-1 - sin(3*t)/2", "t").terms()
+        ((-1.0, None), (-0.5, parse('sin(3*t)', ['t'])))
+        """
+        return tuple(
+            (weight, None if node == tree.ONE else Expression(node))
+            for node, weight in separation.linear_terms(self._root).items()
+        )
+
+    def separate(self, *groups: str) -> tuple[tuple[Expression, ...], ...] | None:
+        """The expression as a sum of products, each with one factor per group of variables.
+
+        Args:
+            groups: Strings of one-letter variable names. Numbers go to the last group's factor.
+
+        Returns:
+            At least one product, or None if no separation into at most 64 products is found.
+
+        >>> [[str(f) for f in p] for p in parse("2*sin(t)*x", "tx").separate("t", "xyz")]
+        [['sin(t)', '2*x']]
+        """
+        products = separation.separate(self._root, groups)
+        if products is None:
+            return None
+        return tuple(tuple(map(Expression, factors)) for factors in products)
+
+
+def parse(text: str, variables: Collection[str] = ()) -> Expression:
+    """Read an expression that may use the given lower-case variable names.
+
+    >>> print(parse("2i * SIN(Pi*X)^2", ["x"]))
+    2j*sin(pi*x)**2
+
+    Raises:
+        InputError: The text is not an expression, or is too long or too deeply nested.
+    """
+    return Expression(parser.parse(text, variables))
