@@ -1,0 +1,48 @@
+"""The circuits of Schrödingerization, as Qualtran Bloqs that decompose to Clifford+T gates."""
+
+from bloqs.amplification import AmplitudeAmplification, Attempt
+from bloqs.clock import ClockCoefficients, ClockMomentum, PrepareClockState
+from bloqs.encodings.combination import LinearCombination
+from bloqs.encodings.dense import Dense
+from bloqs.encodings.diagonal import Diagonal
+from bloqs.encodings.elementary import MatrixUnit, PauliString, Ramp
+from bloqs.encodings.external import HermitianPart, Oracle
+from bloqs.encodings.hop import Hop
+from bloqs.encodings.products import Tensor
+from bloqs.encodings.sparse import Sparse
+from bloqs.fourier import CenteredQFT, ModePhase
+from bloqs.ham_t import HamT, Walk
+from bloqs.propagator import Propagator
+from bloqs.qsvt import QSVTSequence
+from bloqs.rotations import ZRotation
+from bloqs.states import PrepareErfState, PrepareProfileState, PrepareState, PrepareWindowState
+
+__all__ = [
+    "AmplitudeAmplification",
+    "Attempt",
+    "CenteredQFT",
+    "ClockCoefficients",
+    "ClockMomentum",
+    "Dense",
+    "Diagonal",
+    "HamT",
+    "HermitianPart",
+    "Hop",
+    "LinearCombination",
+    "MatrixUnit",
+    "ModePhase",
+    "Oracle",
+    "PauliString",
+    "PrepareClockState",
+    "PrepareErfState",
+    "PrepareProfileState",
+    "PrepareState",
+    "PrepareWindowState",
+    "Propagator",
+    "QSVTSequence",
+    "Ramp",
+    "Sparse",
+    "Tensor",
+    "Walk",
+    "ZRotation",
+]

@@ -1,0 +1,163 @@
+"""One attempt at the solution, and amplitude amplification of it."""
+
+from functools import cached_property
+
+import attrs
+from qualtran import Signature
+
+from bloqs.core.base import GateBloq, Repeat
+from bloqs.core.builder import Circuit
+from bloqs.core.netlist import CNOT, Wires, X, on
+from bloqs.encodings.base import GateBlockEncoding
+from bloqs.imported import adopt
+from bloqs.rotations import precision_field, rotate_z
+
+
+def _wires(c: Circuit, bloq: GateBloq) -> tuple[Wires, Wires]:
+    """All the wires of a Bloq whose registers `c` has, and those outside `system`."""
+    every = tuple(q for reg in bloq.signature for q in c[reg.name])
+    return every, tuple(q for q in every if q not in c["system"])
+
+
+@attrs.frozen(cache_hash=True)
+class Attempt(GateBloq):
+    """Prepares the initial state, and applies the propagator to it.
+
+    Args:
+        prepare: Any Bloq that takes zero to the state. If it has more qubits than `system`, its
+            first ones are the last of `ancilla`, where the propagator has its hidden qubits.
+        propagator: A block-encoding.
+    """
+
+    prepare: GateBloq = attrs.field(converter=adopt)
+    propagator: GateBlockEncoding
+
+    def __attrs_post_init__(self) -> None:
+        size = self.prepare.signature.n_qubits()
+        if not self.propagator.system_bitsize <= size <= self.signature.n_qubits():
+            raise ValueError(f"A state on {size} qubits does not fit {self.propagator}.")
+
+    @cached_property
+    def signature(self) -> Signature:
+        return self.propagator.signature
+
+    def circuit(self, c: Circuit) -> None:
+        c.add(self.prepare, (c["ancilla"] + c["system"])[-self.prepare.signature.n_qubits() :])
+        c.add(self.propagator, c["system"], c["ancilla"])
+
+
+@attrs.frozen(cache_hash=True)
+class _Reflect(GateBloq):
+    """Multiplies the zero state by -1."""
+
+    bitsize: int
+
+    @cached_property
+    def signature(self) -> Signature:
+        return Signature.build(x=self.bitsize)
+
+    @property
+    def stage(self) -> str:
+        return "amplification"
+
+    def circuit(self, c: Circuit) -> None:
+        c.negate_if(c["x"], 0)
+
+
+@attrs.frozen(cache_hash=True)
+class _PhaseReflect(GateBloq):
+    """exp(i pi h (2 |0><0| - 1) Z), with the Z on `flag`."""
+
+    bitsize: int
+    half_turns: float
+    precision: float = precision_field()
+
+    @cached_property
+    def signature(self) -> Signature:
+        return Signature.build(x=self.bitsize, flag=1)
+
+    @property
+    def stage(self) -> str:
+        return "amplification"
+
+    def circuit(self, c: Circuit) -> None:
+        (flag,), control = c["flag"], c.control
+        with c.controlled_by(None), c.when(c["x"], 0):
+            toggle = on(X, flag) if c.control is None else on(CNOT, c.control, flag)
+            with c.frame(toggle), c.controlled_by(control):
+                rotate_z(c, flag, 2 * self.half_turns, self.precision)
+
+
+@attrs.frozen(cache_hash=True)
+class _Round(GateBloq):
+    """Reflects about success, and then about the attempt's output."""
+
+    attempt: GateBloq
+
+    @cached_property
+    def signature(self) -> Signature:
+        return self.attempt.signature
+
+    def circuit(self, c: Circuit) -> None:
+        every, others = _wires(c, self.attempt)
+        c.add(_Reflect(len(others)), others)
+        with c.frame(on(self.attempt.adjoint(), every)):
+            c.add(_Reflect(len(every)), every)
+        c.negate()
+
+
+@attrs.frozen(cache_hash=True)
+class AmplitudeAmplification(GateBloq):
+    r"""Amplifies the part of an attempt's output in which all but `system` reads zero.
+
+    Plain rounds turn the amplitude $\sin\theta$ into $\sin((2r + 1)\theta)$. With `phases` they
+    apply a real odd polynomial to it, which can be flat over a band of amplitudes. The attempt is
+    undone by its exact inverse, so its errors count once however often it runs.
+
+    Args:
+        attempt: Any Bloq with a register named `system`, to be run on zero.
+        rounds: r. The attempt runs 2r + 1 times, so 0 switches amplification off.
+        phases: 2r + 1 angles in half turns, for fixed-point amplification.
+        precision: The error of each of their rotations.
+
+    Registers:
+        system: The result.
+        flag: With `phases` only. Success needs it to read zero, like the attempt's other registers.
+    """
+
+    attempt: GateBloq = attrs.field(converter=adopt)
+    rounds: int = attrs.field(validator=attrs.validators.ge(0))
+    phases: tuple[float, ...] | None = attrs.field(
+        default=None, converter=attrs.converters.optional(tuple), kw_only=True
+    )
+    precision: float = precision_field()
+
+    def __attrs_post_init__(self) -> None:
+        names = [reg.name for reg in self.attempt.signature]
+        if "system" not in names or (self.phases and "flag" in names):
+            raise ValueError("The attempt needs a register named 'system', and none named 'flag'.")
+        if self.phases is not None and len(self.phases) != 2 * self.rounds + 1:
+            raise ValueError(f"{self.rounds} rounds need {2 * self.rounds + 1} phases.")
+
+    @cached_property
+    def signature(self) -> Signature:
+        return Signature([*self.attempt.signature, *Signature.build(flag=int(bool(self.phases)))])
+
+    def circuit(self, c: Circuit) -> None:
+        every, others = _wires(c, self.attempt)
+        c.add(self.attempt, every)
+        if not self.phases:
+            if self.rounds:
+                c.add(Repeat(_Round(self.attempt), self.rounds), every)
+            return
+
+        def reflect(wires: Wires, phase: float) -> None:
+            c.add(_PhaseReflect(len(wires), phase, precision=self.precision), wires, c["flag"])
+
+        # The flag runs the phases with both signs, which leaves the polynomial's real part.
+        with c.uniform(c["flag"]):
+            for first, second in zip(self.phases[:-1:2], self.phases[1::2], strict=True):
+                reflect(others, first)
+                with c.frame(on(self.attempt.adjoint(), every)):
+                    reflect(every, second)
+            reflect((), self.phases[-1])

@@ -1,0 +1,139 @@
+"""Reversible logic in the forms that the encodings need.
+
+Qualtran's comparators write their result to a qubit, which takes the carry chain up and down once
+to set it and once more to clear it. Holding the chain while its result is used halves that.
+"""
+
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from functools import cached_property
+
+import attrs
+import numpy as np
+from qualtran import QUInt, Signature
+from qualtran.bloqs.arithmetic import Add
+
+from bloqs.core.base import GateBloq
+from bloqs.core.builder import Circuit
+from bloqs.core.netlist import CNOT, CZ, Wires, X, Z, on
+from bloqs.core.table import Table
+from bloqs.core.tally import Tally
+from bloqs.imported import adopt
+
+
+@contextmanager
+def at_least(c: Circuit, wires: Wires, threshold: int) -> Iterator[None]:
+    """Narrows the control to where the wires hold `threshold` or more, for 0 < threshold < 2**n."""
+    lowest = (threshold & -threshold).bit_length() - 1
+    flag, means = wires[-1 - lowest], 1
+    with ExitStack() as stack:
+        for place in range(lowest + 1, len(wires)):
+            # A set bit needs "this and the lower bits", and a clear one "this or the lower bits".
+            bit = threshold >> place & 1
+            chain = c.conjunction(flag, wires[-1 - place], int(means == bit), bit)
+            flag, means = stack.enter_context(chain), bit
+        with c.when(flag, means):
+            yield
+
+
+def negate_on_carry(c: Circuit, a: Wires, b: Wires) -> None:
+    """Multiplies by -1 where a + b overflows its n bits, with n - 1 Ands, or n under a control."""
+    with ExitStack() as stack:
+        carry = None
+        for place, (x, y) in enumerate(zip(reversed(a), reversed(b), strict=True)):
+            if carry is not None:
+                stack.enter_context(c.frame(on(CNOT, carry, x), on(CNOT, carry, y)))
+            if place == len(a) - 1:
+                c.add(CZ, x, y)
+                if carry is not None:
+                    c.add(Z, carry)
+                return
+            majority = stack.enter_context(c.conjunction(x, y))
+            if carry is not None:
+                stack.enter_context(c.frame(on(CNOT, carry, majority)))
+            carry = majority
+
+
+def _count_by_one(c: Circuit, wires: Wires, upwards: bool) -> None:
+    if wires:
+        with c.when(wires[-1], int(upwards)):
+            _count_by_one(c, wires[:-1], upwards)
+        c.add(X, wires[-1])
+
+
+@attrs.frozen(cache_hash=True)
+class AddConstant(GateBloq):
+    """Adds a constant modulo 2**bitsize. Its controlled form costs no more Ands than bits."""
+
+    bitsize: int
+    constant: int
+
+    @cached_property
+    def signature(self) -> Signature:
+        return Signature.build(x=self.bitsize)
+
+    def circuit(self, c: Circuit) -> None:
+        constant = self.constant % 2**self.bitsize
+        if not constant:
+            return
+        zeros = (constant & -constant).bit_length() - 1
+        x, constant = c["x"][: self.bitsize - zeros], constant >> zeros
+        if constant in (1, 2 ** len(x) - 1):
+            _count_by_one(c, x, upwards=constant == 1)
+            return
+        with c.temporaries(len(x)) as addend:
+            ones = [q for place, q in enumerate(reversed(addend)) if constant >> place & 1]
+            load = [on(X, q) if c.control is None else on(CNOT, c.control, q) for q in ones]
+            with c.frame(*load):
+                c.always(adopt(Add(QUInt(len(x)))), addend, x)
+
+
+@attrs.frozen(cache_hash=True)
+class FlipIfAtLeast(GateBloq):
+    """Flips `target` where `x` holds `threshold` or more."""
+
+    bitsize: int
+    threshold: int
+
+    @cached_property
+    def signature(self) -> Signature:
+        return Signature.build(x=self.bitsize, target=1)
+
+    def circuit(self, c: Circuit) -> None:
+        with at_least(c, c["x"], self.threshold):
+            c.add(X, c["target"])
+
+
+@attrs.frozen(cache_hash=True)
+class Lookup(GateBloq):
+    """XORs `data[address]` into `target` by unary iteration, skipping the entries that are 0.
+
+    Unlike Qualtran's `QROM`, its cost is known without visiting each entry.
+    """
+
+    data: Table = attrs.field(converter=Table)
+    target_bitsize: int
+
+    @cached_property
+    def signature(self) -> Signature:
+        return Signature.build(address=self.data.bitsize, target=self.target_bitsize)
+
+    def circuit(self, c: Circuit) -> None:
+        for address in c.cases(c["address"], np.flatnonzero(self.data.array).tolist()):
+            value = int(self.data.array[address])
+            for place, q in enumerate(reversed(c["target"])):
+                if value >> place & 1:
+                    c.add(X, q)
+
+    def shortcut(self, *, controlled: bool, exact: bool) -> Tally:
+        used = self.data.array != 0
+        ands, cliffords, depth = 0, int(np.bitwise_count(self.data.array).sum()), 0
+        while len(used) > 1 and used.any():
+            low, high = used[::2], used[1::2]
+            used = low | high
+            if len(used) > 1 or controlled:
+                ands, depth = ands + int(used.sum()), depth + 1
+                cliffords += 2 * int((low & high).sum())
+            else:
+                cliffords += 2 * int(low[0])
+        return Tally(ands=ands, measurements=ands, cliffords=cliffords, temporaries=depth)

@@ -1,0 +1,108 @@
+"""The clock register, which makes a time-dependent system autonomous (the paper's section 2.2)."""
+
+from functools import cached_property
+
+import attrs
+import numpy as np
+from numpy.typing import NDArray
+from qualtran import Signature
+
+from bloqs.core.base import GateBloq
+from bloqs.core.builder import Circuit
+from bloqs.core.netlist import on
+from bloqs.core.table import Table
+from bloqs.encodings.base import Encoding
+from bloqs.encodings.diagonal import Diagonal
+from bloqs.encodings.elementary import Ramp
+from bloqs.fourier import CenteredQFT
+from bloqs.rotations import precision_field
+from bloqs.states import PrepareState
+
+
+def clock_pulse(bitsize: int, center: float, width: float) -> NDArray[np.float64]:
+    """A unit vector of Gaussian shape on a ring of 2**bitsize points."""
+    size = 2**bitsize
+    distance = (np.arange(size) - center + size / 2) % size - size / 2
+    pulse = np.exp(-0.5 * (distance / width) ** 2)
+    return pulse / np.linalg.norm(pulse)
+
+
+@attrs.frozen(cache_hash=True)
+class PrepareClockState(GateBloq):
+    r"""Prepares amplitudes $e^{-(j - center)^2 / 2\, width^2}$ on a ring of clock values j.
+
+    Registers:
+        clock: The value j.
+    """
+
+    bitsize: int = attrs.field(validator=attrs.validators.ge(1))
+    center: float
+    width: float = attrs.field(validator=attrs.validators.gt(0))
+    precision: float = precision_field()
+
+    @cached_property
+    def signature(self) -> Signature:
+        return Signature.build(clock=self.bitsize)
+
+    @property
+    def stage(self) -> str:
+        return "clock state"
+
+    def circuit(self, c: Circuit) -> None:
+        pulse = clock_pulse(self.bitsize, self.center, self.width)
+        c.add(PrepareState(pulse, precision=self.precision), c["clock"])
+
+
+@attrs.frozen(cache_hash=True)
+class ClockMomentum(Encoding):
+    r"""$P / \pi$, where $P = -i\,\partial_j$ is the spectral derivative on the clock's ring.
+
+    $e^{-iPt}$ carries the clock forward by t points.
+    """
+
+    bitsize: int = attrs.field(validator=attrs.validators.ge(1))
+    precision: float = precision_field()
+
+    @property
+    def system_bitsize(self) -> int:
+        return self.bitsize
+
+    @property
+    def ancilla_bitsize(self) -> int:
+        return self.bitsize
+
+    def circuit(self, c: Circuit) -> None:
+        to_modes = CenteredQFT(self.bitsize, precision=self.precision).adjoint()
+        with c.frame(on(to_modes, c["system"])):
+            c.add(Ramp(self.bitsize), c["system"], c["ancilla"])
+
+
+@attrs.frozen(cache_hash=True)
+class ClockCoefficients(Encoding):
+    r"""$\sum_{t, j} f_{t j} |t, j\rangle\langle t, j|$: the coefficient of term t at clock value j.
+
+    One table serves all the terms of a linear combination.
+
+    Args:
+        table: f, real and in [-1, 1]. Both of its sides are powers of two.
+    """
+
+    table: Table = attrs.field(converter=Table)
+    precision: float = precision_field()
+    by_comparison: bool = attrs.field(default=False, kw_only=True)
+
+    @cached_property
+    def _diagonal(self) -> Diagonal:
+        values = self.table.array.ravel()
+        return Diagonal(values, precision=self.precision, by_comparison=self.by_comparison)
+
+    @property
+    def system_bitsize(self) -> int:
+        return self._diagonal.system_bitsize
+
+    @property
+    def ancilla_bitsize(self) -> int:
+        return self._diagonal.ancilla_bitsize
+
+    def circuit(self, c: Circuit) -> None:
+        c.add(self._diagonal, c["system"], c["ancilla"])

@@ -1,0 +1,225 @@
+"""The base class of this package's Bloqs, with their adjoint, controlled and repeated forms."""
+
+import abc
+import functools
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from functools import cached_property
+
+import attrs
+from qualtran import AddControlledT, Bloq, BloqBuilder, CtrlSpec, QBit, Register, Signature, SoquetT
+from qualtran.bloqs.basic_gates import TGate
+from qualtran.bloqs.mcmt import And
+from qualtran.resource_counting import (
+    BloqCountDictT,
+    CostKey,
+    GateCounts,
+    QECGatesCost,
+    QubitCount,
+    SympySymbolAllocator,
+)
+
+from bloqs.core.builder import Circuit
+from bloqs.core.composite import add_netlist
+from bloqs.core.netlist import Netlist, inverse, is_gate, qubit_change, steps
+from bloqs.core.tally import StageCost, Tally
+
+
+class GateBloq(Bloq):
+    """A Bloq that is described once, by `circuit`.
+
+    Its Qualtran decomposition, its adjoint, its controlled form, its costs, its simulation and its
+    export all follow from that description. All of its registers are THRU registers.
+    """
+
+    @abc.abstractmethod
+    def circuit(self, c: Circuit) -> None:
+        """Adds this Bloq's steps to `c`, under the control that `c` may have."""
+
+    @property
+    def stage(self) -> str | None:
+        """The heading under which a report lists this Bloq's cost."""
+        return None
+
+    def own_errors(self) -> Tally:
+        """The errors that this Bloq makes itself, beyond those of its steps."""
+        return Tally()
+
+    def shortcut(self, *, controlled: bool, exact: bool) -> Tally | None:
+        """The tally, where a formula is quicker than adding up the steps.
+
+        Unless `exact`, it may be an estimate, but its errors must still be bounds.
+        """
+        return None
+
+    def build_composite_bloq(self, bb: BloqBuilder, **soqs: SoquetT) -> dict[str, SoquetT]:
+        return add_netlist(bb, self.signature, netlist_of(self), soqs)
+
+    def build_call_graph(self, ssa: SympySymbolAllocator) -> BloqCountDictT:
+        return Counter(step.bloq for step in steps(netlist_of(self)))
+
+    def my_static_costs(self, cost_key: CostKey) -> object:
+        if isinstance(cost_key, QubitCount):
+            return self.signature.n_qubits() + tally(self, exact=False).temporaries
+        if cost_key == QECGatesCost():
+            total = tally(self)
+            return GateCounts(
+                t=total.t_gates,
+                and_bloq=total.ands,
+                clifford=total.cliffords + total.measurements,
+                measurement=total.measurements,
+            )
+        return NotImplemented
+
+    def adjoint(self) -> "GateBloq":
+        return Inverse(self)
+
+    def singly_controlled(self) -> "GateBloq":
+        """This Bloq under one qubit, which is its first register."""
+        return Controlled(self)
+
+    def get_ctrl_system(self, ctrl_spec: CtrlSpec) -> tuple[Bloq, AddControlledT]:
+        if ctrl_spec != CtrlSpec():
+            return super().get_ctrl_system(ctrl_spec)
+        bloq = self.singly_controlled()
+
+        def add(
+            bb: BloqBuilder, ctrl_soqs: Sequence[SoquetT], in_soqs: dict[str, SoquetT]
+        ) -> tuple[Iterable[SoquetT], Iterable[SoquetT]]:
+            ctrl, *rest = bb.add_t(bloq, **{bloq.signature[0].name: ctrl_soqs[0]}, **in_soqs)
+            return [ctrl], rest
+
+        return bloq, add
+
+
+@attrs.frozen(cache_hash=True)
+class Inverse(GateBloq):
+    """The adjoint of a Bloq: its very gates, inverted and in reverse."""
+
+    subbloq: GateBloq
+
+    @cached_property
+    def signature(self) -> Signature:
+        return self.subbloq.signature
+
+    def circuit(self, c: Circuit) -> None:
+        c.extend(inverse(netlist_of(self.subbloq)))
+
+    def adjoint(self) -> GateBloq:
+        return self.subbloq
+
+    def singly_controlled(self) -> GateBloq:
+        return self.subbloq.singly_controlled().adjoint()
+
+    def __str__(self) -> str:
+        return f"{self.subbloq}†"
+
+
+@attrs.frozen(cache_hash=True)
+class Controlled(GateBloq):
+    """A Bloq under one control qubit. Only the middle of each conjugation is controlled."""
+
+    subbloq: GateBloq
+
+    @cached_property
+    def signature(self) -> Signature:
+        taken = {reg.name for reg in self.subbloq.signature}
+        names = ("ctrl", *(f"ctrl{i + 2}" for i in range(len(taken))))
+        name = next(name for name in names if name not in taken)
+        return Signature([Register(name, QBit()), *self.subbloq.signature])
+
+    @property
+    def stage(self) -> str | None:
+        return self.subbloq.stage
+
+    def own_errors(self) -> Tally:
+        return Tally() if isinstance(self.subbloq, Controlled) else self.subbloq.own_errors()
+
+    def shortcut(self, *, controlled: bool, exact: bool) -> Tally | None:
+        return None if controlled else self.subbloq.shortcut(controlled=True, exact=exact)
+
+    def circuit(self, c: Circuit) -> None:
+        is_nested = c.control is not None
+        with c.when(c[self.signature[0].name]):
+            if is_nested:
+                c.add(self.subbloq, *(c[reg.name] for reg in self.subbloq.signature))
+            else:
+                self.subbloq.circuit(c)
+
+    def __str__(self) -> str:
+        return f"C[{self.subbloq}]"
+
+
+@attrs.frozen(cache_hash=True)
+class Repeat(GateBloq):
+    """A Bloq several times in a row. It decomposes by halving, so its depth is logarithmic."""
+
+    subbloq: GateBloq
+    times: int = attrs.field(validator=attrs.validators.ge(0))
+
+    @cached_property
+    def signature(self) -> Signature:
+        return self.subbloq.signature
+
+    def circuit(self, c: Circuit) -> None:
+        wires = [c[reg.name] for reg in self.signature]
+        half, odd = divmod(self.times, 2)
+        for _ in range(2 if half else 0):
+            c.add(Repeat(self.subbloq, half) if half > 1 else self.subbloq, *wires)
+        if odd:
+            c.add(self.subbloq, *wires)
+
+    def __str__(self) -> str:
+        return f"{self.subbloq}^{self.times}"
+
+
+@functools.lru_cache(maxsize=8192)
+def netlist_of(bloq: GateBloq) -> Netlist:
+    """The Bloq's steps."""
+    c = Circuit(bloq.signature)
+    bloq.circuit(c)
+    return c.netlist()
+
+
+def _gate_tally(gate: Bloq) -> Tally:
+    if isinstance(gate, And):
+        return Tally(measurements=1) if gate.uncompute else Tally(ands=1)
+    if isinstance(gate, TGate):
+        return Tally(t_gates=1)
+    return Tally(cliffords=int(gate.signature.n_qubits() > 0 and not qubit_change(gate)))
+
+
+@functools.lru_cache(maxsize=32768)
+def tally(bloq: Bloq, *, exact: bool = True) -> Tally:
+    """Counts a gate or a `GateBloq` through its hierarchy, visiting each distinct Bloq once.
+
+    With `exact=False` no phases are found and no rotations synthesised: T gates are estimated.
+    """
+    if not isinstance(bloq, GateBloq):
+        if not is_gate(bloq):
+            raise TypeError(f"{bloq} is neither a gate nor a GateBloq.")
+        return _gate_tally(bloq)
+    if isinstance(bloq, Inverse):
+        total = tally(bloq.subbloq, exact=exact)
+        return attrs.evolve(total, ands=total.measurements, measurements=total.ands)
+    total = bloq.shortcut(controlled=False, exact=exact) or tally_steps(netlist_of(bloq), exact)
+    total += bloq.own_errors()
+    if bloq.stage:
+        return attrs.evolve(total, stages={bloq.stage: StageCost(1, total.t_count)})
+    return total
+
+
+def tally_steps(netlist: Netlist, exact: bool) -> Tally:
+    """Adds up a netlist."""
+    live = 0
+    calls: Counter[Bloq] = Counter()
+    held: dict[Bloq, int] = {}  # The most temporaries that are live while each Bloq runs.
+    for bloq, _ in steps(netlist):
+        live += qubit_change(bloq)
+        calls[bloq] += 1
+        held[bloq] = max(held.get(bloq, 0), live)
+    total = Tally()
+    for bloq, count in calls.items():
+        part = tally(bloq, exact=exact)
+        total += attrs.evolve(part, temporaries=held[bloq] + part.temporaries) * count
+    return total

@@ -1,0 +1,69 @@
+"""A netlist as Qualtran's `CompositeBloq`."""
+
+import itertools
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+from qualtran import BloqBuilder, QAny, Register, Signature, Soquet, SoquetT
+
+from bloqs.core.builder import register_wires
+from bloqs.core.netlist import Netlist, Wires, steps
+
+
+class _Soquets:
+    """The live soquets by their wires. They are split and joined only when a step needs it."""
+
+    def __init__(self, bb: BloqBuilder) -> None:
+        self._bb = bb
+        self._groups: dict[int, tuple[Wires, Soquet]] = {}
+
+    def _put_group(self, wires: Wires, soquet: Soquet) -> None:
+        self._groups.update(dict.fromkeys(wires, (wires, soquet)))
+
+    def _take_group(self, wires: Wires, register: Register) -> Soquet:
+        held, soquet = self._groups[wires[0]]
+        dtypes = (soquet.reg.dtype, register.dtype)
+        if held == wires and (len(wires) == 1 or dtypes[0] == dtypes[1] or QAny(len(wires)) in dtypes):
+            return soquet
+        bits = []
+        for wire in wires:
+            held, soquet = self._groups[wire]
+            if len(held) > 1:
+                for other, bit in zip(held, self._bb.split(soquet), strict=True):
+                    self._put_group((other,), bit)
+            bits.append(self._groups[wire][1])
+        return bits[0] if len(bits) == 1 else self._bb.join(bits, register.dtype)  # type: ignore[arg-type]
+
+    def put(self, register: Register, wires: Wires, soquets: SoquetT) -> None:
+        for group, soquet in zip(_groups(register, wires), np.ravel(soquets), strict=True):  # type: ignore[call-overload]
+            self._put_group(group, soquet)
+
+    def take(self, register: Register, wires: Wires) -> SoquetT:
+        taken = [self._take_group(group, register) for group in _groups(register, wires)]
+        return np.array(taken).reshape(register.shape) if register.shape else taken[0]
+
+
+def _groups(register: Register, wires: Wires) -> Iterator[Wires]:
+    size = register.bitsize
+    return (wires[start : start + size] for start in range(0, len(wires), size))
+
+
+def _by_register(registers: Iterable[Register], wires: Wires) -> dict[str, Wires]:
+    rest = iter(wires)
+    return {reg.name: tuple(itertools.islice(rest, reg.total_bits())) for reg in registers}
+
+
+def add_netlist(
+    bb: BloqBuilder, signature: Signature, netlist: Netlist, soqs: dict[str, SoquetT]
+) -> dict[str, SoquetT]:
+    """Adds the steps to `bb`, and returns the outgoing soquets."""
+    live = _Soquets(bb)
+    own = register_wires(signature)
+    for reg in signature:
+        live.put(reg, own[reg.name], soqs[reg.name])
+    for bloq, wires in steps(netlist):
+        where = _by_register(bloq.signature, wires)
+        ins = {reg.name: live.take(reg, where[reg.name]) for reg in bloq.signature.lefts()}
+        for reg, out in zip(bloq.signature.rights(), bb.add_t(bloq, **ins), strict=True):
+            live.put(reg, where[reg.name], out)
+    return {reg.name: live.take(reg, own[reg.name]) for reg in signature}

@@ -1,0 +1,53 @@
+"""An array that a frozen Bloq can hold."""
+
+import hashlib
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+
+class Table:
+    """A read-only copy of an array, compared and hashed by its contents."""
+
+    def __init__(self, values: "ArrayLike | Table") -> None:
+        source = values.array if isinstance(values, Table) else np.asarray(values)
+        if source.dtype.kind not in "biufc" or not np.all(np.isfinite(source)):
+            raise ValueError("A table needs finite numbers.")
+        if source.dtype.kind == "c" and not source.imag.any():
+            source = source.real
+        self.array: NDArray = np.array(source + 0, order="C")  # Adding 0 turns -0.0 into 0.0.
+        self.array.flags.writeable = False
+        layout = f"{self.array.dtype}{self.array.shape}".encode()
+        self._digest = hashlib.blake2b(layout + self.array.tobytes(), digest_size=16).digest()
+
+    def __len__(self) -> int:
+        return len(self.array)
+
+    @property
+    def bitsize(self) -> int:
+        """The qubits that index the first axis, whose length must be a power of two."""
+        if len(self) & (len(self) - 1) or not len(self):
+            raise ValueError(f"The table has {len(self)} entries. Pad it to a power of two.")
+        return len(self).bit_length() - 1
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Table) and self._digest == other._digest
+
+    def __hash__(self) -> int:
+        return int.from_bytes(self._digest[:7])
+
+    def __repr__(self) -> str:
+        if self.array.size <= 16:
+            return f"Table({self.array.tolist()})"
+        return f"<Table of shape {self.array.shape}, {self._digest.hex()[:8]}>"
+
+
+def padded(values: ArrayLike, bitsize: int) -> NDArray:
+    """A vector with zeros appended, up to 2**bitsize entries."""
+    vector = np.asarray(values)
+    return np.pad(vector, (0, 2**bitsize - len(vector)))
+
+
+def bits_for(size: int) -> int:
+    """The fewest qubits that index `size` things."""
+    return (int(size) - 1).bit_length()

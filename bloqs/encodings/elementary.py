@@ -1,0 +1,95 @@
+"""Encodings that need no rotation and no table."""
+
+import attrs
+
+from bloqs.arithmetic import negate_on_carry
+from bloqs.core.builder import Circuit
+from bloqs.core.netlist import CNOT, X, Y, Z, on
+from bloqs.encodings.base import Encoding
+
+
+@attrs.frozen(cache_hash=True)
+class PauliString(Encoding):
+    """A product of Paulis, such as "XIZ", most significant qubit first."""
+
+    paulis: str = attrs.field(validator=attrs.validators.matches_re("[IXYZ]+"))
+
+    @property
+    def system_bitsize(self) -> int:
+        return len(self.paulis)
+
+    @property
+    def ancilla_bitsize(self) -> int:
+        return 0
+
+    def circuit(self, c: Circuit) -> None:
+        for letter, q in zip(self.paulis, c["system"], strict=True):
+            if letter != "I":
+                c.add({"X": X, "Y": Y, "Z": Z}[letter], q)
+
+    def __str__(self) -> str:
+        return self.paulis
+
+
+@attrs.frozen(cache_hash=True)
+class MatrixUnit(Encoding):
+    r"""One matrix entry and its mirror image.
+
+    That is $|r\rangle\langle c| + |c\rangle\langle r|$ for row r < column c, or the same with the
+    phases of Pauli Y if `imaginary`, or the projector $|r\rangle\langle r|$ if r = c.
+    """
+
+    bitsize: int
+    row: int
+    column: int
+    imaginary: bool = False
+
+    def __attrs_post_init__(self) -> None:
+        if not 0 <= self.row <= self.column - self.imaginary < 2**self.bitsize - self.imaginary:
+            raise ValueError(f"{self!r} is not an entry in the upper triangle.")
+
+    @property
+    def system_bitsize(self) -> int:
+        return self.bitsize
+
+    @property
+    def ancilla_bitsize(self) -> int:
+        return int(self.row == self.column or self.bitsize > 1)
+
+    def circuit(self, c: Circuit) -> None:
+        bits = {q: self.row >> place & 1 for place, q in enumerate(reversed(c["system"]))}
+        differ = self.row ^ self.column
+        flips = [q for place, q in enumerate(reversed(c["system"])) if differ >> place & 1]
+        with c.frame(*(on(CNOT, flips[-1], q) for q in flips[:-1])):
+            if flips:
+                c.add(Y if self.imaginary else X, flips[-1])
+                del bits[flips[-1]]
+            # A Z on the ancilla averages to nothing. It is cancelled where the other bits match.
+            with c.uniform(c["ancilla"]):
+                for flag in c["ancilla"]:
+                    c.add(Z, flag)
+                    with c.when(tuple(bits), sum(b << i for i, b in enumerate([*bits.values()][::-1]))):
+                        c.add(Z, flag)
+
+
+@attrs.frozen(cache_hash=True)
+class Ramp(Encoding):
+    r"""$\mathrm{diag}(2k/N - 1)$, which is the paper's $D_\mu / \mu_{max}$, exactly.
+
+    Adding a uniformly random number to k overflows with probability k / N.
+    """
+
+    bitsize: int = attrs.field(validator=attrs.validators.ge(1))
+
+    @property
+    def system_bitsize(self) -> int:
+        return self.bitsize
+
+    @property
+    def ancilla_bitsize(self) -> int:
+        return self.bitsize
+
+    def circuit(self, c: Circuit) -> None:
+        with c.uniform(c["ancilla"]):
+            negate_on_carry(c, c["system"], c["ancilla"])
+            c.negate()

@@ -1,0 +1,177 @@
+"""A user's own block-encodings, and oracles that have a cost but no circuit."""
+
+import math
+from functools import cached_property
+from typing import Self
+
+import attrs
+import sympy
+from qualtran import Bloq, DecomposeTypeError
+from qualtran.bloqs.block_encoding import BlockEncoding
+from qualtran.bloqs.reflections.prepare_identity import PrepareIdentity
+from qualtran.bloqs.state_preparation.black_box_prepare import BlackBoxPrepare
+
+from bloqs.core.builder import Circuit
+from bloqs.core.netlist import S, X, on
+from bloqs.core.tally import Tally
+from bloqs.encodings.base import Encoding, GateBlockEncoding
+from bloqs.imported import adopt
+
+
+@attrs.frozen(cache_hash=True)
+class Oracle(GateBlockEncoding):
+    """A block-encoding or a state preparation of which only the cost is known.
+
+    A circuit that holds one can be counted, as an estimate, but not simulated or exported.
+
+    Args:
+        bitsize: The qubits of its `system` register.
+        t_count: T gates for one call, controlled or inverted alike. It may be a sympy expression.
+        n_ancillas: The qubits of its `ancilla` register.
+        subnormalisation: Its `alpha`.
+        n_temporaries: The clean qubits that it borrows.
+    """
+
+    bitsize: int = attrs.field(validator=attrs.validators.ge(1))
+    t_count: int | sympy.Expr
+    n_ancillas: int = attrs.field(default=0, kw_only=True, validator=attrs.validators.ge(0))
+    subnormalisation: float = attrs.field(default=1.0, kw_only=True)
+    n_temporaries: int = attrs.field(default=0, kw_only=True, validator=attrs.validators.ge(0))
+
+    def __attrs_post_init__(self) -> None:
+        is_count = isinstance(self.t_count, int) and self.t_count >= 0
+        if not (is_count or isinstance(self.t_count, sympy.Expr)):
+            raise ValueError("t_count must be a whole number from 0 up, or a sympy expression.")
+
+    @property
+    def alpha(self) -> float:
+        return self.subnormalisation
+
+    @property
+    def system_bitsize(self) -> int:
+        return self.bitsize
+
+    @property
+    def ancilla_bitsize(self) -> int:
+        return self.n_ancillas
+
+    def circuit(self, c: Circuit) -> None:
+        raise DecomposeTypeError("An Oracle has a stated cost but no gates.")
+
+    def shortcut(self, *, controlled: bool, exact: bool) -> Tally:
+        return Tally(t_gates=self.t_count, oracles=1, temporaries=self.n_temporaries, exact=False)  # type: ignore[arg-type]
+
+
+@attrs.frozen(cache_hash=True)
+class Rewired(GateBlockEncoding):
+    """Any Qualtran `BlockEncoding`, with all that is not its system gathered into `ancilla`.
+
+    The system is the register of that name, or else the encoding's `target_registers`. A signal
+    state other than zero is prepared and unprepared around it.
+    """
+
+    source: BlockEncoding = attrs.field(validator=attrs.validators.instance_of(BlockEncoding))
+
+    def __attrs_post_init__(self) -> None:
+        if not 0 < self.alpha < math.inf:
+            raise ValueError(f"{self.source} has alpha = {self.alpha}. It must be positive.")
+        if not self._system_names:
+            raise ValueError(f"{self.source} has no register named 'system'.")
+
+    @cached_property
+    def _system_names(self) -> list[str]:
+        names = [reg.name for reg in self.source.signature]
+        targets = [reg.name for reg in getattr(self.source, "target_registers", ())]
+        return ["system"] if "system" in names else targets
+
+    @cached_property
+    def _signal(self) -> Bloq | None:
+        state = self.source.signal_state
+        inner = state.prepare if isinstance(state, BlackBoxPrepare) else state
+        return None if isinstance(inner, PrepareIdentity) else adopt(state)
+
+    @property
+    def alpha(self) -> float:
+        return float(self.source.alpha)
+
+    @cached_property
+    def system_bitsize(self) -> int:
+        return sum(self.source.signature.get_left(n).total_bits() for n in self._system_names)
+
+    @cached_property
+    def ancilla_bitsize(self) -> int:
+        inside = self.source.signature.n_qubits() - self.system_bitsize
+        return max(inside, self._signal.signature.n_qubits() if self._signal else 0)
+
+    def own_errors(self) -> Tally:
+        if isinstance(self.source, Encoding):  # Its epsilon is already in its tally.
+            return Tally()
+        return Tally(inherent_error=float(self.source.epsilon) / self.alpha)
+
+    def circuit(self, c: Circuit) -> None:
+        spare = {True: iter(c["system"]), False: iter(c["ancilla"])}
+        source = adopt(self.source)
+        wires = [
+            next(spare[reg.name in self._system_names])
+            for reg in source.signature
+            for _ in range(reg.total_bits())
+        ]
+        signal = self._signal
+        with c.frame(*([on(signal, c["ancilla"][: signal.signature.n_qubits()])] if signal else [])):
+            c.add(source, wires)
+
+
+@attrs.frozen(cache_hash=True)
+class HermitianPart(Encoding):
+    r"""$(A + A^\dagger)/2$, or $(A - A^\dagger)/2i$, from any block-encoding U of A.
+
+    One more ancilla chooses between U and its inverse, which makes the whole self-inverse.
+
+    Args:
+        source: U.
+        imaginary: Whether to encode the anti-Hermitian part.
+        is_self_inverse: A promise that U is its own inverse, which saves the second call. A
+            Hermitian block is not enough.
+    """
+
+    source: BlockEncoding
+    imaginary: bool = False
+    is_self_inverse: bool = attrs.field(default=False, kw_only=True)
+
+    def __attrs_post_init__(self) -> None:
+        if self.imaginary and self.is_self_inverse:
+            raise ValueError("A self-inverse block-encoding has no anti-Hermitian part.")
+
+    @cached_property
+    def _inner(self) -> Rewired:
+        return Rewired(self.source)
+
+    @property
+    def alpha(self) -> float:
+        return self._inner.alpha
+
+    @property
+    def system_bitsize(self) -> int:
+        return self._inner.system_bitsize
+
+    @property
+    def ancilla_bitsize(self) -> int:
+        return self._inner.ancilla_bitsize + (not self.is_self_inverse)
+
+    def tuned(self, *, precision: float, by_comparison: bool) -> Self:
+        return self
+
+    def circuit(self, c: Circuit) -> None:
+        if self.is_self_inverse:
+            c.add(self._inner, c["system"], c["ancilla"])
+            return
+        side, rest = c["ancilla"][:1], c["ancilla"][1:]
+        with c.uniform(side), c.frame(*([on(S, side)] if self.imaginary else [])):
+            for value in c.cases(side, (0, 1)):
+                c.add(self._inner.adjoint() if value else self._inner, c["system"], rest)
+            c.add(X, side)
+
+
+def as_encoding(encoding: BlockEncoding) -> Encoding:
+    """A self-inverse encoding of the same Hermitian matrix."""
+    return encoding if isinstance(encoding, Encoding) else HermitianPart(encoding)

@@ -1,0 +1,135 @@
+"""Choosing the index of a term with given probabilities: the PREPARE of a linear combination."""
+
+import itertools
+import math
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from fractions import Fraction
+from functools import cached_property
+
+import attrs
+from qualtran import Signature
+
+from bloqs.core.base import GateBloq, tally
+from bloqs.core.builder import Circuit
+from bloqs.core.netlist import CNOT, Wires, X, on
+from bloqs.core.table import bits_for
+from bloqs.core.tally import T_PER_AND
+from bloqs.states import PrepareState
+
+SIMULABLE_BITS = 4
+"""Exact weights of this many bits are made without rotations even if not `by_comparison`."""
+
+
+@attrs.frozen(cache_hash=True)
+class _ReadChart(GateBloq):
+    """XORs chart[level][slot] into `index`, where `level` is unary: that many ones, then zeros."""
+
+    chart: tuple[tuple[int, ...], ...]
+    index_bitsize: int
+
+    @cached_property
+    def signature(self) -> Signature:
+        slots = bits_for(len(self.chart[0]))
+        return Signature.build(level=len(self.chart) - 1, slot=slots, index=self.index_bitsize)
+
+    def circuit(self, c: Circuit) -> None:
+        for slot in c.cases(c["slot"], range(len(self.chart[0]))):
+            for place, q in enumerate(reversed(c["index"])):
+                bits = [row[slot] >> place & 1 for row in self.chart]
+                if bits[0]:
+                    c.add(X, q)
+                # The bit is the parity of the changes that the level has passed.
+                passed = [w for w, a, b in zip(c["level"], bits, bits[1:], strict=False) if a != b]
+                if passed:
+                    with c.frame(*(on(CNOT, w, passed[0]) for w in passed[1:])):
+                        c.add(CNOT, passed[0], q)
+
+
+@attrs.frozen
+class RotatedSelector:
+    """The index in superposition, by rotations."""
+
+    prepare: PrepareState
+    error = 0.0
+
+    @property
+    def bitsize(self) -> int:
+        return self.prepare.amplitudes.bitsize
+
+    @property
+    def t_estimate(self) -> int:
+        return 2 * tally(self.prepare, exact=False).t_count + T_PER_AND * self.bitsize
+
+    @contextmanager
+    def index(self, c: Circuit, wires: Wires) -> Iterator[Wires]:
+        """Yields the wires that hold the index."""
+        with c.frame(on(self.prepare, wires)):
+            yield wires
+
+
+@attrs.frozen
+class ComparedSelector:
+    """The index as a function of uniformly random bits, without a rotation.
+
+    The run of leading ones picks a level, each half as likely as the last, and a few more bits pick
+    a slot in it. The slots are shared out by the binary digits of the probabilities. This is Knuth
+    and Yao's sampler with levels of equal width, so it takes one And for each digit however many
+    terms there are.
+    """
+
+    read: _ReadChart
+    error: float
+
+    @classmethod
+    def of(cls, probabilities: list[Fraction], tolerance: float) -> "ComparedSelector":
+        """The one with the fewest levels whose probabilities are off by `tolerance` in total."""
+        slots = 2 ** bits_for(sum(p > 0 for p in probabilities) - 1)
+        for depth in itertools.count():
+            total = slots << depth
+            counts = [math.floor(p * total) for p in probabilities]
+            neediest = sorted(range(len(counts)), key=lambda i: counts[i] - probabilities[i] * total)
+            for i in neediest[: total - sum(counts)]:
+                counts[i] += 1
+            error = sum(abs(Fraction(n, total) - p) for n, p in zip(counts, probabilities, strict=True))
+            if error <= tolerance:
+                break
+        chart = []
+        for shift in [*reversed(range(depth)), 0]:
+            row = [i for i, n in enumerate(counts) for _ in range(n >> shift)][:slots]
+            for i in row:
+                counts[i] -= 1 << shift
+            chart.append(tuple(row))
+        return cls(_ReadChart(tuple(chart), bits_for(len(counts))), float(error))
+
+    @property
+    def bitsize(self) -> int:
+        return self.read.signature.n_qubits() - self.read.index_bitsize
+
+    @property
+    def t_estimate(self) -> int:
+        chain = max(0, len(self.read.chart) - 2)
+        return 2 * tally(self.read).t_count + T_PER_AND * (chain + self.bitsize)
+
+    @contextmanager
+    def index(self, c: Circuit, wires: Wires) -> Iterator[Wires]:
+        """Yields the wires that hold the index."""
+        depth = len(self.read.chart) - 1
+        with c.uniform(wires), ExitStack() as stack:
+            level = list(wires[: min(1, depth)])
+            for wire in wires[1:depth]:
+                level.append(stack.enter_context(c.conjunction(level[-1], wire)))
+            index = stack.enter_context(c.temporaries(self.read.index_bitsize))
+            with c.frame(on(self.read, level, wires[depth:], index)):
+                yield index
+
+
+def cheapest_selector(
+    weights: list[Fraction], precision: float, by_comparison: bool
+) -> RotatedSelector | ComparedSelector:
+    """For 2**n weights, of which at least two are positive."""
+    probabilities = [weight / sum(weights) for weight in weights]
+    rotated = RotatedSelector(PrepareState([math.sqrt(p) for p in probabilities], precision=precision))
+    compared = ComparedSelector.of(probabilities, 2 * precision)
+    is_allowed = by_comparison or compared.bitsize <= SIMULABLE_BITS
+    return compared if is_allowed and compared.t_estimate <= rotated.t_estimate else rotated

@@ -1,0 +1,126 @@
+"""A sparse Hermitian matrix as a weighted sum of matchings."""
+
+import functools
+from functools import cached_property
+from typing import NamedTuple
+
+import attrs
+import numpy as np
+from qualtran import Signature
+
+from bloqs.arithmetic import Lookup
+from bloqs.core.base import GateBloq
+from bloqs.core.builder import Circuit
+from bloqs.core.netlist import CNOT, S, Z, on
+from bloqs.core.table import Table, bits_for, padded
+from bloqs.encodings.base import Encoding
+from bloqs.encodings.diagonal import Diagonal
+from bloqs.rotations import precision_field
+from bloqs.states import PrepareState
+
+
+class _Matchings(NamedTuple):
+    """Each colour's weight, and by (colour, row) the entry over that weight and where it leads."""
+
+    weights: Table
+    values: Table
+    links: Table
+
+
+@functools.lru_cache(maxsize=8)
+def _colour(bitsize: int, rows: Table, columns: Table, entries: Table) -> _Matchings:
+    """Greedy edge colouring, largest entries first, so that later colours weigh little."""
+    parts = np.concatenate([entries.array.real, -entries.array.imag])
+    order = np.argsort(-np.abs(parts), kind="stable")[: np.count_nonzero(parts)]
+    is_imaginary, index = np.divmod(order, len(entries))
+    lower, upper, sizes = rows.array[index], columns.array[index], parts[order]
+    used, colours, weights = [0] * 2**bitsize, [], []
+    for i, j, size in zip(lower.tolist(), upper.tolist(), sizes.tolist(), strict=True):
+        taken = used[i] | used[j]
+        free = ~taken & (taken + 1)
+        used[i] |= free
+        used[j] |= free
+        colours.append(free.bit_length() - 1)
+        if colours[-1] == len(weights):
+            weights.append(abs(size))
+    shape = (2 ** bits_for(len(weights)), 2**bitsize)
+    values, links = np.zeros(shape), np.zeros(shape, np.int64)
+    for ends, is_upper in ((lower, 0), (upper, 1)):
+        values[colours, ends] = sizes / np.array(weights)[colours]
+        links[colours, ends] = (lower ^ upper) << 2 | is_imaginary * (2 + is_upper)
+    return _Matchings(Table(weights), Table(values.ravel()), Table(links.ravel()))
+
+
+@attrs.frozen(cache_hash=True)
+class _FollowLinks(GateBloq):
+    """Moves each row to its partner, with the phases of Pauli Y on an imaginary link."""
+
+    links: Table
+    bitsize: int
+
+    @cached_property
+    def signature(self) -> Signature:
+        return Signature.build(colour=self.links.bitsize - self.bitsize, row=self.bitsize)
+
+    def circuit(self, c: Circuit) -> None:
+        with c.temporaries(self.bitsize + 2) as link:
+            *mask, is_imaginary, is_upper = link
+            # Both ends hold the same link but for `is_upper`, so the other end can clear it.
+            with c.frame(on(Lookup(self.links, len(link)), c["colour"], c["row"], link)):
+                for bit, q in zip(mask, c["row"], strict=True):
+                    c.add(CNOT, bit, q)
+                if np.any(self.links.array & 2):
+                    c.add(S, is_imaginary)
+                    c.add(Z, is_upper)
+                    c.add(CNOT, is_imaginary, is_upper)
+
+
+@attrs.frozen(cache_hash=True)
+class Sparse(Encoding):
+    """A Hermitian matrix from the entries of its upper triangle, diagonal included.
+
+    Its cost is linear in the rows times the fullest row, and `alpha` is near the largest row sum.
+    """
+
+    bitsize: int
+    rows: Table = attrs.field(converter=Table)
+    columns: Table = attrs.field(converter=Table)
+    entries: Table = attrs.field(converter=Table)
+    precision: float = precision_field()
+    by_comparison: bool = attrs.field(default=False, kw_only=True)
+
+    def __attrs_post_init__(self) -> None:
+        rows, columns, entries = self.rows.array, self.columns.array, self.entries.array
+        is_upper = np.all((0 <= rows) & (rows <= columns) & (columns < 2**self.bitsize))
+        if not (is_upper and entries.any()) or entries[rows == columns].imag.any():
+            raise ValueError("Give the nonzero upper triangle of a Hermitian matrix.")
+
+    @property
+    def _matchings(self) -> _Matchings:
+        return _colour(self.bitsize, self.rows, self.columns, self.entries)
+
+    @cached_property
+    def _values(self) -> Diagonal:
+        values = self._matchings.values
+        return Diagonal(values, precision=self.precision, by_comparison=self.by_comparison)
+
+    @property
+    def alpha(self) -> float:
+        return float(self._matchings.weights.array.sum())
+
+    @property
+    def system_bitsize(self) -> int:
+        return self.bitsize
+
+    @property
+    def ancilla_bitsize(self) -> int:
+        return bits_for(len(self._matchings.weights)) + self._values.ancilla_bitsize
+
+    def circuit(self, c: Circuit) -> None:
+        weights = self._matchings.weights.array
+        n = bits_for(len(weights))
+        colour, rest = c["ancilla"][:n], c["ancilla"][n:]
+        choice = PrepareState(padded(np.sqrt(weights), n), precision=self.precision)
+        with c.frame(*([on(choice, colour)] if n else [])):
+            c.add(self._values, colour, c["system"], rest)
+            c.add(_FollowLinks(self._matchings.links, self.bitsize), colour, c["system"])

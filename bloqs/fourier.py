@@ -1,0 +1,92 @@
+"""The Fourier transform in p, and phases that are linear in the Fourier mode."""
+
+from fractions import Fraction
+from functools import cached_property
+
+import attrs
+from qualtran import Signature
+
+from bloqs.core.base import GateBloq
+from bloqs.core.builder import Circuit
+from bloqs.core.netlist import CNOT, H, Z, on
+from bloqs.rotations import in_half_turns, precision_field, rotate_z, shift_phase
+
+
+@attrs.frozen(cache_hash=True)
+class CenteredQFT(GateBloq):
+    r"""The paper's $\Phi$: $|k\rangle \mapsto N^{-1/2} \sum_j e^{2\pi i (k - N/2) j / N} |j\rangle$.
+
+    A controlled phase is three rotations, two of them on one qubit. Those are merged, which leaves
+    one rotation for each pair of qubits, a third of what Qualtran's `QFTTextBook` would need.
+
+    Registers:
+        p: The Fourier mode k before, and the grid point j after.
+    """
+
+    bitsize: int = attrs.field(validator=attrs.validators.ge(1))
+    precision: float = precision_field()
+
+    @cached_property
+    def signature(self) -> Signature:
+        return Signature.build(p=self.bitsize)
+
+    @property
+    def stage(self) -> str:
+        return "QFT"
+
+    def circuit(self, c: Circuit) -> None:
+        wires, n = c["p"], self.bitsize
+
+        def halves(partners: int) -> Fraction:
+            """The sum of half the phases between a qubit and its nearest partners."""
+            return (1 - Fraction(1, 2**partners)) / 2
+
+        for i, q in enumerate(wires):
+            rotate_z(c, q, halves(i), self.precision)
+            c.add(H, q)
+            rotate_z(c, q, halves(n - 1 - i), self.precision)
+            for distance, other in enumerate(wires[i + 1 :], start=1):
+                with c.frame(on(CNOT, other, q)):
+                    rotate_z(c, q, -Fraction(1, 2 ** (distance + 1)), self.precision)
+        shift_phase(c, sum(halves(i) for i in range(n)) / 2, self.precision)
+        for a, b in zip(wires[: n // 2], reversed(wires), strict=False):
+            with c.frame(on(CNOT, b, a)):
+                c.add(CNOT, a, b)
+        c.add(Z, wires[-1])
+
+
+@attrs.frozen(cache_hash=True)
+class ModePhase(GateBloq):
+    r"""$\sum_k e^{i (s\, \mu_k / \mu_{max} + c)} |k\rangle\langle k|$, with one rotation a qubit.
+
+    Between the Fourier transforms this translates p. It stands in for the multiples of the identity
+    in H1 and H2, which then need no place in HAM-T, and moves the recovery window to the origin.
+
+    Args:
+        bitsize: The qubits of k. With none, only the constant phase is left.
+        slope: s, in radians. Give a `Fraction` where it is too large for a float to be exact.
+        constant: c, in radians.
+        precision: The error of each rotation.
+
+    Registers:
+        p: The Fourier mode k, with mu_k / mu_max = 2 k / N - 1.
+    """
+
+    bitsize: int
+    slope: Fraction = attrs.field(converter=Fraction)
+    constant: Fraction = attrs.field(converter=Fraction, default=Fraction(0))
+    precision: float = precision_field()
+
+    @cached_property
+    def signature(self) -> Signature:
+        return Signature.build(p=self.bitsize)
+
+    @property
+    def stage(self) -> str:
+        return "identity phase"
+
+    def circuit(self, c: Circuit) -> None:
+        for place, q in enumerate(c["p"]):
+            rotate_z(c, q, in_half_turns(self.slope / 2**place), self.precision)
+        leftover = self.constant - self.slope / 2**self.bitsize * bool(self.bitsize)
+        shift_phase(c, in_half_turns(leftover), self.precision)

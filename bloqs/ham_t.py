@@ -1,0 +1,131 @@
+"""The paper's HAM-T oracle and its walk."""
+
+from fractions import Fraction
+from functools import cached_property
+
+import attrs
+import numpy as np
+from qualtran import Signature
+
+from bloqs.core.base import GateBloq
+from bloqs.core.builder import Circuit
+from bloqs.encodings.base import Encoding
+from bloqs.encodings.combination import LinearCombination
+from bloqs.encodings.elementary import Ramp
+from bloqs.encodings.external import as_encoding
+from bloqs.rotations import precision_field
+
+_optional_encoding = attrs.converters.optional(as_encoding)
+
+
+def _as_sum(encoding: Encoding) -> LinearCombination:
+    if isinstance(encoding, LinearCombination) and not encoding.factor:
+        return encoding
+    return LinearCombination([encoding], [1])
+
+
+@attrs.frozen(cache_hash=True)
+class HamT(Encoding):
+    r"""Block-encodes $\sum_k |k\rangle\langle k| \otimes (\mu_k H_1 - H_2)$, and is self-inverse.
+
+    Here $\mu_k = \mu_{max} (2k/N - 1)$, and `alpha` is $\alpha_1 \mu_{max} + \alpha_2$. The terms of
+    linear combinations in H1 and H2 join one selection, so there is a single PREPARE.
+
+    Args:
+        h1: Any Qualtran block-encoding of the Hermitian matrix H1, or None for zero.
+        h2: The same for H2.
+        p_bitsize: The qubits of k, with N = 2**p_bitsize. It must be 0 without `h1`.
+        mu_max: The largest Fourier mode.
+
+    Registers:
+        system: k, and below it the qubits on which H1 and H2 act.
+        ancilla: Zero before and after, for the block.
+
+    References:
+        Jin, Liu, Ma, Peng and Yu, section 2.4.
+
+    >>> from bloqs import PauliString
+    >>> HamT(PauliString("Z"), PauliString("Y"), p_bitsize=3, mu_max=7).alpha
+    8.0
+    """
+
+    h1: Encoding | None = attrs.field(converter=_optional_encoding)
+    h2: Encoding | None = attrs.field(converter=_optional_encoding)
+    p_bitsize: int = 0
+    mu_max: Fraction = attrs.field(converter=Fraction, default=Fraction(0))
+    precision: float = precision_field()
+    by_comparison: bool = attrs.field(default=False, kw_only=True)
+
+    def __attrs_post_init__(self) -> None:
+        if not (self.h1 or self.h2):
+            raise ValueError("HAM-T needs H1 or H2.")
+        if not bool(self.h1) == (self.p_bitsize > 0) == (self.mu_max > 0):
+            raise ValueError("Give a positive p_bitsize and mu_max with H1, and neither without.")
+        if self.h1 and self.h2 and self.h1.system_bitsize != self.h2.system_bitsize:
+            raise ValueError("H1 and H2 must act on the same number of qubits.")
+
+    @cached_property
+    def _sum(self) -> LinearCombination:
+        parts = [(_as_sum(h), w) for h, w in ((self.h1, self.mu_max), (self.h2, -1)) if h]
+        tables = [part.schedule.array for part, _ in parts if part.schedule]
+        rows = [
+            part.schedule.array if part.schedule else np.ones((len(part.terms), tables[0].shape[1]))
+            for part, _ in parts
+            if tables
+        ]
+        return LinearCombination(
+            [term for part, _ in parts for term in part.terms],
+            [scale * weight for part, scale in parts for weight in part.weights],
+            schedule=np.vstack(rows) if rows else None,
+            factor=Ramp(self.p_bitsize) if self.h1 else None,
+            n_factored=len(parts[0][0].terms) if self.h1 else 0,
+            precision=self.precision,
+            by_comparison=self.by_comparison,
+        )
+
+    @property
+    def stage(self) -> str:
+        return "HAM-T"
+
+    @property
+    def exact_alpha(self) -> Fraction:
+        return self._sum.exact_alpha
+
+    @property
+    def alpha(self) -> float:
+        return self._sum.alpha
+
+    @property
+    def system_bitsize(self) -> int:
+        return self._sum.system_bitsize
+
+    @property
+    def ancilla_bitsize(self) -> int:
+        return self._sum.ancilla_bitsize
+
+    def circuit(self, c: Circuit) -> None:
+        c.add(self._sum, c["system"], c["ancilla"])
+
+
+@attrs.frozen(cache_hash=True)
+class Walk(GateBloq):
+    r"""The qubitised walk $W = (2|0\rangle\langle 0| - 1)\, U$ on a self-inverse encoding U.
+
+    The block of $W^n$ is the Chebyshev polynomial $T_n(H / \alpha)$. `QSVTSequence` is a product
+    of W and its inverse, in which neighbouring reflections are merged.
+
+    Registers:
+        system: As for the encoding.
+        ancilla: As for the encoding.
+    """
+
+    encoding: Encoding = attrs.field(converter=as_encoding)
+
+    @cached_property
+    def signature(self) -> Signature:
+        return self.encoding.signature
+
+    def circuit(self, c: Circuit) -> None:
+        c.add(self.encoding, c["system"], c["ancilla"])
+        c.negate_if(c["ancilla"], 0)
+        c.negate()

@@ -1,0 +1,71 @@
+"""Initial states that are put together from smaller ones."""
+
+import itertools
+from collections.abc import Iterable
+from functools import cached_property
+
+import attrs
+from qualtran import Bloq, Signature
+
+from bloqs.core.base import GateBloq
+from bloqs.core.builder import Circuit
+from bloqs.core.table import bits_for
+from bloqs.imported import adopt
+from bloqs.rotations import precision_field
+from bloqs.states import PrepareState
+
+
+def _adopt_all(bloqs: Iterable[Bloq]) -> tuple[GateBloq, ...]:
+    return tuple(map(adopt, bloqs))
+
+
+@attrs.frozen(cache_hash=True)
+class PrepareProduct(GateBloq):
+    """Prepares a Kronecker product of states, each by its own Bloq."""
+
+    factors: tuple[GateBloq, ...] = attrs.field(converter=_adopt_all)
+
+    @cached_property
+    def signature(self) -> Signature:
+        return Signature.build(system=sum(f.signature.n_qubits() for f in self.factors))
+
+    def circuit(self, c: Circuit) -> None:
+        wires = iter(c["system"])
+        for factor in self.factors:
+            c.add(factor, itertools.islice(wires, factor.signature.n_qubits()))
+
+
+@attrs.frozen(cache_hash=True)
+class PrepareInitialState(GateBloq):
+    r"""Prepares $\sum_m a_m |m\rangle |v_m\rangle$, the initial state of an enlarged system.
+
+    Args:
+        amplitudes: a, which is normalised here. With a single one there is no index m.
+        states: The Bloqs that prepare each v_m, all of one size. None where a_m is zero.
+        precision: The error of each rotation that prepares a.
+
+    Registers:
+        system: m, then the state.
+    """
+
+    amplitudes: tuple[float, ...] = attrs.field(converter=tuple)
+    states: tuple[GateBloq | None, ...] = attrs.field(converter=tuple)
+    precision: float = precision_field()
+
+    @cached_property
+    def signature(self) -> Signature:
+        (size,) = {state.signature.n_qubits() for state in self.states if state}
+        return Signature.build(system=bits_for(len(self.states)) + size)
+
+    @property
+    def stage(self) -> str:
+        return "initial state"
+
+    def circuit(self, c: Circuit) -> None:
+        split = bits_for(len(self.states))
+        index, rest = c["system"][:split], c["system"][split:]
+        if index:
+            c.add(PrepareState(self.amplitudes, precision=self.precision), index)
+        present = {m: state for m, state in enumerate(self.states) if state}
+        for m in c.cases(index, list(present), only=True):
+            c.add(present[m], rest)

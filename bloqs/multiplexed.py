@@ -1,0 +1,149 @@
+"""A rotation whose angle is chosen by a register."""
+
+import math
+from fractions import Fraction
+from functools import cached_property
+
+import attrs
+import numpy as np
+from numpy.typing import NDArray
+from qualtran import Signature
+
+from bloqs.arithmetic import Lookup
+from bloqs.core.base import GateBloq, tally
+from bloqs.core.builder import Circuit
+from bloqs.core.netlist import CNOT, Wires, on
+from bloqs.core.synthesis import expected_t_count
+from bloqs.core.table import Table
+from bloqs.core.tally import Tally
+from bloqs.rotations import precision_field, rotate_z, y_basis
+
+_DOUBLE_ROUNDING = 2.0**-52
+
+
+def _walsh(values: NDArray[np.float64]) -> NDArray[np.float64]:
+    """Coefficients w with values[x] = sum_m w[m] (-1)^(m . x)."""
+    result = values.astype(float)
+    for place in range(len(values).bit_length() - 1):
+        pairs = result.reshape(-1, 2, 2**place)
+        result = np.stack([pairs[:, 0] + pairs[:, 1], pairs[:, 0] - pairs[:, 1]], axis=1) / 2
+    return result.ravel()
+
+
+@attrs.frozen(cache_hash=True)
+class MultiplexedRotation(GateBloq):
+    r"""$\sum_x |x\rangle\langle x| \otimes R_z(\pi h_x)$, by the cheaper of two circuits.
+
+    A short table takes one rotation for each of its Walsh coefficients. A long one is looked up
+    into temporaries and takes one rotation for each of their bits. Those angles are the same for
+    every table, so the synthesis does not grow with it.
+
+    Registers:
+        select: The index x.
+        q: The qubit that turns.
+    """
+
+    half_turns: Table = attrs.field(converter=Table)
+    precision: float = precision_field()
+
+    @cached_property
+    def signature(self) -> Signature:
+        return Signature.build(select=self.half_turns.bitsize, q=1)
+
+    @cached_property
+    def _coefficients(self) -> NDArray[np.float64]:
+        coefficients = _walsh(self.half_turns.array)
+        # What is left of an exact zero is dropped, as far as the allowance for rounding goes.
+        is_noise = np.abs(coefficients) <= _DOUBLE_ROUNDING
+        if np.abs(coefficients[is_noise]).sum() <= 2 * _DOUBLE_ROUNDING:
+            coefficients[is_noise] = 0
+        return coefficients
+
+    @cached_property
+    def _fraction_bits(self) -> int:
+        """The table's resolution: rounding to it errs by as much as a few rotations do."""
+        return min(52, max(1, math.ceil(math.log2(math.pi / 16 / self.precision))))
+
+    @cached_property
+    def _lookup(self) -> Lookup | None:
+        """The table in fixed point, if that is the cheaper circuit."""
+        bitsize = self._fraction_bits + 2
+        data = np.rint(np.ldexp(self.half_turns.array % 4, self._fraction_bits)).astype(np.int64)
+        data %= 2**bitsize
+        lookup = Lookup(data, max(1, int(data.max()).bit_length()))
+        rotation = expected_t_count(self.precision)
+        by_lookup = 2 * tally(lookup).t_count + (min(lookup.target_bitsize, bitsize - 3) + 1) * rotation
+        return lookup if by_lookup < np.count_nonzero(self._coefficients) * rotation else None
+
+    def own_errors(self) -> Tally:
+        return Tally(
+            synthesis_error=math.pi / 4 * 2.0**-self._fraction_bits if self._lookup else 0.0,
+            inherent_error=_DOUBLE_ROUNDING * (4 + 2 * math.sqrt(len(self.half_turns))),
+        )
+
+    def circuit(self, c: Circuit) -> None:
+        if self._lookup:
+            self._add_by_lookup(c, self._lookup)
+            return
+        select, (q,) = c["select"], c["q"]
+        parity = 0
+        for mask in [*(m ^ m >> 1 for m in range(len(self.half_turns))), None]:
+            if mask is None or self._coefficients[mask]:
+                for place, wire in enumerate(reversed(select)):
+                    if (parity ^ (mask or 0)) >> place & 1:
+                        c.always(CNOT, wire, q)
+                parity = mask or 0
+            if mask is not None:
+                rotate_z(c, q, float(self._coefficients[mask]), self.precision)
+
+    def _add_by_lookup(self, c: Circuit, lookup: Lookup) -> None:
+        (q,) = c["q"]
+        control = () if c.control is None else (c.control,)
+        unit = Fraction(1, 2**self._fraction_bits)
+        with c.temporaries(lookup.target_bitsize) as bits, c.controlled_by(None):
+            load = on(lookup.controlled() if control else lookup, control, c["select"], bits)
+            with c.frame(load):
+                rotate_z(c, q, unit * (2 ** len(bits) - 1) / 2, self.precision)
+                for place, bit in enumerate(reversed(bits)):
+                    with c.frame(on(CNOT, bit, q)):
+                        rotate_z(c, q, -unit * 2**place / 2, self.precision)
+
+
+def multiplex_z(
+    c: Circuit,
+    select: Wires,
+    wire: int,
+    half_turns: NDArray[np.float64],
+    precision: float,
+    matters: NDArray[np.bool_] | None = None,
+) -> None:
+    """Adds a multiplexed Z rotation, without the select qubits that make no difference.
+
+    Angles where `matters` is false may be replaced by any others.
+    """
+    shape = (2,) * len(select)
+    cares = np.ones(shape, bool) if matters is None else matters.reshape(shape)
+    angles = np.where(cares, half_turns.reshape(shape), 0.0)
+    kept: list[int] = []
+    for q in select:
+        low, high = np.moveaxis(angles, len(kept), 0)
+        low_cares, high_cares = np.moveaxis(cares, len(kept), 0)
+        if np.any(low_cares & high_cares & (np.abs(low - high) > _DOUBLE_ROUNDING)):
+            kept.append(q)
+        else:
+            angles, cares = np.where(low_cares, low, high), np.asarray(low_cares | high_cares)
+    if angles.any():
+        c.add(MultiplexedRotation(angles.ravel(), precision=precision), kept, wire)
+
+
+def multiplex_y(
+    c: Circuit,
+    select: Wires,
+    wire: int,
+    half_turns: NDArray[np.float64],
+    precision: float,
+    matters: NDArray[np.bool_] | None = None,
+) -> None:
+    """The same about the Y axis."""
+    with c.frame(*y_basis(wire)):
+        multiplex_z(c, select, wire, half_turns, precision, matters)

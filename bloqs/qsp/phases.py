@@ -1,0 +1,54 @@
+"""The angles of a phase sequence: found, checked and cached."""
+
+import functools
+from fractions import Fraction
+
+import attrs
+import numpy as np
+from numpy.typing import NDArray
+
+from bloqs.core import cache
+from bloqs.qsp.polynomial import Polynomial
+
+
+@attrs.frozen(cache_hash=True)
+class Phases:
+    """The signal qubit's angles for one segment, in half turns and in time order.
+
+    Attributes:
+        tilts: The Y angles, one for each walk step.
+        twists: The Z angles before each of those, and one more at the end. Usually all zero.
+    """
+
+    tilts: tuple[Fraction, ...] = attrs.field(converter=tuple)
+    twists: tuple[Fraction, ...] = attrs.field(converter=tuple)
+
+    def response(self, s: NDArray[np.float64]) -> NDArray[np.complex128]:
+        """The polynomial that these angles apply, in double precision."""
+        z = np.sqrt(1 - s**2) + 1j * s
+        top, bottom = np.ones_like(z), z
+        for tilt, twist in zip(self.tilts, self.twists, strict=False):
+            turn = z * np.exp(-0.5j * np.pi * float(twist))
+            top, bottom = top * turn, bottom / turn
+            cos, sin = np.cos(np.pi / 2 * float(tilt)), np.sin(np.pi / 2 * float(tilt))
+            top, bottom = cos * top - sin * bottom, sin * top + cos * bottom
+        turn = np.exp(-0.5j * np.pi * float(self.twists[-1]))
+        return (top * turn + bottom / turn / z) / 2
+
+
+@functools.lru_cache(maxsize=64)
+def find_phases(polynomial: Polynomial) -> Phases:
+    """The angles for a polynomial. Their response is held against the exponential."""
+
+    def compute() -> str:
+        from bloqs.qsp.completion import find_angles  # A warm cache need not import FLINT.
+
+        return ";".join(" ".join(map(str, angles)) for angles in find_angles(polynomial))
+
+    text = cache.remember(f"phases 1 {polynomial!r}", compute)
+    phases = Phases(*(map(Fraction, angles.split()) for angles in text.split(";")))
+    s = np.cos(np.linspace(0, np.pi / 2, 4 * polynomial.degree))
+    residual = np.abs(phases.response(s) - np.exp(1j * float(polynomial.tau) * s)).max()
+    if not residual <= polynomial.error + 2e-15 * polynomial.degree:
+        raise ArithmeticError(f"The phases for {polynomial} are off by {residual:.2g}.")
+    return phases

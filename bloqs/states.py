@@ -1,0 +1,193 @@
+"""State preparation: any vector, the paper's profile, and the state that is read out."""
+
+from functools import cached_property
+
+import attrs
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from qualtran import Signature
+from scipy.special import log_ndtr
+
+from bloqs.core.base import GateBloq
+from bloqs.core.builder import Circuit
+from bloqs.core.table import Table, bits_for, padded
+from bloqs.core.tally import Tally
+from bloqs.multiplexed import multiplex_y, multiplex_z
+from bloqs.rotations import precision_field, rotate_y, shift_phase
+
+
+def _unit_vector(amplitudes: ArrayLike | Table) -> Table:
+    vector = Table(amplitudes).array
+    if vector.ndim != 1 or not vector.any():
+        raise ValueError("A state needs a vector of amplitudes that are not all zero.")
+    return Table(padded(vector, max(1, bits_for(len(vector)))))
+
+
+@attrs.frozen(cache_hash=True)
+class PrepareState(GateBloq):
+    r"""Takes $|0\rangle$ to a given vector, normalised, with its phase.
+
+    Each qubit is turned by an angle that depends on those above it. A complex vector takes a
+    second such tree for its phases.
+
+    Args:
+        amplitudes: The vector. It is padded with zeros to a power of two.
+        precision: The error of each rotation.
+
+    Registers:
+        system: The state.
+
+    References:
+        Shende, Bullock and Markov, Synthesis of quantum logic circuits, arXiv:quant-ph/0406176.
+    """
+
+    amplitudes: Table = attrs.field(converter=_unit_vector)
+    precision: float = precision_field()
+
+    @cached_property
+    def signature(self) -> Signature:
+        return Signature.build(system=self.amplitudes.bitsize)
+
+    def own_errors(self) -> Tally:
+        return Tally(inherent_error=2.0**-50 * self.amplitudes.bitsize)
+
+    def circuit(self, c: Circuit) -> None:
+        wires, vector = c["system"], self.amplitudes.array
+        vector = vector / np.abs(vector).max()
+        is_complex = np.iscomplexobj(vector)
+        sizes, phases = (np.abs(vector), np.angle(vector) / np.pi) if is_complex else (vector, None)
+        levels = []
+        for _ in wires:
+            low, high = sizes[::2], sizes[1::2]
+            twists = None
+            if phases is not None:
+                low_phase = np.where(low > 0, phases[::2], phases[1::2])
+                high_phase = np.where(high > 0, phases[1::2], low_phase)
+                twists, phases = high_phase - low_phase, (high_phase + low_phase) / 2
+            sizes = np.hypot(low, high)
+            levels.append((2 * np.arctan2(high, low) / np.pi, twists, sizes > 0))
+        for depth, (tilts, twists, matters) in enumerate(reversed(levels)):
+            multiplex_y(c, wires[:depth], wires[depth], tilts, self.precision, matters)
+            if twists is not None:
+                multiplex_z(c, wires[:depth], wires[depth], twists, self.precision, matters)
+        if phases is not None:
+            shift_phase(c, float(phases[0]), self.precision)
+
+
+def erf_profile(p: ArrayLike, a: float) -> NDArray[np.float64]:
+    """The paper's psi(p) = exp(-p) (1 + erf(a p)) / 2, free of overflow on the far left."""
+    points = np.asarray(p, float)
+    return np.exp(log_ndtr(np.sqrt(2) * a * points) - points)
+
+
+def _add_profile(c: Circuit, samples: NDArray, precision: float) -> None:
+    state = PrepareState(samples, precision=precision)
+    if state.amplitudes.bitsize > len(c["p"]):
+        raise ValueError(f"{len(samples)} samples do not fit on {len(c['p'])} qubits.")
+    c.add(state, c["p"][-state.amplitudes.bitsize :])
+
+
+@attrs.frozen(cache_hash=True)
+class PrepareProfileState(GateBloq):
+    """Prepares any initial profile, from its samples on the first points of the grid.
+
+    Registers:
+        p: The index of the grid point.
+    """
+
+    bitsize: int
+    samples: Table = attrs.field(converter=Table)
+    precision: float = precision_field()
+
+    @cached_property
+    def signature(self) -> Signature:
+        return Signature.build(p=self.bitsize)
+
+    @property
+    def stage(self) -> str:
+        return "profile"
+
+    def circuit(self, c: Circuit) -> None:
+        _add_profile(c, self.samples.array, self.precision)
+
+
+@attrs.frozen(cache_hash=True)
+class PrepareErfState(GateBloq):
+    r"""Prepares $\sum_j \psi(p_j) |j\rangle$ for $\psi(p) = e^{-p} (1 + \mathrm{erf}(a p)) / 2$.
+
+    The profile is negligible outside a short stretch, so only the low qubits are touched, and the
+    cost does not grow with the period.
+
+    Args:
+        bitsize: The qubits of the p register.
+        a: The steepness of the step.
+        start: The first grid point, p_0.
+        spacing: The distance between grid points.
+        support_bitsize: The profile is cut off after 2**support_bitsize points. All by default.
+        precision: The error of each rotation.
+
+    Registers:
+        p: The index j of the grid point start + j * spacing.
+
+    References:
+        Jin, Liu, Ma, Peng and Yu, section 4.2.
+
+    >>> PrepareErfState(5, a=2.0, start=-2.0, spacing=0.4).signature.n_qubits()
+    5
+    """
+
+    bitsize: int = attrs.field(validator=attrs.validators.ge(1))
+    a: float = attrs.field(validator=attrs.validators.gt(0))
+    start: float
+    spacing: float = attrs.field(validator=attrs.validators.gt(0))
+    support_bitsize: int | None = None
+    precision: float = precision_field()
+
+    @cached_property
+    def signature(self) -> Signature:
+        return Signature.build(p=self.bitsize)
+
+    @property
+    def stage(self) -> str:
+        return "profile"
+
+    def circuit(self, c: Circuit) -> None:
+        points = self.start + self.spacing * np.arange(2 ** (self.support_bitsize or self.bitsize))
+        _add_profile(c, erf_profile(points, self.a), self.precision)
+
+
+@attrs.frozen(cache_hash=True)
+class PrepareWindowState(GateBloq):
+    r"""Prepares $e^{-p}$ on the first 2**window_bitsize grid points, which is a product state.
+
+    In the recovery window p is in this very state. Unpreparing it, in place of the paper's
+    measurement of p, succeeds as often and makes the propagator a block-encoding.
+
+    Registers:
+        p: The index of the grid point.
+    """
+
+    bitsize: int
+    window_bitsize: int
+    spacing: float
+    precision: float = precision_field()
+
+    def __attrs_post_init__(self) -> None:
+        if not 0 <= self.window_bitsize <= self.bitsize:
+            raise ValueError("The window must fit in the p register.")
+
+    @cached_property
+    def signature(self) -> Signature:
+        return Signature.build(p=self.bitsize)
+
+    @property
+    def stage(self) -> str:
+        return "readout"
+
+    def own_errors(self) -> Tally:
+        return Tally(inherent_error=2.0**-51 * self.window_bitsize)
+
+    def circuit(self, c: Circuit) -> None:
+        for place in range(self.window_bitsize):
+            tilt = 2 * np.arctan(np.exp(-self.spacing * 2**place)) / np.pi
+            rotate_y(c, c["p"][-1 - place], float(tilt), self.precision)

@@ -1,0 +1,1 @@
+"""What a circuit costs: counted, in closed form, and on a surface code."""

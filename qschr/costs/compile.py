@@ -1,0 +1,30 @@
+"""Synthesising all of a circuit's rotations ahead of use, so that progress can be shown."""
+
+from qualtran import Bloq
+
+from bloqs.core import synthesis
+from bloqs.core.base import GateBloq, Inverse, netlist_of, tally
+from bloqs.core.netlist import steps
+from bloqs.rotations import ZRotation
+from qschr.progress import track
+
+
+def compile_rotations(bloq: GateBloq, *, progress: bool) -> None:
+    """Finds the phases, and synthesises each distinct rotation that the cache lacks."""
+    seen: set[Bloq] = set()
+    angles = set()
+    pending: list[Bloq] = [bloq]
+    while pending:
+        part = pending.pop()
+        if part in seen or not tally(part, exact=False).rotations:
+            continue
+        seen.add(part)
+        if isinstance(part, ZRotation) and part.remainder:
+            angles.add((abs(part.remainder), part.precision))
+        elif isinstance(part, Inverse):
+            pending.append(part.subbloq)
+        else:
+            pending.extend(step.bloq for step in steps(netlist_of(part)))
+    missing = [angle for angle in sorted(angles) if not synthesis.is_cached(*angle)]
+    for angle in track(missing, "Synthesising rotations", len(missing), show=progress):
+        synthesis.synthesise(*angle)

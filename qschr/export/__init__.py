@@ -1,0 +1,1 @@
+"""The flat Clifford+T circuit, for Cirq and as OpenQASM."""

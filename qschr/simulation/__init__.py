@@ -1,0 +1,1 @@
+"""Checking small instances on Cirq's simulator, and larger ones by emulation."""

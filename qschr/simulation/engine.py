@@ -1,0 +1,135 @@
+"""Running any Bloq on `cirq.Simulator`."""
+
+from collections.abc import Iterator
+from typing import Literal
+
+import cirq
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from qualtran import Bloq
+
+from bloqs.core.base import GateBloq
+from bloqs.core.builder import register_wires
+from bloqs.core.netlist import Netlist, on
+from bloqs.imported import adopt
+from qschr.errors import InputError, TooLargeError
+from qschr.export.circuit import MAX_CIRQ_GATES, cirq_operations
+from qschr.export.flatten import pieces, prepare_to_flatten, width
+from qschr.progress import track
+from qschr.simulation.action import derive
+from qschr.simulation.gate import SparseGate
+from qschr.simulation.schedule import Window, schedule
+
+Method = Literal["fused", "gates"]
+
+MAX_QUBITS = 26
+_MAX_FUSED_GATES = 10**9
+_BYTES_PER_AMPLITUDE = 96  # Cirq's two buffers, our copies, and the largest windows.
+
+
+def _check_size(n_qubits: int, max_qubits: int) -> None:
+    if n_qubits > max_qubits:
+        power = n_qubits - 30
+        need = f"{_BYTES_PER_AMPLITUDE * 2.0**power:.3g}" if power < 900 else f"2^{power}"
+        raise TooLargeError(
+            f"Simulating this circuit needs {n_qubits} qubits, or about {need} GiB, and the limit "
+            f"is {max_qubits} qubits. Use a smaller problem or a larger epsilon, raise max_qubits, "
+            "or use qschr.emulate."
+        )
+
+
+def _fused_operations(parts: list[list[Window]]) -> list[list[cirq.Operation]]:
+    operations: dict[int, cirq.Operation] = {}
+    for window in (window for part in parts for window in part):
+        if id(window) not in operations:
+            qubits = window.qubits or (0,)
+            gate = SparseGate(derive(window.steps, qubits))
+            operations[id(window)] = gate.on(*map(cirq.LineQubit, qubits))
+    return [[operations[id(window)] for window in part] for part in parts]
+
+
+def evolve(
+    bloq: GateBloq,
+    netlists: list[Netlist],
+    initial: NDArray[np.complex128] | None,
+    *,
+    method: Method,
+    max_qubits: int,
+    progress: bool,
+) -> Iterator[NDArray[np.complex128]]:
+    """Runs consecutive parts of a Bloq's netlist, and yields the state after each.
+
+    A state has an axis for each register, and is the part in which all temporaries are zero. It is
+    valid until the next one is asked for.
+    """
+    if method not in ("fused", "gates"):
+        raise InputError(f"The method must be 'fused' or 'gates', not {method!r}.")
+    registers = register_wires(bloq.signature)
+    own = bloq.signature.n_qubits()
+    _check_size(own if method == "fused" else width(bloq), max_qubits)
+    limit = _MAX_FUSED_GATES if method == "fused" else MAX_CIRQ_GATES
+    prepare_to_flatten(bloq, limit, progress=progress)
+    # With the system last, the ancillas' gates act on long contiguous runs of amplitudes.
+    order = sorted(registers, key=lambda name: name == "system")
+    placement = tuple(np.argsort([w for name in order for w in registers[name]]).tolist())
+    if method == "fused":
+        windows, total = schedule(netlists, placement)
+        _check_size(total, max_qubits)
+        parts = _fused_operations(windows)
+    else:
+        total = width(bloq)
+        names = (*placement, *range(own, total))
+        line = cirq.LineQubit.range(total)
+        parts = [list(cirq_operations(pieces(part, own, names), line)) for part in netlists]
+
+    shape = [2 ** len(registers[name]) for name in order]
+    axes = [order.index(name) for name in registers]
+    state: NDArray | int = 0
+    if initial is not None:
+        state = np.zeros((*shape, 2 ** (total - own)), complex)
+        state[..., 0] = initial.transpose(np.argsort(axes))
+        state = state.ravel()
+    simulator = cirq.Simulator(dtype=np.complex128, split_untangled_states=False, seed=0)
+    # An empty moment closes each part, so that a part without gates has a state too.
+    moments = [[*map(cirq.Moment, part), cirq.Moment()] for part in parts]
+    ends = set(np.cumsum([len(part) for part in moments]))
+    circuit = cirq.Circuit.from_moments(*(moment for part in moments for moment in part))
+    qubits = cirq.LineQubit.range(max(1, total))
+    results = simulator.simulate_moment_steps(circuit, qubit_order=qubits, initial_state=state)
+    for done, result in enumerate(track(results, "Simulating", len(circuit), show=progress), 1):
+        if done in ends:
+            yield result.state_vector(copy=False).reshape(*shape, -1)[..., 0].transpose(axes)
+
+
+def state_vector(
+    bloq: Bloq,
+    initial: ArrayLike | None = None,
+    *,
+    method: Method = "fused",
+    max_qubits: int = MAX_QUBITS,
+    progress: bool = True,
+) -> NDArray[np.complex128]:
+    """Runs any Bloq in Cirq, and returns the amplitudes with an axis for each of its registers.
+
+    Args:
+        bloq: What to run.
+        initial: A unit vector on all of its qubits, in any shape. Zero by default.
+        method: "gates" applies each Clifford+T gate and measurement of the exported circuit.
+            "fused" applies runs of gates at once, by matrices that it derives from those gates.
+        max_qubits: A wider simulation is refused.
+        progress: Whether a slow run shows a bar on standard error.
+
+    >>> from bloqs import PrepareState
+    >>> state_vector(PrepareState([3, 4])).real.round(6)
+    array([0.6, 0.8])
+    """
+    gates = adopt(bloq)
+    start = None
+    if initial is not None:
+        start, size = np.asarray(initial, complex), 2 ** gates.signature.n_qubits()
+        if start.size != size or not abs(np.linalg.norm(start) - 1) < 1e-8:
+            raise InputError(f"The initial state must be a unit vector with {size} entries.")
+        start = start.reshape([2 ** reg.total_bits() for reg in gates.signature])
+    whole = (on(gates, range(gates.signature.n_qubits())),)
+    (state,) = evolve(gates, [whole], start, method=method, max_qubits=max_qubits, progress=progress)
+    return state.copy()
