@@ -191,7 +191,7 @@ class Imported(GateBloq):
     def _add_as_gate(self, c: Circuit, wires: Wires) -> bool:
         """Adds the Bloq if it is a gate that has a direct form here."""
         bloq = self.bloq
-        eps = min(0.1, max(1e-40, float(getattr(bloq, "eps", _QUALTRAN_PRECISION))))
+        eps = min(0.1, max(1e-39, float(getattr(bloq, "eps", _QUALTRAN_PRECISION))))
         if isinstance(bloq, gates.GlobalPhase):
             shift_phase(c, float(bloq.exponent), eps)
         elif is_gate(bloq):
@@ -206,8 +206,12 @@ class Imported(GateBloq):
             shift_phase(c, Fraction(h) * Fraction(shift), eps)
         elif isinstance(bloq, gates.CZPowGate):
             # Qualtran's form rotates an And temporary, which synthesis would leave unclean.
-            with c.when(wires[0]):
-                c.add(Imported(gates.ZPowGate(exponent=bloq.exponent, eps=eps)), wires[1])
+            half = Fraction(float(bloq.exponent)) / 2
+            for wire in wires:
+                rotate_z(c, wire, half, eps / 3)
+            with c.frame(on(CNOT, wires)):
+                rotate_z(c, wires[1], -half, eps / 3)
+            shift_phase(c, half / 2, eps)
         elif isinstance(bloq, (gates.Toffoli, gates.CYGate, gates.CHadamard)):
             gate = {gates.Toffoli: X, gates.CYGate: Y, gates.CHadamard: H}[type(bloq)]
             with c.when(wires[:-1], -1):

@@ -1,5 +1,6 @@
 """Initial states that are put together from smaller ones."""
 
+import cmath
 import itertools
 from collections.abc import Iterable
 from functools import cached_property
@@ -11,7 +12,7 @@ from bloqs.core.base import GateBloq
 from bloqs.core.builder import Circuit
 from bloqs.core.table import bits_for
 from bloqs.imported import adopt
-from bloqs.rotations import precision_field
+from bloqs.rotations import precision_field, shift_phase
 from bloqs.states import PrepareState
 
 
@@ -48,7 +49,7 @@ class PrepareInitialState(GateBloq):
         system: m, then the state.
     """
 
-    amplitudes: tuple[float, ...] = attrs.field(converter=tuple)
+    amplitudes: tuple[complex, ...] = attrs.field(converter=tuple)
     states: tuple[GateBloq | None, ...] = attrs.field(converter=tuple)
     precision: float = precision_field()
 
@@ -66,6 +67,8 @@ class PrepareInitialState(GateBloq):
         index, rest = c["system"][:split], c["system"][split:]
         if index:
             c.add(PrepareState(self.amplitudes, precision=self.precision), index)
+        else:
+            shift_phase(c, cmath.phase(self.amplitudes[0]) / cmath.pi, self.precision)
         present = {m: state for m, state in enumerate(self.states) if state}
         for m in c.cases(index, list(present), only=True):
             c.add(present[m], rest)

@@ -72,7 +72,9 @@ class MultiplexedRotation(GateBloq):
         data %= 2**bitsize
         lookup = Lookup(data, max(1, int(data.max()).bit_length()))
         rotation = expected_t_count(self.precision)
-        by_lookup = 2 * tally(lookup).t_count + (min(lookup.target_bitsize, bitsize - 3) + 1) * rotation
+        by_lookup = (
+            2 * tally(lookup).t_count + (min(lookup.target_bitsize, bitsize - 3) + 1) * rotation
+        )
         return lookup if by_lookup < np.count_nonzero(self._coefficients) * rotation else None
 
     def own_errors(self) -> Tally:

@@ -28,7 +28,7 @@ class Propagator(GateBlockEncoding):
         evolution: The rest of it. It acts on p, the clock, the hidden qubits and `system`.
         profile: Prepares psi on a register named p.
         window: The state of p that is read out.
-        clock: For a time-dependent system, the clock's states before and after.
+        clock: For a time-dependent system, the clock's state, to which it comes round again.
         hidden_bitsize: Leading qubits of an enlarged system, which count as ancillas.
         subnormalisation: Its `alpha`.
         model_error: Bound on its error, relative to alpha, were the phase sequence ideal.
@@ -46,7 +46,7 @@ class Propagator(GateBlockEncoding):
     evolution: QSVTSequence | None = None
     profile: GateBloq | None = None
     window: PrepareWindowState | None = None
-    clock: tuple[PrepareClockState, PrepareClockState] | None = None
+    clock: PrepareClockState | None = None
     hidden_bitsize: int = 0
     subnormalisation: float = 1.0
     model_error: float = 0.0
@@ -61,7 +61,7 @@ class Propagator(GateBlockEncoding):
 
     @property
     def _inner_bitsize(self) -> int:
-        clock = self.clock[0].bitsize if self.clock else 0
+        clock = self.clock.bitsize if self.clock else 0
         return self.phase.bitsize + clock + self.hidden_bitsize
 
     @property
@@ -84,12 +84,17 @@ class Propagator(GateBlockEncoding):
     def circuit(self, c: Circuit) -> None:
         split = self.ancilla_bitsize - self._inner_bitsize
         work, inner = c["ancilla"][:split], c["ancilla"][split:]
-        p, clock = inner[: self.phase.bitsize], inner[self.phase.bitsize : len(inner) - self.hidden_bitsize]
+        p, clock = (
+            inner[: self.phase.bitsize],
+            inner[self.phase.bitsize : len(inner) - self.hidden_bitsize],
+        )
         if self.clock:
-            c.add(self.clock[0], clock)
+            c.add(self.clock, clock)
         if self.profile:
             c.add(self.profile, p)
-        to_modes = [on(CenteredQFT(len(p), precision=self.phase.precision).adjoint(), p)] if p else []
+        to_modes = (
+            [on(CenteredQFT(len(p), precision=self.phase.precision).adjoint(), p)] if p else []
+        )
         with c.frame(*to_modes):
             if self.evolution:
                 c.add(self.evolution, inner, c["system"], work)
@@ -97,4 +102,4 @@ class Propagator(GateBlockEncoding):
         if self.window:
             c.add(self.window.adjoint(), p)
         if self.clock:
-            c.add(self.clock[1].adjoint(), clock)
+            c.add(self.clock.adjoint(), clock)

@@ -155,7 +155,9 @@ class QSVTSequence(GateBlockEncoding):
         if self.degree is not None and (self.degree < 2 or self.degree % 2):
             raise ValueError(f"The degree must be even and at least 2, not {self.degree}.")
         if max(self.degree or 0, 1.2 * self.tau / self.n_segments) > qsp.MAX_DEGREE:
-            raise ValueError(f"A segment may have degree {qsp.MAX_DEGREE} at most. Use more of them.")
+            raise ValueError(
+                f"A segment may have degree {qsp.MAX_DEGREE} at most. Use more of them."
+            )
 
     @property
     def tau(self) -> Fraction:

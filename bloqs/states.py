@@ -16,7 +16,7 @@ from bloqs.multiplexed import multiplex_y, multiplex_z
 from bloqs.rotations import precision_field, rotate_y, shift_phase
 
 
-def _unit_vector(amplitudes: ArrayLike | Table) -> Table:
+def _as_amplitudes(amplitudes: ArrayLike | Table) -> Table:
     vector = Table(amplitudes).array
     if vector.ndim != 1 or not vector.any():
         raise ValueError("A state needs a vector of amplitudes that are not all zero.")
@@ -32,6 +32,7 @@ class PrepareState(GateBloq):
 
     Args:
         amplitudes: The vector. It is padded with zeros to a power of two.
+        up_to_phase: Whether to leave out the factor `phase`, which under a control is a rotation.
         precision: The error of each rotation.
 
     Registers:
@@ -41,7 +42,8 @@ class PrepareState(GateBloq):
         Shende, Bullock and Markov, Synthesis of quantum logic circuits, arXiv:quant-ph/0406176.
     """
 
-    amplitudes: Table = attrs.field(converter=_unit_vector)
+    amplitudes: Table = attrs.field(converter=_as_amplitudes)
+    up_to_phase: bool = attrs.field(default=False, kw_only=True)
     precision: float = precision_field()
 
     @cached_property
@@ -51,13 +53,18 @@ class PrepareState(GateBloq):
     def own_errors(self) -> Tally:
         return Tally(inherent_error=2.0**-50 * self.amplitudes.bitsize)
 
-    def circuit(self, c: Circuit) -> None:
-        wires, vector = c["system"], self.amplitudes.array
-        vector = vector / np.abs(vector).max()
+    @property
+    def phase(self) -> float:
+        """The global phase, in half turns, that is left once the qubits have been turned."""
+        return self._tree()[1]
+
+    def _tree(self) -> tuple[list[tuple[NDArray, NDArray | None, NDArray[np.bool_]]], float]:
+        """For each qubit its Y angles, its Z angles and where they matter. Then the phase."""
+        vector = self.amplitudes.array / np.abs(self.amplitudes.array).max()
         is_complex = np.iscomplexobj(vector)
         sizes, phases = (np.abs(vector), np.angle(vector) / np.pi) if is_complex else (vector, None)
         levels = []
-        for _ in wires:
+        for _ in range(self.amplitudes.bitsize):
             low, high = sizes[::2], sizes[1::2]
             twists = None
             if phases is not None:
@@ -66,12 +73,16 @@ class PrepareState(GateBloq):
                 twists, phases = high_phase - low_phase, (high_phase + low_phase) / 2
             sizes = np.hypot(low, high)
             levels.append((2 * np.arctan2(high, low) / np.pi, twists, sizes > 0))
-        for depth, (tilts, twists, matters) in enumerate(reversed(levels)):
+        return levels[::-1], 0.0 if phases is None else float(phases[0])
+
+    def circuit(self, c: Circuit) -> None:
+        wires, (levels, phase) = c["system"], self._tree()
+        for depth, (tilts, twists, matters) in enumerate(levels):
             multiplex_y(c, wires[:depth], wires[depth], tilts, self.precision, matters)
             if twists is not None:
                 multiplex_z(c, wires[:depth], wires[depth], twists, self.precision, matters)
-        if phases is not None:
-            shift_phase(c, float(phases[0]), self.precision)
+        if not self.up_to_phase:
+            shift_phase(c, phase, self.precision)
 
 
 def erf_profile(p: ArrayLike, a: float) -> NDArray[np.float64]:

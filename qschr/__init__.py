@@ -1,6 +1,63 @@
-from qschr.export.qasm import to_qasm
-from qschr.simulation.engine import state_vector
-def report(b):
-    import types
-    from qschr.export.flatten import width
-    return types.SimpleNamespace(qubits=width(b))
+"""Linear differential equations as fault-tolerant quantum circuits, by Schrödingerization.
+
+Names are imported when they are first used, since Qualtran takes seconds to load and the command
+line answers a mistake without it.
+"""
+
+import importlib
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from qschr import operators as operators
+    from qschr import profiles as profiles
+    from qschr.costs.report import Report as Report
+    from qschr.costs.report import report as report
+    from qschr.errors import InputError as InputError
+    from qschr.errors import TooLargeError as TooLargeError
+    from qschr.export.circuit import to_cirq as to_cirq
+    from qschr.export.qasm import to_qasm as to_qasm
+    from qschr.export.qasm import write_qasm as write_qasm
+    from qschr.planning.plan import Plan as Plan
+    from qschr.problems.coefficients import TimeDependent as TimeDependent
+    from qschr.problems.loading import load as load
+    from qschr.problems.ode import LinearODE as LinearODE
+    from qschr.problems.pde import advection_diffusion as advection_diffusion
+    from qschr.problems.pde import damped_wave as damped_wave
+    from qschr.problems.vectors import Separable as Separable
+    from qschr.simulation.engine import state_vector as state_vector
+    from qschr.simulation.result import Simulation as Simulation
+    from qschr.simulation.result import simulate as simulate
+    from qschr.solver import Solver as Solver
+    from qschr.solver import build as build
+
+_MODULES = {
+    "costs.report": ("Report", "report"),
+    "errors": ("InputError", "TooLargeError"),
+    "export.circuit": ("to_cirq",),
+    "export.qasm": ("to_qasm", "write_qasm"),
+    "planning.plan": ("Plan",),
+    "problems.coefficients": ("TimeDependent",),
+    "problems.loading": ("load",),
+    "problems.ode": ("LinearODE",),
+    "problems.pde": ("advection_diffusion", "damped_wave"),
+    "problems.vectors": ("Separable",),
+    "simulation.engine": ("state_vector",),
+    "simulation.result": ("Simulation", "simulate"),
+    "solver": ("Solver", "build"),
+}
+_HOME = {name: module for module, names in _MODULES.items() for name in names}
+_NAMESPACES = ("operators", "profiles")
+
+__all__ = sorted([*_HOME, *_NAMESPACES])
+
+
+def __getattr__(name: str) -> object:
+    if name in _NAMESPACES:
+        return importlib.import_module(f"qschr.{name}")
+    if name in _HOME:
+        return getattr(importlib.import_module(f"qschr.{_HOME[name]}"), name)
+    raise AttributeError(f"module 'qschr' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

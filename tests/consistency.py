@@ -65,7 +65,9 @@ def _run(bloq, state):
     counted = tally(bloq)
     width = bloq.signature.n_qubits() + counted.temporaries
     if width <= 12 and counted.t_count <= 400:
-        np.testing.assert_allclose(qschr.state_vector(bloq, state, method="gates").ravel(), result, atol=1e-9)
+        np.testing.assert_allclose(
+            qschr.state_vector(bloq, state, method="gates").ravel(), result, atol=1e-9
+        )
     return result
 
 
@@ -78,7 +80,9 @@ def assert_consistent(bloq, *, unitary=None, block=None, state=None, atol=0.0):
     """
     rng = np.random.default_rng(7)
     dimension = 2 ** bloq.signature.n_qubits()
-    assert pickle.loads(pickle.dumps(bloq)) == bloq and hash(pickle.loads(pickle.dumps(bloq))) == hash(bloq)
+    assert pickle.loads(pickle.dumps(bloq)) == bloq and hash(
+        pickle.loads(pickle.dumps(bloq))
+    ) == hash(bloq)
     controlled = bloq.controlled()
     for form in (bloq, bloq.adjoint(), controlled, controlled.adjoint()):
         assert_counts_match_the_flat_circuit(form)

@@ -23,7 +23,9 @@ class _Soquets:
     def _take_group(self, wires: Wires, register: Register) -> Soquet:
         held, soquet = self._groups[wires[0]]
         dtypes = (soquet.reg.dtype, register.dtype)
-        if held == wires and (len(wires) == 1 or dtypes[0] == dtypes[1] or QAny(len(wires)) in dtypes):
+        if held == wires and (
+            len(wires) == 1 or dtypes[0] == dtypes[1] or QAny(len(wires)) in dtypes
+        ):
             return soquet
         bits = []
         for wire in wires:

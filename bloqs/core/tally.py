@@ -66,7 +66,9 @@ class Tally:
         return attrs.evolve(
             self,
             **{name: getattr(self, name) * times for name in _ADDITIVE},
-            stages={k: StageCost(v.calls * times, v.t_count * times) for k, v in self.stages.items()},
+            stages={
+                k: StageCost(v.calls * times, v.t_count * times) for k, v in self.stages.items()
+            },
         )
 
 

@@ -103,7 +103,9 @@ class LinearCombination(Encoding):
         return (
             (self._selector.bitsize if self._selector else 0)
             + (self._coefficients.ancilla_bitsize if self._coefficients else 0)
-            + max(t.ancilla_bitsize + extra * (i < self.n_factored) for i, t in enumerate(self.terms))
+            + max(
+                t.ancilla_bitsize + extra * (i < self.n_factored) for i, t in enumerate(self.terms)
+            )
         )
 
     def own_errors(self) -> Tally:

@@ -68,7 +68,9 @@ class MatrixUnit(Encoding):
             with c.uniform(c["ancilla"]):
                 for flag in c["ancilla"]:
                     c.add(Z, flag)
-                    with c.when(tuple(bits), sum(b << i for i, b in enumerate([*bits.values()][::-1]))):
+                    with c.when(
+                        tuple(bits), sum(b << i for i, b in enumerate([*bits.values()][::-1]))
+                    ):
                         c.add(Z, flag)
 
 

@@ -12,7 +12,7 @@ from qualtran.bloqs.reflections.prepare_identity import PrepareIdentity
 from qualtran.bloqs.state_preparation.black_box_prepare import BlackBoxPrepare
 
 from bloqs.core.builder import Circuit
-from bloqs.core.netlist import S, X, on
+from bloqs.core.netlist import X, Y, on
 from bloqs.core.tally import Tally
 from bloqs.encodings.base import Encoding, GateBlockEncoding
 from bloqs.imported import adopt
@@ -117,7 +117,9 @@ class Rewired(GateBlockEncoding):
             for _ in range(reg.total_bits())
         ]
         signal = self._signal
-        with c.frame(*([on(signal, c["ancilla"][: signal.signature.n_qubits()])] if signal else [])):
+        with c.frame(
+            *([on(signal, c["ancilla"][: signal.signature.n_qubits()])] if signal else [])
+        ):
             c.add(source, wires)
 
 
@@ -166,10 +168,8 @@ class HermitianPart(Encoding):
             c.add(self._inner, c["system"], c["ancilla"])
             return
         side, rest = c["ancilla"][:1], c["ancilla"][1:]
-        with c.uniform(side), c.frame(*([on(S, side)] if self.imaginary else [])):
-            for value in c.cases(side, (0, 1)):
-                c.add(self._inner.adjoint() if value else self._inner, c["system"], rest)
-            c.add(X, side)
+        with c.uniform(side), c.frame(on(self._inner.controlled(), side, c["system"], rest)):
+            c.add(Y if self.imaginary else X, side)
 
 
 def as_encoding(encoding: BlockEncoding) -> Encoding:

@@ -88,10 +88,14 @@ class ComparedSelector:
         for depth in itertools.count():
             total = slots << depth
             counts = [math.floor(p * total) for p in probabilities]
-            neediest = sorted(range(len(counts)), key=lambda i: counts[i] - probabilities[i] * total)
+            neediest = sorted(
+                range(len(counts)), key=lambda i: counts[i] - probabilities[i] * total
+            )
             for i in neediest[: total - sum(counts)]:
                 counts[i] += 1
-            error = sum(abs(Fraction(n, total) - p) for n, p in zip(counts, probabilities, strict=True))
+            error = sum(
+                abs(Fraction(n, total) - p) for n, p in zip(counts, probabilities, strict=True)
+            )
             if error <= tolerance:
                 break
         chart = []
@@ -129,7 +133,9 @@ def cheapest_selector(
 ) -> RotatedSelector | ComparedSelector:
     """For 2**n weights, of which at least two are positive."""
     probabilities = [weight / sum(weights) for weight in weights]
-    rotated = RotatedSelector(PrepareState([math.sqrt(p) for p in probabilities], precision=precision))
+    rotated = RotatedSelector(
+        PrepareState([math.sqrt(p) for p in probabilities], precision=precision)
+    )
     compared = ComparedSelector.of(probabilities, 2 * precision)
     is_allowed = by_comparison or compared.bitsize <= SIMULABLE_BITS
     return compared if is_allowed and compared.t_estimate <= rotated.t_estimate else rotated

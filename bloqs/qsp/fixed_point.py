@@ -31,11 +31,15 @@ def _design(rounds: int, low: float, high: float) -> NDArray[np.float64]:
         series = np.kaiser(2 * orders[-1] + 1, 5.6)[orders[-1] + orders] / orders
     else:
         everywhere = np.sin(np.outer(np.linspace(0, np.pi / 2, 24 * len(orders)), orders))
-        band = np.sin(np.outer(np.linspace(math.asin(low), math.asin(high), 12 * len(orders)), orders))
+        band = np.sin(
+            np.outer(np.linspace(math.asin(low), math.asin(high), 12 * len(orders)), orders)
+        )
         rows = np.vstack([everywhere, -everywhere, band, -band])
         is_floor = np.arange(len(rows)) >= len(rows) - len(band)
         goal = np.append(np.zeros(len(orders)), -1)
-        series = linprog(goal, np.column_stack([rows, is_floor]), 1.0 - is_floor, bounds=(-2, 2)).x[:-1]
+        series = linprog(goal, np.column_stack([rows, is_floor]), 1.0 - is_floor, bounds=(-2, 2)).x[
+            :-1
+        ]
     return series * _PEAK / np.abs(_sine_series(series, 128 * len(orders))).max()
 
 
@@ -54,7 +58,7 @@ def _phases(series: NDArray[np.float64]) -> tuple[float, ...]:
     halves = series * (-1.0) ** np.arange(len(series)) / 2  # as a Chebyshev series
     b = np.concatenate([halves[::-1], halves])
     size = 2 ** math.ceil(math.log2(400 * length))
-    cepstrum = np.fft.irfft(np.log1p(-np.abs(np.fft.rfft(b, size)) ** 2))
+    cepstrum = np.fft.irfft(np.log1p(-(np.abs(np.fft.rfft(b, size)) ** 2)))
     cepstrum[0] /= 2
     cepstrum[size // 2 :] = 0
     a = np.fft.irfft(np.exp(np.fft.rfft(cepstrum)))[: length + 1][::-1]

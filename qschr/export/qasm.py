@@ -15,7 +15,9 @@ from qschr.export.flatten import operations, pieces, prepare_to_flatten, width
 from qschr.output import write_text
 
 # Gate names in qelib1.inc are at most five letters, as are most of the language's own words.
-_SAFE_NAME = re.compile(r"flag|(?!measure|barrier|include|opaque|outcome|temporary)[a-z]\w{5,}", re.A)
+_SAFE_NAME = re.compile(
+    r"flag|(?!measure|barrier|include|opaque|outcome|temporary)[a-z]\w{5,}", re.A
+)
 
 
 def _name(name: str, position: int) -> str:

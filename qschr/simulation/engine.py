@@ -1,5 +1,6 @@
 """Running any Bloq on `cirq.Simulator`."""
 
+import functools
 from collections.abc import Iterator
 from typing import Literal
 
@@ -11,6 +12,7 @@ from qualtran import Bloq
 from bloqs.core.base import GateBloq
 from bloqs.core.builder import register_wires
 from bloqs.core.netlist import Netlist, on
+from bloqs.encodings.base import GateBlockEncoding
 from bloqs.imported import adopt
 from qschr.errors import InputError, TooLargeError
 from qschr.export.circuit import MAX_CIRQ_GATES, cirq_operations
@@ -131,5 +133,20 @@ def state_vector(
             raise InputError(f"The initial state must be a unit vector with {size} entries.")
         start = start.reshape([2 ** reg.total_bits() for reg in gates.signature])
     whole = (on(gates, range(gates.signature.n_qubits())),)
-    (state,) = evolve(gates, [whole], start, method=method, max_qubits=max_qubits, progress=progress)
+    (state,) = evolve(
+        gates, [whole], start, method=method, max_qubits=max_qubits, progress=progress
+    )
     return state.copy()
+
+
+@functools.lru_cache(maxsize=16)
+def block_of(encoding: GateBlockEncoding) -> NDArray[np.complex128]:
+    """The matrix that a small block-encoding's gates give, alpha included."""
+    size, width = 2**encoding.system_bitsize, encoding.signature.n_qubits()
+    if encoding.system_bitsize > 6 or width + encoding.system_bitsize > 22:
+        raise TooLargeError(f"{encoding} is too large to read its matrix off its gates.")
+    columns = [
+        state_vector(encoding, np.eye(1, 2**width, k << encoding.ancilla_bitsize), progress=False)
+        for k in range(size)
+    ]
+    return encoding.alpha * np.reshape(columns, (size, size, -1))[:, :, 0].T

@@ -45,7 +45,9 @@ class SparseGate(cirq.Gate):
         is_adjacent = axes == tuple(range(axes[0], axes[0] + len(axes)))
         inner = 2 ** (state.ndim - 1 - axes[-1])
         if self._dense is not None and is_adjacent and inner >= 8:
-            out = args.available_buffer if args.available_buffer.flags.c_contiguous else state.copy()
+            out = (
+                args.available_buffer if args.available_buffer.flags.c_contiguous else state.copy()
+            )
             before, after = (x.reshape(-1, len(self._dense), inner) for x in (state, out))
             kind = self._dense.dtype  # A real matrix acts on real and imaginary parts alike.
             np.matmul(self._dense, before.view(kind), out=after.view(kind))

@@ -53,7 +53,9 @@ def _window(step: Step, context: tuple[Step, ...]) -> Window:
     mixed = frozenset(step.wires[w] for w in mixing(step.bloq).wires)
     if mixing(step.bloq).temporaries:
         mixed = frozenset(step.wires)
-    return Window((*needed, step, *undo(needed)), tuple(sorted(q for q in touched if q >= 0)), mixed)
+    return Window(
+        (*needed, step, *undo(needed)), tuple(sorted(q for q in touched if q >= 0)), mixed
+    )
 
 
 class _Cutter:
@@ -68,12 +70,16 @@ class _Cutter:
         mixed = mixing(bloq).size
         return not mixed or size <= 7 or (mixed <= 4 and size + mixed <= self._log_entries)
 
-    def cut(self, netlist: Netlist, names: dict[int, int], context: tuple[Step, ...]) -> Iterator[Window]:
+    def cut(
+        self, netlist: Netlist, names: dict[int, int], context: tuple[Step, ...]
+    ) -> Iterator[Window]:
         for node in netlist:
             if not isinstance(node, Frame):
                 yield from self._cut_step(node, names, context)
             elif any(mixing(step.bloq).size for step in node.compute):
-                yield from self.cut((*node.compute, *node.body, *undo(node.compute)), names, context)
+                yield from self.cut(
+                    (*node.compute, *node.body, *undo(node.compute)), names, context
+                )
             else:
                 inner, compute = dict(names), list(context)
                 for bloq, wires in node.compute:
@@ -82,7 +88,9 @@ class _Cutter:
                     compute.append(Step(bloq, tuple(inner[w] for w in wires)))
                 yield from self.cut(node.body, inner, tuple(compute))
 
-    def _cut_step(self, step: Step, names: dict[int, int], context: tuple[Step, ...]) -> Iterator[Window]:
+    def _cut_step(
+        self, step: Step, names: dict[int, int], context: tuple[Step, ...]
+    ) -> Iterator[Window]:
         bloq, change = step.bloq, qubit_change(step.bloq)
         if change > 0:
             qubit = min(set(range(self.n_qubits + 1)) - self._in_use)

@@ -35,12 +35,16 @@ def test_phased_rounds_against_the_reflections_written_out():
     branches = []
     for sign in (1, -1):
         state = output
-        for phase, projector in zip(phases, [np.diag([1, 0, 1, 0]), np.outer(output, output.conj()), np.eye(4)], strict=True):
+        for phase, projector in zip(
+            phases, [np.diag([1, 0, 1, 0]), np.outer(output, output.conj()), np.eye(4)], strict=True
+        ):
             turn = np.exp(1j * np.pi * sign * phase)
             state = (turn * projector + (np.eye(4) - projector) / turn) @ state
         branches.append(state)
     expected = np.transpose(branches) @ np.array([[1, 1], [1, -1]])
-    assert_consistent(AmplitudeAmplification(ATTEMPT, 1, phases=phases, **P), state=expected.ravel())
+    assert_consistent(
+        AmplitudeAmplification(ATTEMPT, 1, phases=phases, **P), state=expected.ravel()
+    )
 
 
 def test_a_hand_made_attempt():

@@ -12,7 +12,9 @@ def permutation(images):
 
 @pytest.mark.parametrize("constant", [0, 1, -1, 4, 5, -6, 11])
 def test_add_constant(constant):
-    assert_consistent(AddConstant(4, constant), unitary=permutation((np.arange(16) + constant) % 16))
+    assert_consistent(
+        AddConstant(4, constant), unitary=permutation((np.arange(16) + constant) % 16)
+    )
 
 
 @pytest.mark.parametrize("threshold", range(1, 8))

@@ -52,7 +52,8 @@ def test_the_walk_gives_chebyshev_polynomials():
 
 
 @pytest.mark.parametrize(
-    "arguments", [(None, None), (PauliString("X"), None), (PauliString("X"), PauliString("XX"), 1, 1)]
+    "arguments",
+    [(None, None), (PauliString("X"), None), (PauliString("X"), PauliString("XX"), 1, 1)],
 )
 def test_bad_arguments_are_refused(arguments):
     with pytest.raises(ValueError, match="H1"):

@@ -56,7 +56,9 @@ def test_qualtrans_bloqs_keep_their_unitary(bloq):
 def test_rotations_are_priced_by_synthesis_not_at_11_t():
     counted = tally(adopt(QFTTextBook(4)))
     assert counted.t_count > 100 * counted.rotations > 0
-    np.testing.assert_allclose(qschr.state_vector(QFTTextBook(4), np.eye(16)[3]), np.fft.ifft(np.eye(16)[3]) * 4, atol=1e-9)
+    np.testing.assert_allclose(
+        qschr.state_vector(QFTTextBook(4), np.eye(16)[3]), np.fft.ifft(np.eye(16)[3]) * 4, atol=1e-9
+    )
 
 
 def test_soquets_that_change_places_become_swaps():
@@ -76,7 +78,9 @@ def test_a_bloq_that_creates_its_register_prepares_it_in_place():
 @pytest.mark.parametrize("spec", [CtrlSpec(cvs=0), CtrlSpec(cvs=[1, 0]), CtrlSpec(QUInt(2), cvs=1)])
 def test_our_bloqs_take_any_control(spec):
     inner = Ramp(1)
-    active = int("".join(str(v) for v in np.ravel(spec.cvs[0])), 2) if spec.qdtypes[0] != QUInt(2) else 1
+    active = (
+        int("".join(str(v) for v in np.ravel(spec.cvs[0])), 2) if spec.qdtypes[0] != QUInt(2) else 1
+    )
     projector = np.diag(np.arange(2**spec.num_qubits) == active) * 1.0
     expected = np.kron(projector, inner.tensor_contract() - np.eye(4)) + np.eye(4 * len(projector))
     assert_consistent(adopt(inner.controlled(spec)), unitary=expected)

@@ -10,7 +10,13 @@ P = {"precision": 1e-6}
 
 @pytest.mark.parametrize(
     ("time", "options"),
-    [(0.01, {}), (2.0, {}), (4.5, {"segments": 3}), (1.0, {"tolerance": 1e-10}), (4.0, {"degree": 6})],
+    [
+        (0.01, {}),
+        (2.0, {}),
+        (4.5, {"segments": 3}),
+        (1.0, {"tolerance": 1e-10}),
+        (4.0, {"degree": 6}),
+    ],
 )
 def test_evolution(time, options):
     matrix = 0.9 * random_hermitian(5, 2)

@@ -4,6 +4,7 @@ import mpmath
 import numpy as np
 import pytest
 
+import qschr
 from bloqs import ZRotation
 from bloqs.core.base import tally
 from bloqs.multiplexed import MultiplexedRotation
@@ -33,7 +34,14 @@ def test_the_estimate_is_the_mean_t_count():
 
 def test_a_controlled_phase_is_a_rotation():
     assert tally(Phase(0.3)).t_count == 0
-    assert_consistent(Phase(0.3, precision=1e-5).controlled(), unitary=np.diag([1, 1j**0.6]))
+    assert_consistent(Phase(0.3, precision=1e-5), unitary=np.array([[1j**0.6]]))
+
+
+@pytest.mark.parametrize("method", ["fused", "gates"])
+def test_a_phase_that_turns_a_temporary_stays_within_its_charge(method):
+    bloq = Phase(0.3, precision=1e-3).controlled().controlled()
+    result = qschr.state_vector(bloq, [0.5] * 4, method=method).ravel()
+    assert np.linalg.norm(result - np.array([1, 1, 1, 1j**0.6]) / 2) <= tally(bloq).synthesis_error
 
 
 def test_huge_angles_keep_their_fraction():

@@ -65,7 +65,8 @@ def test_window_state():
 
 
 def test_initial_state_of_an_enlarged_system():
-    first = PrepareProduct([PrepareState([3, 4j], **P), PrepareState([0, -1], **P)])
-    bloq = PrepareInitialState((1, 0, 2), (first, None, PrepareState([0, 0.6, -0.8j, 0], **P)), **P)
-    expected = [*np.kron([0.6, 0.8j], [0, -1]), 0, 0, 0, 0, 0, 1.2, -1.6j, 0, 0, 0, 0, 0]
+    first = PrepareProduct([PrepareState([3, 4], **P), PrepareState([0, -1], **P)])
+    last = PrepareState([0, 0.6, -0.8j, 0], up_to_phase=True, **P)
+    bloq = PrepareInitialState((1j, 0, 2 * 1j ** (2 * last.phase)), (first, None, last), **P)
+    expected = [*np.kron([0.6j, 0.8j], [0, -1]), 0, 0, 0, 0, 0, 1.2, -1.6j, 0, 0, 0, 0, 0]
     assert_consistent(bloq, state=np.array(expected))

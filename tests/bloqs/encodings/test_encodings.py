@@ -46,7 +46,9 @@ def test_ramp(bitsize):
 
 
 @pytest.mark.parametrize("boundary", ["dirichlet", "periodic"])
-@pytest.mark.parametrize(("size", "offset"), [(2, 1), (8, 1), (8, 3), (3, 1), (6, 2), (7, 5), (5, 1)])
+@pytest.mark.parametrize(
+    ("size", "offset"), [(2, 1), (8, 1), (8, 3), (3, 1), (6, 2), (7, 5), (5, 1)]
+)
 def test_hop(size, offset, boundary):
     shift = np.eye(size, k=offset) + (boundary == "periodic") * np.eye(size, k=offset - size)
     assert_encodes(Hop(size, offset, boundary), (shift + shift.T) / 2)
@@ -150,7 +152,9 @@ def test_weights_can_follow_a_clock():
     schedule = np.array([[0.5, -1], [0.2, 0.9], [1, 1]])
     terms = [PauliString("IX"), PauliString("IZ"), PauliString("YI")]
     bloq = LinearCombination(terms, [1, -2, 0.5], schedule=schedule, **P)
-    expected = np.kron(np.diag(schedule[0]), pauli("X")) - 2 * np.kron(np.diag(schedule[1]), pauli("Z"))
+    expected = np.kron(np.diag(schedule[0]), pauli("X")) - 2 * np.kron(
+        np.diag(schedule[1]), pauli("Z")
+    )
     assert_encodes(bloq, expected + 0.5 * pauli("YI"))
 
 

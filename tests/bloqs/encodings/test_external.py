@@ -31,7 +31,9 @@ class EqualWeights(PrepareOracle):
         return {"selection": bb.add(Hadamard(), q=selection)}
 
 
-@pytest.mark.parametrize("kind", [block_encoding.LCUBlockEncoding, block_encoding.SelectBlockEncoding])
+@pytest.mark.parametrize(
+    "kind", [block_encoding.LCUBlockEncoding, block_encoding.SelectBlockEncoding]
+)
 def test_qualtrans_lcu_encodings(kind):
     select = SelectPauliLCU(1, 2, [cirq.DensePauliString("XZ"), -cirq.DensePauliString("YI")])
     bloq = HermitianPart(kind(select, EqualWeights()), is_self_inverse=True)

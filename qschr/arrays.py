@@ -1,0 +1,64 @@
+"""Checking the numbers that users pass in."""
+
+import math
+import numbers
+
+import numpy as np
+import scipy.sparse as sp
+from numpy.typing import NDArray
+
+from qschr.errors import InputError
+
+
+def finite_array(values: object, name: str) -> NDArray:
+    """A float or complex copy of an array of finite numbers."""
+    try:
+        given = values.toarray() if sp.issparse(values) else np.asarray(values)  # type: ignore[attr-defined]
+        is_text = given.dtype.kind in "SU" or (
+            given.dtype == object and any(isinstance(v, str | bytes) for v in given.flat)
+        )
+        array = None if is_text else given.astype(float if given.dtype.kind in "biuf" else complex)
+    except (TypeError, ValueError, OverflowError):
+        array = None
+    if array is None or values is None:
+        raise InputError(f"{name} must be an array of numbers, with rows of equal length.")
+    if not array.size:
+        raise InputError(f"{name} is empty.")
+    if not np.isfinite(array).all():
+        where = tuple(np.argwhere(~np.isfinite(array))[0].tolist())
+        raise InputError(
+            f"{name} has a NaN or an infinity at index {where}. Entries must be finite."
+        )
+    return array if array.dtype == float or array.imag.any() else array.real.copy()
+
+
+def real_number(value: object, name: str, low: float = -math.inf, high: float = math.inf) -> float:
+    """A finite real number with low <= value <= high."""
+    is_number = isinstance(value, numbers.Real) and not isinstance(value, bool)
+    if not (is_number and math.isfinite(value) and low <= value <= high):  # type: ignore[arg-type,operator]
+        limits = "".join(
+            f", {word} {edge:g}"
+            for word, edge in (("at least", low), ("at most", high))
+            if math.isfinite(edge)
+        )
+        raise InputError(f"{name} must be a finite real number{limits}, not {value!r}.")
+    return float(value)  # type: ignore[arg-type]
+
+
+def positive_number(value: object, name: str, below: float = math.inf) -> float:
+    """A real number with 0 < value < below."""
+    number = real_number(value, name)
+    if not 0 < number < below:
+        limit = f" and below {below:g}" if math.isfinite(below) else ""
+        raise InputError(f"{name} must be above 0{limit}, not {value!r}.")
+    return number
+
+
+def whole_number(value: object, name: str, low: int, high: float = math.inf) -> int:
+    """An integer with low <= value <= high."""
+    if isinstance(value, bool) or not (
+        isinstance(value, numbers.Integral) and low <= int(value) <= high
+    ):
+        limit = f"to {high}" if math.isfinite(high) else "up"
+        raise InputError(f"{name} must be a whole number from {low} {limit}, not {value!r}.")
+    return int(value)

@@ -1,0 +1,17 @@
+"""Linear operators that know their block-encoding and their spectrum without being formed."""
+
+from qschr.operators.external import from_block_encoding
+from qschr.operators.inspection import from_matrix
+from qschr.operators.operator import Operator
+from qschr.operators.structured import diagonal, identity, pauli_sum, shift, stencil
+
+__all__ = [
+    "Operator",
+    "diagonal",
+    "from_block_encoding",
+    "from_matrix",
+    "identity",
+    "pauli_sum",
+    "shift",
+    "stencil",
+]

@@ -1,0 +1,243 @@
+"""Finding the cheapest block-encoding of a plain matrix."""
+
+import itertools
+import math
+from collections.abc import Iterator
+from fractions import Fraction
+
+import numpy as np
+import scipy.linalg
+import scipy.sparse as sp
+
+from bloqs import Dense, Hop, Sparse
+from bloqs.core.base import tally
+from bloqs.core.tally import T_PER_AND
+from qschr.arrays import finite_array
+from qschr.errors import InputError, TooLargeError
+from qschr.operators.atoms import Range
+from qschr.operators.layout import Axes, canonical, positions, total_bits
+from qschr.operators.operator import MAX_MATRIX_BITS, Hermitian, Operator
+from qschr.operators.structured import diagonal, identity, matrix_unit, of_encoding, pauli_sum
+
+_SAME = 2.0**-50  # Entries this close, relative to the largest, are taken to be equal.
+_MAX_EIGEN_SIZE = 1024
+_MAX_DENSE_SIZE = 64
+_MAX_PAULI_BITS = 8
+_MAX_TERMS = 64
+_MAX_TABLE = 2**22
+# Typical figures, by which the candidates are ranked.
+_ROTATION_T = 70
+_REST_OF_A_STEP_T = 150
+_MU_MAX = 10
+
+
+def _mostly(values: np.ndarray) -> tuple[complex, np.ndarray]:
+    """The commonest value, and where the others are."""
+    distinct, counts = np.unique(values, return_counts=True)
+    usual = distinct[counts.argmax()].item()
+    return usual, np.flatnonzero(np.abs(values - usual) > _SAME)
+
+
+def _main_diagonals(values: np.ndarray) -> Iterator[Operator]:
+    usual, odd = _mostly(values)
+    if 0 < len(odd) <= 4:
+        points = ((values[i] - usual) * matrix_unit(len(values), i, i) for i in odd.tolist())
+        yield sum(points, usual * identity(len(values)))
+    yield diagonal(values) if len(odd) else usual * identity(len(values))
+
+
+def _as_stencil(h: sp.csr_array) -> Iterator[Operator]:
+    """Constant diagonals with a few exceptions, and any main diagonal."""
+    size, upper = h.shape[0], sp.triu(h, 1, "coo")
+    offsets = np.unique(upper.col - upper.row).tolist()
+    if len(offsets) > _MAX_TERMS // 4:
+        return
+    main, total, wrapped = h.diagonal().real.copy(), 0 * identity(size), set()
+    for offset in offsets:
+        band = h.diagonal(offset)
+        usual, odd = _mostly(band)
+        if len(odd) > 4:
+            return
+        for i in odd.tolist():
+            entry = (band[i] - usual) * matrix_unit(size, i, i + offset)
+            total += entry + entry.adjoint()
+        if offset in wrapped:
+            continue
+        boundary = "dirichlet"
+        if (
+            2 * offset < size
+            and abs(_mostly(h.diagonal(size - offset))[0] - np.conj(usual)) <= _SAME
+        ):
+            boundary = "periodic"
+            wrapped.add(size - offset)
+        total -= 2 * usual.imag * of_encoding((size,), Hop(size, offset, boundary, imaginary=True))
+        ends = main[[0, -1]] - main[size // 2] - usual.real
+        if offset == 1 and size > 2 and boundary == "dirichlet" and np.abs(ends).max() <= _SAME:
+            boundary = "neumann"
+            main[[0, -1]] = main[size // 2]
+        total += 2 * usual.real * of_encoding((size,), Hop(size, offset, boundary))
+    for candidate in _main_diagonals(main):
+        yield total + candidate
+
+
+def _as_kronecker_sum(h: sp.csr_array) -> Iterator[Operator]:
+    """A stencil on several axes, such as a Laplacian on a square of 2**m by 2**n points."""
+    size = h.shape[0]
+    for fast in (2**bits for bits in range(2, size.bit_length() - 2) if size % 2**bits == 0):
+        inner, outer = h[:fast, :fast], h[::fast, ::fast] - h[0, 0] * sp.eye_array(size // fast)
+        if abs(sp.kronsum(inner, outer) - h).max() <= 4 * _SAME:
+            slow = [*_as_stencil(outer), *_as_kronecker_sum(sp.csr_array(outer))]
+            for first, second in itertools.product(slow, _as_stencil(inner)):
+                yield first.kron(identity(fast)) + identity(size // fast).kron(second)
+            return
+
+
+def _padded(h: sp.csr_array, axes: Axes, shift: float) -> sp.csr_array:
+    """h - shift on the whole register, and zero on the padding."""
+    entries, where = sp.coo_array(h - shift * sp.eye_array(h.shape[0])), positions(axes)
+    size = 2 ** total_bits(axes)
+    result = sp.csr_array((entries.data, (where[entries.row], where[entries.col])), (size, size))
+    result.eliminate_zeros()
+    return result
+
+
+def _as_paulis(h: sp.csr_array, axes: Axes) -> Iterator[Operator]:
+    bits, shift = total_bits(axes), float(h.diagonal().real.mean())
+    if bits > _MAX_PAULI_BITS:
+        return
+    index = np.arange(2**bits)
+    by_flip = _padded(h, axes, shift).toarray()[index ^ index[:, None], index]
+    weights = by_flip @ scipy.linalg.hadamard(2**bits) / 2**bits
+    found = np.argwhere(np.abs(weights) > _SAME).tolist()
+    if len(found) <= _MAX_TERMS:
+        terms = {"I" * bits: shift}
+        for flip, sign in found:
+            key = "".join(
+                "IZXY"[2 * (flip >> b & 1) + (sign >> b & 1)] for b in reversed(range(bits))
+            )
+            terms[key] = terms.get(key, 0) + (weights[flip, sign] / 1j ** key.count("Y")).real
+        yield Operator(axes, pauli_sum(terms).h1, Hermitian.of([]))
+
+
+def _as_table(h: sp.csr_array, axes: Axes) -> Iterator[Operator]:
+    """The encodings that fit any matrix."""
+    if h.shape[0] <= _MAX_DENSE_SIZE:
+        low, high = np.linalg.eigvalsh(h.toarray())[[0, -1]]
+        middle, half = (high + low) / 2 * bool(h.data.real.any()), (high - low) / 2
+        if half > 2.0**-10:  # Otherwise taking out the middle would cancel too many digits.
+            atom = Dense(_padded(h, axes, middle).toarray() / half)
+            yield middle * identity(*axes) + half * of_encoding(axes, atom)
+    middle = float(h.diagonal().real.max() + h.diagonal().real.min()) / 2
+    rest = _padded(h, axes, middle)
+    if rest.nnz and 4 * np.diff(rest.indptr).max() * rest.shape[0] <= _MAX_TABLE:
+        upper = sp.triu(rest, format="coo")
+        atom = Sparse(total_bits(axes), upper.row, upper.col, upper.data)
+        yield middle * identity(*axes) + of_encoding(axes, atom)
+
+
+def _cost(part: Hermitian) -> tuple[float, float]:
+    """Its alpha, and roughly its T gates."""
+    terms = {term: abs(weight) for term, weight in part.terms.items() if term.factors}
+    t_count = 2 * _ROTATION_T * max(0, len(terms) - 1)
+    for term in terms:
+        atom = term.factors[0][1]
+        if isinstance(atom, Dense) and (size := len(atom.matrix)) > 4:
+            is_mixed = atom.matrix.array.real.any() and atom.matrix.array.imag.any()
+            t_count += size * (1 + is_mixed) * min(size * _ROTATION_T, 8 * size + 50 * _ROTATION_T)
+        else:
+            tuned = term.tuned(precision=2 ** (-_ROTATION_T / 3), by_comparison=False)
+            t_count += tally(tuned, exact=False).t_count + T_PER_AND * (1 + term.ancilla_bitsize)
+    return float(sum(weight * term.exact_alpha for term, weight in terms.items())), t_count
+
+
+def _bounds(h: sp.csr_array) -> Range:
+    """From the eigenvalues, with room for their rounding, or else from Gershgorin's discs."""
+    size, centres = h.shape[0], h.diagonal().real
+    radii = abs(h - sp.diags_array(centres)).sum(axis=1) * (1 + 2.0**-52 * np.diff(h.indptr))
+    discs = Range.of(Fraction((centres - radii).min()), Fraction((centres + radii).max()))
+    discs = discs.plus(Range.of(-1, 1).times(discs.radius * bool(radii.any()) / 2**52))
+    if size > _MAX_EIGEN_SIZE:
+        return discs
+    low, high = np.linalg.eigvalsh(h.toarray())[[0, -1]]
+    slack = 2.0**-50 * math.sqrt(size) * float(discs.radius)
+    return discs.within(Range.of(low - slack, high + slack))
+
+
+def _candidates(h: sp.csr_array, axes: Axes) -> list[tuple[float, float, Operator]]:
+    """Each way to write a Hermitian matrix, with its cost."""
+    h.eliminate_zeros()
+    if not h.nnz:
+        return [(0, 0, 0 * identity(*axes))]
+    exponent = math.frexp(abs(h).max())[1]
+    h = _scaled(h if h.data.imag.any() else h.real, -exponent)
+    bounds = _bounds(h)
+    found = [*_as_paulis(h, axes)]
+    if len(canonical(axes)) == 1:
+        found += [*_as_stencil(h), *_as_kronecker_sum(h)]
+    if h.shape[0] <= _MAX_DENSE_SIZE or not found or min(_cost(f.h1)[1] for f in found) > 2000:
+        found += _as_table(h, axes)
+    if not found:
+        raise TooLargeError(
+            f"A matrix of size {h.shape[0]} with {h.nnz} entries and no structure is too large to "
+            f"load from a table of {_MAX_TABLE} entries. Build it with qschr.operators."
+        )
+    results = []
+    for candidate in found:
+        # The largest row sum bounds the norm. One more rounding went into the Hermitian part.
+        off = float(
+            abs(candidate.matrix() - h).sum(axis=1).max() + 2.0**-51 * abs(h).sum(axis=1).max()
+        )
+        part = Hermitian(
+            candidate.h1.terms, candidate.h1.bounds.within(bounds.plus(Range.of(-off, off)))
+        )
+        scaled = Operator(axes, part, Hermitian.of([]), off) * Fraction(2) ** exponent
+        alpha, t_count = _cost(part)
+        results.append((math.ldexp(alpha, exponent), t_count, scaled))
+    return results
+
+
+def _scaled(h: sp.csr_array, exponent: int) -> sp.csr_array:
+    return sp.csr_array(h * 2.0 ** (exponent // 2) * 2.0 ** (exponent - exponent // 2))
+
+
+def from_matrix(matrix: object, *, axes: Axes | None = None, name: str = "The matrix") -> Operator:
+    """An operator from a dense or scipy-sparse matrix, with the cheapest encoding that fits it.
+
+    Each of H1 and H2 is tried as a stencil, a Kronecker sum of stencils, a Pauli sum, a dense
+    matrix in its eigenbasis and a sparse table.
+
+    Args:
+        matrix: A square matrix, or a single number.
+        axes: The grid that it acts on, if that has several axes that are no powers of two.
+        name: What an error message calls it.
+    """
+    if sp.issparse(matrix):
+        shape = matrix.shape  # type: ignore[attr-defined]
+    else:
+        matrix = finite_array(matrix, name)
+        matrix = matrix.reshape(1, 1) if matrix.size == 1 else matrix
+        shape = matrix.shape
+    if len(shape) != 2 or shape[0] != shape[1] or not shape[0]:
+        raise InputError(f"{name} must be square, but its shape is {shape}.")
+    axes = axes or shape[:1]
+    if math.prod(axes) != shape[0]:
+        raise InputError(
+            f"{name} has {shape[0]} rows, but the grid {axes} has {math.prod(axes)} points."
+        )
+    if total_bits(axes) > MAX_MATRIX_BITS:
+        raise TooLargeError(f"{name} has {shape[0]} rows. Build it with qschr.operators instead.")
+    given = sp.csr_array(matrix, copy=True)
+    given = given.astype(complex if given.dtype.kind == "c" else float)
+    given.sum_duplicates()
+    if not np.isfinite(given.data).all():
+        raise InputError(f"{name} has a NaN or an infinity. Entries must be finite.")
+    half, other = given / 2, given.conj().T / 2
+    options = itertools.product(
+        _candidates(sp.csr_array(half + other), axes),
+        _candidates(sp.csr_array(-1j * (half - other)), axes),
+    )
+    first, second = min(
+        options,
+        key=lambda o: (o[0][0] + o[1][0] / _MU_MAX) * (o[0][1] + o[1][1] + _REST_OF_A_STEP_T),
+    )
+    return Operator(axes, first[2].h1, second[2].h1, first[2].rounding + second[2].rounding, given)

@@ -1,0 +1,203 @@
+"""An operator as a complex linear combination of Kronecker products of Hermitian encodings."""
+
+import cmath
+import functools
+import math
+import numbers
+from collections.abc import Iterable, Mapping
+from fractions import Fraction
+from functools import cached_property
+
+import attrs
+import scipy.sparse as sp
+
+from bloqs import Tensor
+from qschr.errors import InputError, TooLargeError
+from qschr.operators.atoms import Range, matrix_of, spectrum
+from qschr.operators.layout import Axes, canonical, positions, total_bits
+
+MAX_MATRIX_BITS = 22
+
+
+@attrs.frozen(eq=False)
+class Hermitian:
+    """A real linear combination of terms, with bounds on its eigenvalues.
+
+    Weights are exact fractions, since a long evolution multiplies any rounding in them.
+    """
+
+    terms: Mapping[Tensor, Fraction]
+    bounds: Range
+
+    @classmethod
+    def of(
+        cls, terms: Iterable[tuple[Tensor, Fraction]], known: Range | None = None
+    ) -> "Hermitian":
+        """Gathers equal terms. The bounds are the terms' own, or `known` where that is tighter."""
+        merged: dict[Tensor, Fraction] = {}
+        for term, weight in terms:
+            merged[term] = merged.get(term, 0) + weight
+        merged = {term: weight for term, weight in merged.items() if weight}
+        ranges = (spectrum(term).times(weight) for term, weight in merged.items())
+        bounds = functools.reduce(Range.plus, ranges, Range.of(0))
+        return cls(merged, bounds.within(known) if known else bounds)
+
+    def plus(self, other: "Hermitian") -> "Hermitian":
+        """The sum."""
+        return Hermitian.of(
+            [*self.terms.items(), *other.terms.items()], self.bounds.plus(other.bounds)
+        )
+
+    def times(self, factor: Fraction | int) -> "Hermitian":
+        """A multiple."""
+        terms = {term: weight * factor for term, weight in self.terms.items() if factor}
+        return Hermitian(terms, self.bounds.times(factor))
+
+    def kron(self, other: "Hermitian") -> "Hermitian":
+        """The Kronecker product."""
+        terms = (
+            (
+                Tensor(
+                    a.bitsize + b.bitsize, (*a.factors, *((a.bitsize + s, f) for s, f in b.factors))
+                ),
+                v * w,
+            )
+            for a, v in self.terms.items()
+            for b, w in other.terms.items()
+        )
+        return Hermitian.of(terms, self.bounds.times(other.bounds))
+
+
+def exact_parts(number: object, name: str) -> tuple[Fraction, Fraction]:
+    """The real and imaginary parts of a finite number, as fractions."""
+    if isinstance(number, numbers.Rational):
+        return Fraction(int(number.numerator), int(number.denominator)), Fraction(0)
+    try:
+        value = complex(number) if not isinstance(number, str | bytes) else cmath.nan  # type: ignore[call-overload]
+    except (TypeError, ValueError):
+        value = cmath.nan
+    if not cmath.isfinite(value):
+        raise InputError(f"{name} must be a finite number, not {number!r}.")
+    return Fraction(value.real), Fraction(value.imag)
+
+
+@attrs.frozen(eq=False, repr=False)
+class Operator:
+    """A = H1 + i H2, kept in a form whose size does not depend on the number of unknowns.
+
+    Make one with `stencil`, `diagonal`, `pauli_sum`, `identity`, `from_matrix` or
+    `from_block_encoding` in `qschr.operators`, and combine them with `+`, `-`, `*` and `kron`.
+    """
+
+    axes: Axes
+    h1: Hermitian
+    h2: Hermitian
+    rounding: float = 0.0
+    """Bound on the distance between the terms and the operator that the user meant."""
+    given: sp.csr_array | None = None
+    """The user's own matrix, if the operator was made from one."""
+
+    __array_ufunc__ = None  # So that a numpy scalar times an operator is an operator.
+
+    @property
+    def size(self) -> int:
+        """The number of unknowns."""
+        return math.prod(self.axes)
+
+    @cached_property
+    def bitsize(self) -> int:
+        """The qubits that hold them."""
+        return total_bits(self.axes)
+
+    @property
+    def hermitian_part(self) -> "Operator":
+        """H1 = (A + A†) / 2."""
+        return Operator(self.axes, self.h1, Hermitian.of([]), self.rounding)
+
+    @property
+    def antihermitian_part(self) -> "Operator":
+        """i H2 = (A - A†) / 2."""
+        return Operator(self.axes, Hermitian.of([]), self.h2, self.rounding)
+
+    @property
+    def h1_bounds(self) -> tuple[float, float]:
+        """An interval that holds the eigenvalues of H1."""
+        return _outwards(self.h1.bounds)
+
+    @property
+    def h2_bounds(self) -> tuple[float, float]:
+        """An interval that holds the eigenvalues of H2."""
+        return _outwards(self.h2.bounds)
+
+    @property
+    def norm_bound(self) -> float:
+        """A bound on the operator norm."""
+        return float(self.h1.bounds.radius + self.h2.bounds.radius)
+
+    def matrix(self) -> sp.csr_array:
+        """The operator as a sparse matrix, for up to about four million unknowns."""
+        if self.given is not None:
+            return self.given
+        if self.bitsize > MAX_MATRIX_BITS:
+            raise TooLargeError(f"An operator on {self.size} unknowns is too large to form.")
+        total = sp.csr_array((2**self.bitsize,) * 2)
+        for part, unit in ((self.h1, 1), (self.h2, 1j)):
+            for term, weight in part.terms.items():
+                total = total + unit * float(weight) * matrix_of(term)
+        kept = positions(self.axes)
+        total = total[kept][:, kept]
+        return total if total.data.imag.any() else total.real
+
+    def __add__(self, other: "Operator") -> "Operator":
+        if not isinstance(other, Operator):
+            return NotImplemented
+        if canonical(self.axes) != canonical(other.axes):
+            raise InputError(
+                f"Cannot add operators on grids of {self.axes} and {other.axes} points. "
+                "Build both on the same axes."
+            )
+        axes = max(self.axes, other.axes, key=len)
+        return Operator(
+            axes, self.h1.plus(other.h1), self.h2.plus(other.h2), self.rounding + other.rounding
+        )
+
+    def __mul__(self, number: complex | Fraction) -> "Operator":
+        real, imag = exact_parts(number, "The factor of an operator")
+        return Operator(
+            self.axes,
+            self.h1.times(real).plus(self.h2.times(-imag)),
+            self.h2.times(real).plus(self.h1.times(imag)),
+            self.rounding * math.hypot(real, imag),
+        )
+
+    __rmul__ = __mul__
+
+    def __neg__(self) -> "Operator":
+        return self * -1
+
+    def __sub__(self, other: "Operator") -> "Operator":
+        return self + -other
+
+    def adjoint(self) -> "Operator":
+        """A†."""
+        return Operator(self.axes, self.h1, self.h2.times(-1), self.rounding)
+
+    def kron(self, other: "Operator") -> "Operator":
+        """The Kronecker product, in which this operator's index is the slower."""
+        return Operator(
+            self.axes + other.axes,
+            self.h1.kron(other.h1).plus(self.h2.kron(other.h2).times(-1)),
+            self.h1.kron(other.h2).plus(self.h2.kron(other.h1)),
+            self.rounding * (other.norm_bound + other.rounding) + other.rounding * self.norm_bound,
+        )
+
+    def __repr__(self) -> str:
+        return f"<Operator on {self.axes} points, with {len(self.h1.terms) + len(self.h2.terms)} terms>"
+
+
+def _outwards(bounds: Range) -> tuple[float, float]:
+    low, high = map(float, bounds)
+    return (
+        low if low <= bounds.low else math.nextafter(low, -math.inf),
+        high if high >= bounds.high else math.nextafter(high, math.inf),
+    )

@@ -1,0 +1,141 @@
+"""Operators whose block-encodings cost about log N, or one table where they have N parameters."""
+
+import functools
+import numbers
+from collections.abc import Mapping
+from fractions import Fraction
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from bloqs import Diagonal, Hop, MatrixUnit, PauliString, Tensor
+from bloqs.encodings.base import Encoding
+from bloqs.encodings.hop import BOUNDARIES
+from qschr.arrays import finite_array, whole_number
+from qschr.errors import InputError
+from qschr.operators.atoms import Range
+from qschr.operators.layout import Axes, axis_bits, positions, total_bits
+from qschr.operators.operator import Hermitian, Operator, exact_parts
+
+
+def _size(size: object) -> int:
+    return whole_number(size, "The number of points", 1)
+
+
+def of_encoding(axes: Axes, atom: Encoding, known: Range | None = None) -> Operator:
+    """The Hermitian operator that one encoding stands for."""
+    term = Tensor(total_bits(axes), [(0, atom)])
+    return Operator(axes, Hermitian.of([(term, Fraction(1))], known), Hermitian.of([]))
+
+
+def identity(*axes: int) -> Operator:
+    """The identity on a grid with these numbers of points."""
+    sizes = tuple(map(_size, axes or [None]))
+    return Operator(
+        sizes, Hermitian.of([(Tensor(total_bits(sizes)), Fraction(1))]), Hermitian.of([])
+    )
+
+
+def matrix_unit(size: int, row: int, column: int) -> Operator:
+    """The matrix whose only entry is a 1."""
+    where = (axis_bits(size), min(row, column), max(row, column))
+    real = of_encoding((size,), MatrixUnit(*where))
+    if row == column:
+        return real
+    imaginary = of_encoding((size,), MatrixUnit(*where, imaginary=True))
+    return 0.5 * real + (0.5j if row < column else -0.5j) * imaginary
+
+
+def shift(size: int, offset: int = 1, boundary: str = "dirichlet") -> Operator:
+    """(S u)_j = u_(j + offset).
+
+    Beyond the edge u is 0 ("dirichlet"), the other edge ("periodic") or the edge value ("neumann").
+    """
+    size = _size(size)
+    if boundary not in BOUNDARIES:
+        raise InputError(f"The boundary must be one of {', '.join(BOUNDARIES)}, not {boundary!r}.")
+    if not isinstance(offset, numbers.Integral):
+        raise InputError(f"An offset must be a whole number, not {offset!r}.")
+    if boundary == "periodic":
+        offset = (offset + size // 2) % size - size // 2
+    reach, sign = abs(int(offset)), 1 if offset > 0 else -1
+    if not reach or (size == 1 and boundary == "neumann"):
+        return identity(size)
+    if boundary == "neumann" and reach == 1:  # Here the hop itself turns back at both edges.
+        tilt = matrix_unit(size, size - 1, size - 1) - matrix_unit(size, 0, 0)
+        odd = 1j * of_encoding((size,), Hop(size, imaginary=True)) + 0.5 * tilt
+        return of_encoding((size,), Hop(size, 1, boundary)) + sign * odd
+    total = 0 * identity(size)
+    if reach < size:
+        edge = "periodic" if boundary == "periodic" else "dirichlet"
+        total += of_encoding((size,), Hop(size, reach, edge))
+        if not (boundary == "periodic" and 2 * reach == size):
+            total += sign * 1j * of_encoding((size,), Hop(size, reach, edge, imaginary=True))
+    if boundary == "neumann":
+        for depth in range(min(reach, size)):
+            row, column = (size - 1 - depth, size - 1) if offset > 0 else (depth, 0)
+            total += matrix_unit(size, row, column)
+    return total
+
+
+def stencil(
+    size: int, coefficients: Mapping[int, complex | Fraction], boundary: str = "dirichlet"
+) -> Operator:
+    """(A u)_j = the sum of coefficients[k] u_(j + k), with the boundaries of `shift`.
+
+    >>> stencil(3, {-1: 1, 0: -2, 1: 1}, "neumann").matrix().toarray()
+    array([[-1.,  1.,  0.],
+           [ 1., -2.,  1.],
+           [ 0.,  1., -1.]])
+    """
+    if not isinstance(coefficients, Mapping):
+        raise InputError("A stencil maps offsets to coefficients, as in {-1: 1, 0: -2, 1: 1}.")
+    terms = (shift(size, k, boundary) * weight for k, weight in coefficients.items())
+    return sum(terms, 0 * shift(size, 0, boundary))
+
+
+def _real_diagonal(axes: Axes, values: NDArray[np.float64]) -> Operator:
+    low, high = float(values.min()), float(values.max())
+    if low == high:
+        return low * identity(*axes)
+    middle, half = (Fraction(high) + Fraction(low)) / 2, (Fraction(high) - Fraction(low)) / 2
+    table = np.zeros(2 ** total_bits(axes))
+    table[positions(axes)] = np.clip((values - float(middle)) / float(half), -1, 1)
+    if len(table) == 2:
+        varying = int(table[0]) * of_encoding(axes, PauliString("Z"))
+    else:
+        varying = of_encoding(axes, Diagonal(table))
+    total = middle * identity(*axes) + half * varying
+    return Operator(axes, total.h1, total.h2, 2.0**-51 * max(-low, high))
+
+
+def diagonal(values: ArrayLike) -> Operator:
+    """Multiplication by a coefficient, given at each point of a grid with the array's shape."""
+    array = finite_array(values, "The diagonal")
+    if not array.ndim:
+        raise InputError("A diagonal needs an array with a value for each point.")
+    flat = array.ravel()
+    return _real_diagonal(array.shape, flat.real) + 1j * _real_diagonal(array.shape, flat.imag)
+
+
+def pauli_term(letters: str) -> Tensor:
+    """A Pauli string with a factor for each qubit, so that equal strings are equal terms."""
+    return Tensor(len(letters), [(i, PauliString(p)) for i, p in enumerate(letters) if p != "I"])
+
+
+def pauli_sum(terms: Mapping[str, complex]) -> Operator:
+    """A sum of Pauli strings, such as {"XZ": 0.5, "YI": -1j}. The first letter is the top qubit."""
+    if not isinstance(terms, Mapping) or len({len(str(key)) for key in terms}) != 1:
+        raise InputError('A Pauli sum maps strings of one length to numbers, as in {"XZ": 0.5}.')
+    for key in terms:
+        if not (isinstance(key, str) and key and set(key) <= set("IXYZ")):
+            raise InputError(f"{key!r} is not a string of the letters I, X, Y and Z.")
+    weights = {pauli_term(key): exact_parts(w, f"The weight of {key}") for key, w in terms.items()}
+    h1, h2 = (Hermitian.of((term, w[part]) for term, w in weights.items()) for part in (0, 1))
+    return Operator((2 ** len(next(iter(terms))),), h1, h2)
+
+
+def on_axis(operator: Operator, axis: int, axes: Axes) -> Operator:
+    """An operator on one axis of a grid, and the identity on the others."""
+    factors = [operator if i == axis else identity(size) for i, size in enumerate(axes)]
+    return functools.reduce(Operator.kron, factors)

@@ -1,0 +1,1 @@
+"""From a problem and an accuracy to the numbers that fix the circuit."""

@@ -1,0 +1,63 @@
+"""How many rounds of amplification an amplitude needs, and how sure their success is."""
+
+import math
+
+import attrs
+import numpy as np
+
+from bloqs.qsp.fixed_point import MAX_ROUNDS, amplified, band_phases
+from qschr.errors import InputError
+
+SUCCESS = 0.9901
+"""The probability that is aimed for: 0.99, and a little for the errors of a simulation."""
+
+_MISS = math.acos(math.sqrt(SUCCESS))
+
+LOOSEST_ERROR = 0.05
+"""A larger relative error in the amplitude could take plain rounds outside `SUCCESS`."""
+
+
+@attrs.frozen
+class Amplification:
+    """Rounds, and their phases in half turns if they are of the fixed-point kind."""
+
+    rounds: int
+    phases: tuple[float, ...] | None = None
+
+    def probability(self, amplitude: float) -> float:
+        """The chance of success, for an attempt with this amplitude."""
+        if self.phases:
+            return float(amplified(amplitude, self.phases)) ** 2
+        return math.sin((2 * self.rounds + 1) * math.asin(amplitude)) ** 2
+
+    def least_probability(self, low: float, high: float) -> float:
+        """The same at worst, over a band of amplitudes."""
+        if not self.phases:
+            is_past_zero = (2 * self.rounds + 1) * math.asin(high) >= math.pi
+            return 0.0 if is_past_zero else min(self.probability(low), self.probability(high))
+        angles = np.linspace(math.asin(low), math.asin(high), 8 * min(len(self.phases), 500))
+        return max(0.0, float(amplified(np.sin(angles), self.phases).min()) - 1e-4) ** 2
+
+
+def least_amplitude(rounds: int) -> float:
+    """The smallest amplitude that this many plain rounds make succeed."""
+    return math.sin((math.pi / 2 - _MISS) / (2 * rounds + 1)) * (1 + 1e-12)
+
+
+def plain_rounds(low: float) -> int:
+    """The fewest plain rounds that are enough for this amplitude."""
+    return max(0, math.ceil(((math.pi / 2 - _MISS) / math.asin(min(1.0, low)) - 1) / 2))
+
+
+def choose_amplification(low: float, high: float, rounds: int | None) -> Amplification:
+    """Plain rounds where they do not overshoot the band of amplitudes, and otherwise phased ones."""
+    count = plain_rounds(low) if rounds is None else rounds
+    if count == 0 or (2 * count + 1) * math.asin(high) <= math.pi / 2 + _MISS:
+        return Amplification(count)
+    if (3 / low if rounds is None else rounds) > MAX_ROUNDS:
+        raise InputError(
+            f"Fixed-point amplification from an amplitude of {low:.2g} would take more than "
+            f"{MAX_ROUNDS} rounds. Give a larger norm_lower_bound, or build with amplify=False."
+        )
+    phases, _ = band_phases(low, high, math.sqrt(SUCCESS) + 1e-4, rounds)
+    return Amplification(len(phases) // 2, phases)

@@ -1,0 +1,91 @@
+"""What the circuit must achieve: the norm of u(T), and from it the error that it may make."""
+
+import math
+
+import attrs
+
+from qschr.errors import InputError, TooLargeError
+from qschr.problems.classical import log_solution_norm
+from qschr.problems.ode import Model
+
+_CHECKED_SIZE = 256
+_LOG_RANGE = 690.0  # Doubles end at about exp(+-708).
+
+SMALLEST_TOLERANCE = 1e-13
+"""The least error, relative to the propagator's norm, that double precision can certify."""
+
+
+@attrs.frozen
+class Norm:
+    """The norm of u(T), by its logarithm, or a lower bound on it."""
+
+    log: float
+    source: str
+    is_lower_bound: bool = False
+
+
+def solution_norm(model: Model, lower_bound: float | None) -> Norm:
+    """The user's lower bound if there is one, checked where that is quick, or else the true norm."""
+    computed = None
+    if lower_bound is None or math.prod(model.axes) <= _CHECKED_SIZE:
+        try:
+            computed = Norm(*log_solution_norm(model))
+        except TooLargeError as error:
+            if lower_bound is None:
+                raise TooLargeError(
+                    f"The norm of u(T), which sets the amplification, cannot be computed. {error} "
+                    "Give norm_lower_bound, a lower bound on the 2-norm of u(T)."
+                ) from None
+    if lower_bound is None:
+        assert computed is not None
+        return computed
+    if computed and computed.log < math.log(lower_bound) - 1e-9:
+        raise InputError(
+            f"norm_lower_bound is {lower_bound:.6g}, but the norm of u(T) is {math.exp(computed.log):.6g}. "
+            "Lower it, or leave it out."
+        )
+    return Norm(math.log(lower_bound), "a lower bound given by the user", is_lower_bound=True)
+
+
+def _power(log: float) -> str:
+    return f"{math.exp(log):.3g}" if abs(log) < _LOG_RANGE else f"10^{log / math.log(10):.0f}"
+
+
+def norm_ratio(norm: Norm, initial_norm: float, log_growth: float, epsilon: float) -> float:
+    """The norm of u(T) over the most that it could have been. A hopeless one is refused."""
+    log_decay = norm.log - math.log(initial_norm)
+    log_ratio = log_decay - log_growth
+    is_certifiable = log_ratio + math.log(epsilon) > math.log(SMALLEST_TOLERANCE)
+    if epsilon <= SMALLEST_TOLERANCE:
+        raise InputError(
+            f"epsilon = {epsilon:.2g} is below what double precision can certify. Use 1e-10 or more."
+        )
+    if log_growth > 1 and not is_certifiable and log_growth > -log_decay:
+        raise InputError(
+            f"The Hermitian part of A has positive eigenvalues, which costs a growth factor of "
+            f"{_power(log_growth)}, while the norm of u changes by {_power(log_decay)}. Amplifying "
+            f"by the ratio is hopeless at epsilon = {epsilon:.2g}. Shorten the time, or change "
+            "variables so that A is closer to normal."
+        )
+    if max(norm.log, log_growth) > _LOG_RANGE:
+        raise InputError(
+            f"The solution can grow by a factor of {_power(log_growth)}, which overflows double "
+            "precision. Shorten the time."
+        )
+    if not is_certifiable and log_ratio > -7:
+        raise InputError(
+            f"epsilon = {epsilon:.2g} is below what double precision can certify for this problem. "
+            f"Use {100 * SMALLEST_TOLERANCE / math.exp(log_ratio):.0e} or more."
+        )
+    if not is_certifiable or min(norm.log, log_growth) < -_LOG_RANGE:
+        left = f"{_power(log_decay)} of its initial norm" if log_decay > -math.inf else "zero"
+        raise InputError(
+            f"The solution has decayed to nothing: u(T) is {left}, too little for double precision "
+            f"to certify its direction to epsilon = {epsilon:.2g}. Shorten the time, or raise epsilon."
+        )
+    if norm.is_lower_bound and log_ratio > 1e-9:
+        raise InputError(
+            f"norm_lower_bound is {_power(norm.log)}, but the norm of u(T) cannot exceed "
+            f"{_power(norm.log - log_ratio)}. Lower it."
+        )
+    return math.exp(min(0.0, log_ratio))

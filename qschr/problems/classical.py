@@ -1,0 +1,215 @@
+"""The classical solution: its norm for the planner, and all of it for checking a simulation."""
+
+import functools
+import math
+from collections.abc import Callable
+from fractions import Fraction
+
+import attrs
+import numpy as np
+import scipy.linalg
+import scipy.sparse as sp
+from numpy.typing import NDArray
+
+from bloqs.core.base import tally
+from qschr.errors import TooLargeError
+from qschr.operators import Operator
+from qschr.operators.spectrum import by_axis, top_of_h1
+from qschr.problems.integrate import Terms, propagate, trajectory
+from qschr.problems.ode import Model, Source
+from qschr.problems.vectors import Vector
+
+SNAPSHOT_TIMES = np.linspace(0, 1, 129)
+_FORMED_WHOLE = 256
+
+
+@attrs.frozen(eq=False)
+class MatrixSystem:
+    """dv/dt = (fixed + varying(t)) v on [0, 1], where u = exp(log_scale) v at the end.
+
+    The first `size` entries of v are unknowns, and each one after them carries a source.
+    """
+
+    fixed: sp.csr_array
+    varying: Terms
+    start: NDArray
+    size: int
+    log_scale: float
+
+    def path(self, times: NDArray) -> NDArray:
+        """The solution, with a column for each time."""
+        return trajectory(self.fixed, self.varying, self.start, times)
+
+    @functools.cached_property
+    def end(self) -> NDArray:
+        """The unknowns at the final time."""
+        whole = self.path(np.ones(1))[:, 0] if self.varying else propagate(self.fixed, self.start)
+        return whole[: self.size]
+
+    def reduced(self, tolerance: float) -> "MatrixSystem":
+        """Its projection onto the few directions in which the unknowns move by `tolerance` or more."""
+        vectors, sizes, _ = np.linalg.svd(
+            self.path(SNAPSHOT_TIMES)[: self.size], full_matrices=False
+        )
+        kept = vectors[:, : max(1, int(np.sum(sizes > tolerance)))]
+        basis = scipy.linalg.block_diag(kept, np.eye(len(self.start) - self.size))
+
+        def project(matrix: sp.csr_array) -> sp.csr_array:
+            return sp.csr_array(basis.conj().T @ (matrix @ basis))
+
+        varying = [(function, project(matrix)) for function, matrix in self.varying]
+        start = basis.conj().T @ self.start
+        return MatrixSystem(project(self.fixed), varying, start, kept.shape[1], self.log_scale)
+
+
+def strength(source: Source, time: float) -> float:
+    """The most that a source can add to the solution's norm, growth aside."""
+    peak = np.abs(source.coefficient.samples).max() if source.coefficient else 1.0
+    return float(abs(source.weight) * peak * (time * source.vector.norm))
+
+
+def _matrix(operator: Operator, time: float) -> sp.csr_array:
+    if any(tally(term, exact=False).oracles for term in (*operator.h1.terms, *operator.h2.terms)):
+        raise TooLargeError("An Oracle has no matrix.")
+    return operator.matrix() * time
+
+
+def _static_shift(fixed: Operator, model: Model) -> float:
+    """A rate to take out, so that the numbers neither overflow nor underflow."""
+    if model.varying:
+        return 0.0
+    top = float(top_of_h1(fixed * Fraction(model.time)))
+    return min(max(top, 0.0), 300.0) if model.sources else min(top, 300.0)
+
+
+def whole_system(model: Model) -> MatrixSystem:
+    """The problem as sparse matrices."""
+    size, count = math.prod(model.axes), len(model.sources)
+    start = model.initial.unit_array()
+    scale = max([model.initial.norm, *(strength(source, model.time) for source in model.sources)])
+
+    def enlarged(matrix: sp.csr_array) -> sp.csr_array:
+        return sp.block_diag([matrix, sp.csr_array((count, count))], "csr") if count else matrix
+
+    fixed = enlarged(_matrix(model.fixed, model.time))
+    varying: Terms = [(f, enlarged(_matrix(part, model.time))) for f, part in model.varying]
+    for i, source in enumerate(model.sources):
+        push = (
+            source.weight * (model.time * source.vector.norm / scale) * source.vector.unit_array()
+        )
+        column = sp.csr_array((push, (np.arange(size), np.full(size, size + i))), fixed.shape)
+        if source.coefficient:
+            varying.append((source.coefficient, column))
+        else:
+            fixed = fixed + column
+    shift = 0.0 if varying else _static_shift(model.fixed, model)
+    start = np.concatenate([start * (model.initial.norm / scale), np.ones(count)])
+    return MatrixSystem(
+        fixed - shift * sp.eye_array(len(start)), varying, start, size, math.log(scale) + shift
+    )
+
+
+def _axis_systems(model: Model, vector: Vector) -> list[MatrixSystem] | None:
+    """One system for each axis, if the operator is a Kronecker sum and the vector a product."""
+    splits = [by_axis(part) for part in (model.fixed, *(part for _, part in model.varying))]
+    is_product = vector.axes == tuple((n,) for n in model.axes)
+    if len(model.axes) == 1 or model.n_hidden_axes or not (is_product and all(splits)):
+        return None
+    if any(len(split) != len(model.axes) for split in splits):  # type: ignore[arg-type]
+        return None
+    systems = []
+    for start, (fixed, *parts) in zip(
+        vector.unit_factors(), zip(*splits, strict=True), strict=True
+    ):
+        shift = 0.0 if model.sources else _static_shift(fixed, model)
+        matrix = _matrix(fixed, model.time) - shift * sp.eye_array(len(start))
+        pairs = zip(model.varying, parts, strict=True)
+        varying: Terms = [
+            (f, _matrix(part, model.time)) for (f, _), part in pairs if part.norm_bound
+        ]
+        systems.append(MatrixSystem(sp.csr_array(matrix), varying, start, len(start), shift))
+    return systems
+
+
+def _log(value: float) -> float:
+    return math.log(value) if value > 0 else -math.inf
+
+
+def _quadrature(panels: int) -> tuple[NDArray, NDArray]:
+    """Gauss nodes on [0, 1], on equal panels of which the first is halved again and again."""
+    edges = np.concatenate([[0], 2.0 ** np.arange(-24, 0), np.arange(1, panels + 1)]) / panels
+    nodes, weights = np.polynomial.legendre.leggauss(4)
+    halves = np.diff(edges)[:, None] / 2
+    return (edges[:-1, None] + halves * (nodes + 1)).ravel(), (halves * weights).ravel()
+
+
+def _forced_separable_norm(model: Model, systems: list[list[MatrixSystem]]) -> float:
+    """By Duhamel's formula u is a sum of products, whose inner products factor by axes."""
+
+    def estimate(panels: int) -> float:
+        nodes, rule = _quadrature(panels)
+        weights = [np.array([model.initial.norm])]
+        for source in model.sources:
+            factor = source.coefficient(1 - nodes) if source.coefficient else 1
+            weights.append(source.weight * model.time * source.vector.norm * rule * factor)
+        gram, flat = 1, np.concatenate(weights)
+        for first, *others in zip(*systems, strict=True):
+            columns = np.column_stack([first.end, *(system.path(nodes) for system in others)])
+            gram = gram * (columns.conj().T @ columns)
+        unit = np.abs(flat).max()
+        return float(unit * np.sqrt(max(0, (np.conj(flat / unit) @ gram @ (flat / unit)).real)))
+
+    coarse = estimate(8)
+    for panels in (32, 128, 512):
+        fine = estimate(panels)
+        if abs(fine - coarse) <= 1e-5 * fine:
+            return fine
+        coarse = fine
+    raise TooLargeError("The integral over the source does not converge.")
+
+
+def log_solution_norm(model: Model) -> tuple[float, str]:
+    """The logarithm of the 2-norm of u(T), and how it was found."""
+    if math.prod(model.axes) > _FORMED_WHOLE and not (model.sources and model.varying):
+        vectors = [model.initial, *(source.vector for source in model.sources)]
+        systems = [_axis_systems(model, vector) for vector in vectors]
+        if all(systems) and model.sources:
+            return _log(_forced_separable_norm(model, systems)), "computed axis by axis"  # type: ignore[arg-type]
+        if all(systems):
+            logs = (s.log_scale + _log(float(np.linalg.norm(s.end))) for s in systems[0])  # type: ignore[union-attr]
+            return math.log(model.initial.norm) + sum(logs), "computed axis by axis"
+    return solution(model)[1], "computed from the full solution"
+
+
+def solution(model: Model) -> tuple[NDArray[np.complex128], float]:
+    """u(T) normalised, and the logarithm of its norm."""
+    system = whole_system(model)
+    result = system.end[: math.prod(model.output_axes)]
+    if not np.isfinite(result).all():
+        return result.astype(complex), math.inf
+    norm = float(scipy.linalg.norm(result))
+    return result.astype(complex) / (norm or 1), system.log_scale + _log(norm)
+
+
+def tractable_system(model: Model, tolerance: float) -> MatrixSystem:
+    """The whole system or, for a large separable one, the product of its reduced axes."""
+    is_large = math.prod(model.axes) > 2**12
+    axes = _axis_systems(model, model.initial) if is_large and not model.sources else None
+    if axes is None:
+        return whole_system(model)
+    axes = [system.reduced(tolerance) for system in axes]
+
+    def on_all_axes(pick: Callable[[MatrixSystem], sp.csr_array]) -> sp.csr_array:
+        return sp.csr_array(
+            functools.reduce(lambda slow, fast: sp.kronsum(fast, slow), map(pick, axes))
+        )
+
+    def term(function: object) -> sp.csr_array:
+        return on_all_axes(lambda s: sum((m for f, m in s.varying if f is function), 0 * s.fixed))
+
+    start = functools.reduce(np.kron, (system.start for system in axes))
+    varying: Terms = [
+        (function, term(function)) for function in dict.fromkeys(f for f, _ in model.varying)
+    ]
+    scale = math.log(model.initial.norm)
+    return MatrixSystem(on_all_axes(lambda s: s.fixed), varying, start, len(start), scale)

@@ -1,0 +1,99 @@
+"""Classical time stepping on the unit interval, by whichever method is affordable."""
+
+import functools
+import math
+from collections.abc import Callable
+
+import numpy as np
+import scipy.linalg
+import scipy.sparse as sp
+from numpy.typing import NDArray
+from scipy.integrate import solve_ivp
+from scipy.sparse.linalg import expm_multiply, splu
+
+from qschr.errors import TooLargeError
+from qschr.operators.spectrum import is_cheap_to_factor
+
+_MAX_DENSE = 256
+_QUICK_WORK = 2e7
+_MAX_WORK = 3e9
+_STIFF = 2e4
+_STEPPING_TOLERANCE = 1e-7
+
+# The (2, 3) Padé approximant of exp(z), which damps what it cannot resolve.
+_PADE_TOP, _PADE_BOTTOM = np.poly1d([3, 24, 60]), np.poly1d([-1, 9, -36, 60])
+
+Terms = list[tuple[Callable[[NDArray], NDArray], sp.csr_array]]
+"""A matrix as a sum of functions of time times fixed matrices."""
+
+
+def _row_sum(matrix: sp.csr_array) -> float:
+    return float(abs(matrix).sum(axis=1).max())
+
+
+def _by_pade(matrix: sp.csr_array, vector: NDArray, steps: int) -> NDArray:
+    identity, poles = sp.eye_array(len(vector)), _PADE_BOTTOM.roots
+    solvers = [splu(sp.csc_array(matrix / steps - pole * identity)) for pole in poles]
+    residues = _PADE_TOP(poles) / _PADE_BOTTOM.deriv()(poles)
+    for _ in range(steps):
+        vector = sum(
+            r * lu.solve(vector.astype(complex)) for r, lu in zip(residues, solvers, strict=True)
+        )  # type: ignore[assignment]
+    return vector
+
+
+def propagate(matrix: sp.csr_array, vector: NDArray) -> NDArray:
+    """exp(matrix) @ vector, for a matrix whose Hermitian part is not far above zero."""
+    size, norm = len(vector), _row_sum(matrix)
+    if norm > 1e12:
+        raise TooLargeError("The system is too stiff to solve in double precision.")
+    if size <= _MAX_DENSE:
+        return scipy.linalg.expm(matrix.toarray()) @ vector
+    work = (1 + norm) * matrix.nnz
+    if work > _QUICK_WORK and is_cheap_to_factor(matrix):
+        # With fewer steps than this, two runs could agree by both damping a real oscillation.
+        steps = max(4, math.ceil(_row_sum(matrix - matrix.conj().T) / 4))
+        coarse = None
+        while 20 * steps * matrix.nnz < min(work, _MAX_WORK):
+            fine = _by_pade(matrix, vector, steps)
+            tolerance = (_STEPPING_TOLERANCE + 2.0**-50 * norm) * np.linalg.norm(fine)
+            if coarse is not None and np.linalg.norm(fine - coarse) <= tolerance + 1e-15:
+                return fine
+            coarse, steps = fine, 2 * steps
+    if work > _MAX_WORK:
+        raise TooLargeError(f"Solving for {size} unknowns would take about {work:.0e} operations.")
+    return expm_multiply(matrix, vector)
+
+
+def trajectory(fixed: sp.csr_array, varying: Terms, vector: NDArray, times: NDArray) -> NDArray:
+    """The solution of dv/dt = (fixed + the varying terms) v, with a column for each time."""
+    probe = np.linspace(0, 1, 65)
+    norm = _row_sum(fixed) + sum(np.abs(f(probe)).max() * _row_sum(m) for f, m in varying)
+    pattern = functools.reduce(lambda a, b: a + abs(b[1]), varying, abs(fixed))
+    is_stiff = norm > _STIFF and is_cheap_to_factor(pattern) and len(vector) <= 2**16
+    if not is_stiff and (1 + norm) * (pattern.nnz + 2000) > _MAX_WORK / 4:
+        raise TooLargeError(
+            f"Solving for {len(vector)} time-dependent unknowns would take too long."
+        )
+    matrices = [m.toarray() if len(vector) <= 32 else m for m in (fixed, *(m for _, m in varying))]
+
+    def weights(t: float) -> list[complex]:
+        return [1, *(f(np.array([t]))[0] for f, _ in varying)]
+
+    def slope(t: float, v: NDArray) -> NDArray:
+        return sum(w * (m @ v) for w, m in zip(weights(t), matrices, strict=True))  # type: ignore[return-value]
+
+    def jacobian(t: float, _: NDArray) -> object:
+        return sum(complex(w) * m for w, m in zip(weights(t), matrices, strict=True))
+
+    method = (
+        {"method": "BDF", "jac": jacobian, "rtol": 1e-10, "atol": 1e-14}
+        if is_stiff
+        else {"method": "DOP853", "rtol": 1e-12, "atol": 1e-16}
+    )
+    result = solve_ivp(
+        slope, (0, 1), vector.astype(complex), t_eval=times, max_step=1 / 64, **method
+    )
+    if not result.success:
+        raise TooLargeError(f"The classical solver gave up: {result.message}")
+    return result.y

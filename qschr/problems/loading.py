@@ -1,0 +1,30 @@
+"""Problems from files."""
+
+import os
+from typing import TYPE_CHECKING
+
+import attrs
+
+from qschr.files import OdeTable, Part, TransportTable, read_problem_file
+
+if TYPE_CHECKING:
+    from qschr.problems.ode import LinearODE
+
+
+def load(path: str | os.PathLike[str]) -> "LinearODE":
+    """Reads a TOML problem file. Its text is parsed against a whitelist, and never run."""
+    file = read_problem_file(path)
+    # Qualtran takes seconds to import, and a malformed file should be answered before that.
+    from qschr.problems.coefficients import TimeDependent
+    from qschr.problems.ode import LinearODE
+    from qschr.problems.pde import advection_diffusion, damped_wave
+
+    def total(parts: tuple[Part, ...]) -> TimeDependent | None:
+        return TimeDependent([(p.function or 1, p.values) for p in parts]) if parts else None
+
+    equation = file.equation
+    common = attrs.asdict(file, recurse=False, filter=lambda field, _: field.name != "equation")
+    if isinstance(equation, OdeTable):
+        return LinearODE(total(equation.A), equation.u0, b=total(equation.b), **common)
+    make = advection_diffusion if isinstance(equation, TransportTable) else damped_wave
+    return make(**attrs.asdict(equation, recurse=False), **common)

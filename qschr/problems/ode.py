@@ -1,0 +1,173 @@
+"""The problem: du/dt = A(t) u + b(t)."""
+
+import functools
+import math
+import operator as op
+from fractions import Fraction
+
+import attrs
+import sympy
+from qualtran.bloqs.block_encoding import BlockEncoding
+
+from qschr.arrays import positive_number, real_number
+from qschr.errors import InputError
+from qschr.operators import Operator, from_block_encoding, from_matrix
+from qschr.operators.layout import Axes
+from qschr.operators.operator import exact_parts
+from qschr.problems.coefficients import Coefficient, TimeDependent, as_coefficient
+from qschr.problems.vectors import Vector
+
+
+@attrs.frozen(eq=False)
+class Source:
+    """The term weight * coefficient(t) * vector of b. A constant one has no coefficient."""
+
+    weight: complex
+    coefficient: Coefficient | None
+    vector: Vector
+
+
+def _terms(value: object, name: str, time: float) -> list[tuple[object, object]]:
+    """Pairs of a `Coefficient` or a number, and what it multiplies."""
+    if isinstance(value, TimeDependent):
+        return [
+            (as_coefficient(function, f"term {i} of {name}", time), part)
+            for i, (function, part) in enumerate(value.terms, start=1)
+        ]
+    is_symbolic = isinstance(value, sympy.MatrixBase) and value.free_symbols
+    if is_symbolic or (callable(value) and not hasattr(value, "signature")):
+        raise InputError(
+            f"Give a time-dependent {name} as qschr.TimeDependent([(function, value), ...]), a sum "
+            "of scalar functions times fixed values."
+        )
+    return [(1, value)]
+
+
+def _operators(values: list[object]) -> list[Operator]:
+    """Plain matrices are laid out on the grid of the structured operators beside them."""
+    values = [from_block_encoding(v) if isinstance(v, BlockEncoding) else v for v in values]
+    axes = max((v.axes for v in values if isinstance(v, Operator)), key=len, default=None)
+    return [v if isinstance(v, Operator) else from_matrix(v, axes=axes, name="A") for v in values]
+
+
+class LinearODE:
+    """du/dt = A u + b on [0, time], with u(0) = u0.
+
+    Args:
+        A: A dense or scipy-sparse matrix, a `qschr.operators.Operator`, a Qualtran
+            `BlockEncoding`, or a `TimeDependent` sum of those.
+        u0: An array, a `Separable` product, or a Bloq that prepares it as a unit vector.
+        time: The final time.
+        b: The source, in any form that u0 takes, or a `TimeDependent` sum of them.
+        epsilon: The accuracy that `build` uses if it is given none.
+        norm_lower_bound: A promise that the 2-norm of u(time) is at least this. It is needed only
+            where that norm is too costly to compute, and calls for fixed-point amplification.
+
+    >>> LinearODE([[-1, 0.8], [-0.2, -0.3]], [1, 0], time=0.5)
+    <LinearODE with 2 unknowns on [0, 0.5]>
+    """
+
+    def __init__(
+        self,
+        A: object,
+        u0: object,
+        time: float = 1.0,
+        b: object = None,
+        *,
+        epsilon: float | None = None,
+        norm_lower_bound: float | None = None,
+    ) -> None:
+        self.time = real_number(time, "The time", 0)
+        self.epsilon = None if epsilon is None else positive_number(epsilon, "epsilon", 1)
+        self.norm_lower_bound = (
+            None
+            if norm_lower_bound is None
+            else positive_number(norm_lower_bound, "norm_lower_bound")
+        )
+        weights, values = zip(*_terms(A, "A", self.time), strict=True)
+        pairs = list(zip(weights, _operators(list(values)), strict=True))
+        axes = functools.reduce(op.add, (0 * part for _, part in pairs)).axes
+        fixed = [
+            part if w == 1 else part * w for w, part in pairs if not isinstance(w, Coefficient)
+        ]
+        self._model = Model(
+            fixed=functools.reduce(op.add, fixed) if fixed else 0 * pairs[0][1],
+            varying=tuple(
+                (w, part) for w, part in pairs if isinstance(w, Coefficient) and part.norm_bound
+            ),
+            initial=Vector.of(u0, axes, "u0"),
+            sources=self._sources(b, axes),
+            time=self.time,
+            axes=axes,
+        )
+        if not (self._model.initial.norm or self._model.sources):
+            reason = "the time is 0" if b is not None and not self.time else "there is no source"
+            raise InputError(
+                f"There is nothing to evolve: u0 is zero and {reason}. Give a nonzero u0 or b."
+            )
+        size = Fraction(self.time) * max(
+            part.h1.bounds.radius + part.h2.bounds.radius for _, part in pairs
+        )
+        if size > 1e30:
+            raise InputError("The norm of A times the time is above 1e30. Check the units of both.")
+
+    def _sources(self, b: object, axes: Axes) -> tuple[Source, ...]:
+        sources = []
+        for weight, value in [] if b is None else _terms(b, "b", self.time):
+            vector = Vector.of(value, axes, "b")
+            if isinstance(weight, Coefficient):
+                sources.append(Source(1, weight, vector))
+            else:
+                sources.append(Source(complex(*exact_parts(weight, "A weight in b")), None, vector))
+        return tuple(s for s in sources if s.weight and s.vector.norm and self.time)
+
+    @property
+    def size(self) -> int:
+        """The number of unknowns in the solution."""
+        return math.prod(self.axes)
+
+    @property
+    def axes(self) -> Axes:
+        """The shape of their grid."""
+        return self._model.output_axes
+
+    def __repr__(self) -> str:
+        return f"<LinearODE with {self.size} unknowns on [0, {self.time:g}]>"
+
+
+@attrs.frozen(eq=False, kw_only=True)
+class Model:
+    """A problem in the one form that the rest of the package works with.
+
+    Attributes:
+        fixed: The constant part of A.
+        varying: Its other terms.
+        n_hidden_axes: Leading axes of auxiliary unknowns. The solution is where their index is 0.
+    """
+
+    fixed: Operator
+    varying: tuple[tuple[Coefficient, Operator], ...]
+    initial: Vector
+    sources: tuple[Source, ...]
+    time: float
+    axes: Axes
+    n_hidden_axes: int = 0
+
+    @property
+    def output_axes(self) -> Axes:
+        """The grid of the solution."""
+        return self.axes[self.n_hidden_axes :]
+
+    @property
+    def coefficients(self) -> list[Coefficient]:
+        """All that depends on time."""
+        return [c for c, _ in self.varying] + [s.coefficient for s in self.sources if s.coefficient]
+
+
+def model_of(problem: LinearODE) -> Model:
+    """A problem's inner form, which is no part of the public interface."""
+    if not isinstance(problem, LinearODE):
+        raise InputError(
+            f"Expected a LinearODE, not {type(problem).__name__}. Use qschr.load for a file."
+        )
+    return problem._model

@@ -1,0 +1,142 @@
+"""Initial data and sources: an array, a product of arrays, or a Bloq that prepares the state."""
+
+import cmath
+import functools
+import math
+from collections.abc import Iterable
+from functools import cached_property
+
+import attrs
+import numpy as np
+import scipy.linalg
+from numpy.typing import NDArray
+from qualtran import Bloq
+
+from bloqs import PrepareState
+from bloqs.core.base import GateBloq, tally
+from bloqs.imported import adopt
+from bloqs.initial_state import PrepareProduct
+from qschr.arrays import finite_array
+from qschr.errors import InputError, TooLargeError
+from qschr.operators.layout import Axes, canonical, positions, total_bits
+from qschr.simulation.engine import state_vector
+
+MAX_VECTOR_BITS = 22
+_MAX_SIMULATED_BITS = 16
+
+
+def _factor(value: object) -> NDArray | GateBloq:
+    if not isinstance(value, Bloq):
+        return finite_array(value, "A factor of a separable vector").ravel()
+    try:
+        bloq = adopt(value)
+        tally(bloq, exact=False)
+    except ValueError as error:
+        raise InputError(f"Cannot prepare a state with {value}: {error}") from error
+    return bloq
+
+
+def _factors(values: Iterable[object]) -> tuple[NDArray | GateBloq, ...]:
+    return tuple(map(_factor, values))
+
+
+def _length(factor: NDArray | GateBloq) -> int:
+    return 2 ** factor.signature.n_qubits() if isinstance(factor, GateBloq) else len(factor)
+
+
+def _values(factor: NDArray | GateBloq) -> NDArray:
+    if not isinstance(factor, GateBloq):
+        return factor
+    if factor.signature.n_qubits() > _MAX_SIMULATED_BITS or tally(factor, exact=False).oracles:
+        raise TooLargeError(f"The state that {factor} prepares cannot be computed classically.")
+    return state_vector(factor, progress=False).ravel()
+
+
+@attrs.frozen(eq=False)
+class Separable:
+    """The Kronecker product of one vector for each axis, which is never formed.
+
+    Args:
+        factors: Slowest axis first. Each is an array, or a Bloq that prepares a unit vector from
+            zero on all of its qubits.
+
+    >>> Separable([[3, 4], [1, 0, 0]]).norm
+    5.0
+    """
+
+    factors: tuple[NDArray | GateBloq, ...] = attrs.field(converter=_factors)
+
+    @cached_property
+    def norm(self) -> float:
+        """The 2-norm."""
+        arrays = (f for f in self.factors if not isinstance(f, GateBloq))
+        return math.prod(float(scipy.linalg.norm(array)) for array in arrays) * 1.0
+
+
+@attrs.frozen(eq=False)
+class Vector:
+    """A vector on a grid. Each of its factors covers one or more of the axes."""
+
+    product: Separable
+    axes: tuple[Axes, ...]
+
+    @classmethod
+    def of(cls, value: object, axes: Axes, name: str) -> "Vector":
+        """Checks a user's vector against the grid."""
+        if isinstance(value, Separable):
+            lengths = tuple(map(_length, value.factors))
+            if not lengths or canonical(lengths) != canonical(axes):
+                raise InputError(
+                    f"{name} has factors of lengths {lengths}, but the grid is {axes}."
+                )
+            vector = cls(value, tuple((n,) for n in lengths))
+        elif isinstance(value, Bloq):
+            vector = cls(Separable([value]), (axes,))
+            if _length(vector.product.factors[0]) != 2 ** total_bits(axes):
+                raise InputError(f"The Bloq for {name} must act on {total_bits(axes)} qubits.")
+        else:
+            array, size = finite_array(value, name), math.prod(axes)
+            if array.size != size or (size not in (*array.shape, 1) and array.shape != axes):
+                raise InputError(
+                    f"{name} has shape {array.shape}, but A needs a vector of length {size}."
+                )
+            vector = cls(Separable([array]), (axes,))
+        if not math.isfinite(vector.norm):
+            raise InputError(f"The norm of {name} overflows. Use smaller units.")
+        return vector
+
+    @property
+    def norm(self) -> float:
+        """The 2-norm."""
+        return self.product.norm
+
+    def unit_factors(self) -> list[NDArray]:
+        """Each factor's values, normalised."""
+        arrays = []
+        for factor, axes in zip(self.product.factors, self.axes, strict=True):
+            values = _values(factor)
+            if isinstance(factor, GateBloq):
+                values = values[positions(axes)]
+                if np.linalg.norm(values) < 1 - 1e-9:
+                    raise InputError(f"{factor} puts amplitude outside the grid of {axes} points.")
+            arrays.append(values / (scipy.linalg.norm(values) or 1))
+        return arrays
+
+    def unit_array(self) -> NDArray:
+        """The whole vector, normalised unless it is zero."""
+        if sum(map(total_bits, self.axes)) > MAX_VECTOR_BITS:
+            raise TooLargeError(f"A vector on the grid {self.axes} is too large to form.")
+        return functools.reduce(np.kron, self.unit_factors())
+
+    def prepare(self, precision: float) -> tuple[GateBloq, complex]:
+        """A Bloq that prepares the unit vector, and the phase by which it is yet to be multiplied."""
+        bloqs, half_turns = [], 0.0
+        for factor, axes in zip(self.product.factors, self.axes, strict=True):
+            if not isinstance(factor, GateBloq):
+                amplitudes = np.zeros(2 ** total_bits(axes), factor.dtype)
+                amplitudes[positions(axes)] = factor
+                factor = PrepareState(amplitudes, up_to_phase=True, precision=precision)
+                half_turns += factor.phase
+            bloqs.append(factor)
+        bloq = bloqs[0] if len(bloqs) == 1 else PrepareProduct(bloqs)
+        return bloq, cmath.exp(1j * math.pi * half_turns)

@@ -1,0 +1,76 @@
+"""The interface of an initial profile."""
+
+import abc
+import math
+
+import attrs
+import numpy as np
+from numpy.typing import NDArray
+
+from qschr.arrays import real_number
+from qschr.errors import InputError
+from qschr.profiles.bound import Grid
+
+
+class Profile(abc.ABC):
+    """How the initial state of p is chosen. Most profiles are a `Formula`."""
+
+    p_star: float | None = None
+    """The start of the recovery window, or None to let the planner choose it."""
+
+    @property
+    def name(self) -> str:
+        """What reports call it."""
+        return type(self).__name__.lower()
+
+    @property
+    def shape_range(self) -> tuple[float, float]:
+        """The interval in which the planner may tune the one positive shape parameter."""
+        return 1.0, 1.0
+
+    @abc.abstractmethod
+    def left_edge(self, level: float, shape: float) -> float:
+        """Where the grid should start, so that what is cut off on the left is below `level`."""
+
+    @abc.abstractmethod
+    def realise(
+        self, grid: Grid, shape: float, alpha: float, reach: float
+    ) -> tuple[NDArray, float]:
+        """The samples on the grid's support, and p*.
+
+        The samples' norm is the propagator's subnormalisation. It is `alpha`, unless `p_star` is set.
+        """
+
+
+def _optional_point(value: float | None) -> float | None:
+    return None if value is None else real_number(value, "p_star", -30, 30)
+
+
+@attrs.frozen
+class Formula(Profile):
+    """A profile that is a function psi(p), close to exp(-p) on the right and small on the left."""
+
+    p_star: float | None = attrs.field(default=None, converter=_optional_point, kw_only=True)
+
+    @abc.abstractmethod
+    def psi(self, p: NDArray[np.float64], shape: float) -> NDArray:
+        """The function."""
+
+    def paper_shape(self, epsilon: float) -> float:
+        """The shape at which the paper's conditions are checked."""
+        return math.sqrt(math.prod(self.shape_range))
+
+    def left_edge(self, level: float, shape: float) -> float:
+        p = np.linspace(-50, 0, 501)
+        (above,) = np.nonzero(np.abs(self.psi(p, shape)) > level)
+        return float(p[max(0, above[0] - 1)]) if len(above) else 0.0
+
+    def realise(
+        self, grid: Grid, shape: float, alpha: float, reach: float
+    ) -> tuple[NDArray, float]:
+        values = self.psi(grid.support, shape) / np.linalg.norm(grid.window)
+        size = float(np.linalg.norm(values))
+        if not 0 < size < math.inf:
+            raise InputError(f"The {self.name} profile is zero or overflows on the grid {grid}.")
+        p_star = math.log(alpha / size) if self.p_star is None else self.p_star
+        return values * math.exp(p_star), p_star

@@ -1,0 +1,98 @@
+"""A numerical check of the paper's conditions H1 to H3."""
+
+import math
+
+import attrs
+import numpy as np
+from numpy.typing import NDArray
+
+from qschr.arrays import real_number
+from qschr.profiles.base import Formula, Profile
+from qschr.profiles.search import best_kernel
+
+_POINTS = np.linspace(-48, 48, 2**17, endpoint=False)
+_LARGEST_TAIL = 100.0
+_LARGEST_EXPONENT = 1.2
+
+
+@attrs.frozen(kw_only=True)
+class Conditions:
+    """The figures behind the paper's three conditions, and whether each holds.
+
+    Attributes:
+        tail: The least C with |psi(p)| <= C exp(-|p|), wherever exp(-|p|) <= epsilon <= |psi(p)|.
+        p_star: The least point from which |psi(p) - exp(-p)| <= epsilon.
+        derivative_constant: The C in ||psi^(r)||^(1/r) = C r, at r = log(1/epsilon). It is
+            infinite if psi has no such derivative, or if double precision cannot resolve it.
+        derivative_exponent: How fast ||psi^(r)||^(1/r) grows with r, as a power of r.
+    """
+
+    tail: float
+    p_star: float
+    derivative_constant: float
+    derivative_exponent: float
+
+    @property
+    def h1(self) -> bool:
+        """Exponential decay on both sides."""
+        return self.tail <= _LARGEST_TAIL
+
+    @property
+    def h2(self) -> bool:
+        """Agreement with exp(-p) from p* <= 1/2 on."""
+        return self.p_star <= 0.5
+
+    @property
+    def h3(self) -> bool:
+        """Derivatives whose r-th roots grow no faster than r."""
+        return self.derivative_exponent <= _LARGEST_EXPONENT
+
+
+def _values(profile: Profile, epsilon: float) -> NDArray:
+    if isinstance(profile, Formula):
+        return profile.psi(_POINTS, profile.paper_shape(epsilon))
+    kernel = best_kernel(profile, error=epsilon, reach=30)
+    grid, total = kernel.grid, np.zeros(len(_POINTS))
+    for point, sample in zip(grid.support, kernel.samples.array, strict=True):
+        total += sample * np.sinc((_POINTS - point) / grid.spacing)
+    return total * np.linalg.norm(grid.window)
+
+
+def _derivative_root(values: NDArray, order: int) -> float:
+    """||psi^(r)||^(1/r) by Parseval's identity, from the part of the spectrum above the noise."""
+    step = _POINTS[1] - _POINTS[0]
+    spectrum = (
+        np.abs(np.fft.fft(values * np.exp(-((_POINTS / 40) ** 24))))[: len(values) // 2] * step
+    )
+    k = 2 * np.pi * np.arange(len(spectrum)) / (step * len(values))
+    resolved = 1 + np.flatnonzero(spectrum > 1e-13 * spectrum.max())[-1]
+    density = (k[:resolved] / k[resolved - 1]) ** (2 * order) * spectrum[:resolved] ** 2
+    if density[int(0.9 * resolved) :].sum() > 0.05 * density.sum():
+        return math.inf
+    return float(k[resolved - 1] * (density.sum() * k[1] / np.pi) ** (0.5 / order))
+
+
+def check_conditions(profile: Profile, epsilon: float = 1e-4) -> Conditions:
+    """Measures a profile against the conditions of the paper's section 4.1, at one epsilon.
+
+    They suffice for the optimal scaling and are not necessary: the planner never relies on them.
+    """
+    epsilon = real_number(epsilon, "epsilon", 1e-12, 1e-2)
+    values = _values(profile, epsilon)
+    sizes, decay = np.abs(values), np.exp(-np.abs(_POINTS))
+    in_tail = (decay <= epsilon) & (sizes >= epsilon)
+    misses = np.flatnonzero(np.abs(values - np.exp(-_POINTS)) > epsilon)
+    high = round(-math.log(epsilon))
+    low = high // 2
+    top, bottom = (
+        _derivative_root(values, high),
+        _derivative_root(_values(profile, epsilon ** (low / high)), low),
+    )
+    return Conditions(
+        tail=float(np.max(sizes[in_tail] / decay[in_tail], initial=1.0)),
+        p_star=float(_POINTS[misses[-1]]) if len(misses) else -math.inf,
+        derivative_constant=top / high,
+        derivative_exponent=math.log(top / bottom, high / low)
+        if top + bottom < math.inf
+        else math.inf,
+    )

@@ -1,0 +1,218 @@
+"""Choosing the grid and the profile's shape: the least mu_max first, then the fewest qubits."""
+
+import math
+from collections.abc import Callable, Iterable
+from fractions import Fraction
+
+import attrs
+import numpy as np
+
+from bloqs.core.table import Table, bits_for
+from qschr.errors import InputError
+from qschr.profiles.base import Formula, Profile
+from qschr.profiles.bound import Grid, error_bound
+
+_MAX_SUPPORT_BITS = 16
+_MAX_FITTED_BITS = 9
+_WINDOW_LENGTH = 2.0
+_STRETCHES = (1.02, 1.05, 1.1, 1.2)
+
+Cost = Callable[[Fraction, int, int], float]
+"""Roughly the T gates of a circuit, from its mu_max, bitsize and support_bitsize."""
+
+
+@attrs.frozen(kw_only=True)
+class Kernel:
+    """A profile on a grid, and the error that it certifies.
+
+    Attributes:
+        grid: The grid.
+        shape: The profile's parameter, such as a.
+        p_star: Where the recovery window starts.
+        samples: The profile on the grid's support. Their norm is `alpha`.
+        error: Bound on the norm of alpha times the block, minus the exponential.
+    """
+
+    grid: Grid
+    shape: float
+    p_star: float
+    samples: Table
+    error: float
+
+    @property
+    def alpha(self) -> float:
+        """The subnormalisation."""
+        return float(np.linalg.norm(self.samples.array))
+
+
+@attrs.frozen(kw_only=True)
+class Search:
+    """What a kernel must do, and those choices that the user has made.
+
+    Attributes:
+        reach: The spread of the eigenvalues of H1, times the time.
+        tolerance: The error to stay within.
+        alpha: The subnormalisation to have, unless the profile's p* is set.
+    """
+
+    profile: Profile
+    reach: float
+    tolerance: float
+    alpha: float
+    mu_max: float | None = None
+    bitsize: int | None = None
+    support_bitsize: int | None = None
+    window_bitsize: int | None = None
+
+    def _kernel(self, grid: Grid, shape: float, order: int = 10) -> Kernel:
+        samples, p_star = self.profile.realise(grid, shape, self.alpha, self.reach)
+        error = error_bound(grid, p_star, samples, self.reach, order)
+        return Kernel(grid=grid, shape=shape, p_star=p_star, samples=Table(samples), error=error)
+
+    def _roomy_grid(self, mu_max: float | Fraction, shape: float) -> Grid:
+        """A grid on which mu_max is all that limits the accuracy."""
+        spacing, start = math.pi / mu_max, self.profile.left_edge(0.03 * self.tolerance, shape)
+        p_star = math.log(self.alpha) + 0.5 if self.profile.p_star is None else self.profile.p_star
+        length = max(1.0, p_star - start) + 1 - math.log(self.tolerance)
+        limit = _MAX_SUPPORT_BITS if isinstance(self.profile, Formula) else _MAX_FITTED_BITS
+        support = self.support_bitsize or min(limit, max(2, bits_for(math.ceil(length / spacing))))
+        window = self.window_bitsize
+        window = (
+            min(support, bits_for(math.ceil(_WINDOW_LENGTH / spacing)))
+            if window is None
+            else window
+        )
+        cells = (
+            math.ceil((self.reach + max(0, p_star - start)) / spacing)
+            + 2**window
+            + 2 ** (support - 1)
+        )
+        bitsize = self.bitsize or max(support, bits_for(cells))
+        return Grid(
+            mu_max=mu_max,
+            bitsize=bitsize,
+            support_bitsize=min(support, bitsize),
+            window_bitsize=min(window, bitsize),
+            start=start,
+        )
+
+    def _tuned(self, mu_max: float, shape: float) -> Kernel:
+        """The best shape near the given one, by ever shorter steps."""
+        low, high = self.profile.shape_range
+        best = self._kernel(self._roomy_grid(mu_max, shape), shape)
+        for step in (1.4, 1.12, 1.04, 1.015) if low < high else ():
+            for factor in (step, 1 / step):
+                before = best
+                while low <= (trial := best.shape * factor) <= high:
+                    kernel = self._kernel(self._roomy_grid(mu_max, trial), trial)
+                    if kernel.error >= best.error:
+                        break
+                    best = kernel
+                if best is not before:
+                    break
+        return best
+
+    def least_mu_max(self, is_worthwhile: Callable[[Grid], bool] = lambda grid: True) -> Kernel:
+        """The kernel with the least mu_max that meets the tolerance, or else the nearest miss."""
+        shape = min(max(2.0, self.profile.shape_range[0]), self.profile.shape_range[1])
+        good = self._tuned(self.mu_max or max(1.0, -math.log(self.tolerance)), shape)
+        if self.mu_max:
+            return good
+        bad = None
+        while good.error > self.tolerance:
+            bad, good = good, self._tuned(2 * float(good.grid.mu_max), good.shape)
+            is_stuck = good.error > 0.8 * bad.error and bad.grid.mu_max > 30
+            if good.error > self.tolerance and (is_stuck or not is_worthwhile(good.grid)):
+                return min(bad, good, key=lambda kernel: kernel.error)
+        while bad is None or good.grid.mu_max > 1.01 * bad.grid.mu_max:
+            high = float(good.grid.mu_max)
+            trial = high / 1.5
+            if bad is None and trial < 0.25:
+                break
+            if bad is not None:
+                low = float(bad.grid.mu_max)
+                share = math.log(bad.error / self.tolerance) / math.log(bad.error / good.error)
+                trial = low * (high / low) ** min(0.9, max(0.1, share))
+            kernel = self._tuned(trial, good.shape)
+            good, bad = (kernel, bad) if kernel.error <= self.tolerance else (good, kernel)
+        return good
+
+    def _fitted(self, grid: Grid, shape: float) -> Kernel | None:
+        """A kernel on a grid of this size, for which the window or the left tail may be cut."""
+        if self.reach > grid.period:
+            return None
+        windows = [min(grid.window_bitsize, grid.support_bitsize - 1)]
+        windows = (
+            [*windows, windows[0] - 1] if self.window_bitsize is None else [grid.window_bitsize]
+        )
+        for share in (0.75, 1.0, 0.5):
+            for window in (w for w in windows if 0 <= w <= grid.bitsize):
+                kernel = self._kernel(
+                    attrs.evolve(grid, start=share * grid.start, window_bitsize=window), shape
+                )
+                if kernel.error <= self.tolerance:
+                    return kernel
+        return None
+
+    def _shrunk(self, kernel: Kernel) -> Kernel:
+        """The period, then the support, is halved for as long as the tolerance is met."""
+        start = self._roomy_grid(kernel.grid.mu_max, kernel.shape)
+        for shorten_period in (True, False):
+            while not (self.bitsize if shorten_period else self.support_bitsize):
+                bitsize = kernel.grid.bitsize - shorten_period
+                support = min(bitsize, kernel.grid.support_bitsize - (not shorten_period))
+                if support < (self.support_bitsize or 2):
+                    break
+                smaller = self._fitted(
+                    attrs.evolve(start, bitsize=bitsize, support_bitsize=support), kernel.shape
+                )
+                if smaller is None:
+                    break
+                kernel = smaller
+        return kernel
+
+    def cheapest_near(self, least: Kernel, cost: Cost, favoured: Iterable[Fraction] = ()) -> Kernel:
+        """Trades a somewhat larger mu_max, or one of the `favoured` values, for a cheaper circuit."""
+        if least.error > self.tolerance:
+            return least
+
+        def price(grid: Grid, saved: int = 0) -> float:
+            return cost(
+                grid.mu_max, max(2, grid.bitsize - saved), max(2, grid.support_bitsize - saved)
+            )
+
+        best = self._shrunk(least)
+        stretched = (Fraction(factor * float(least.grid.mu_max)) for factor in _STRETCHES)
+        for mu_max in [] if self.mu_max else [*favoured, *stretched]:
+            if price(attrs.evolve(best.grid, mu_max=mu_max), saved=1) < price(best.grid):
+                kernel = self._kernel(self._roomy_grid(mu_max, least.shape), least.shape)
+                if kernel.error <= self.tolerance:
+                    best = min(best, self._shrunk(kernel), key=lambda k: price(k.grid))
+        return best
+
+    def certified(self, kernel: Kernel) -> Kernel:
+        """The kernel, with its error integrated again on twice as many nodes."""
+        again = error_bound(kernel.grid, kernel.p_star, kernel.samples.array, self.reach, order=24)
+        return attrs.evolve(kernel, error=max(again, kernel.error))
+
+
+def best_kernel(profile: Profile, *, error: float, reach: float) -> Kernel:
+    """The kernel with the least alpha * mu_max, which is the cost of a profile at large scale."""
+    found: dict[int, Kernel] = {}
+
+    def product(step: int) -> float:
+        if step not in found:
+            search = Search(profile=profile, reach=reach, tolerance=error, alpha=2.4 * 1.1**step)
+            found[step] = search.certified(search.least_mu_max())
+        kernel = found[step]
+        return (
+            kernel.alpha * float(kernel.grid.mu_max) if kernel.error <= 1.001 * error else math.inf
+        )
+
+    step = 0
+    for direction in (1, -1) if profile.p_star is None else ():
+        while -8 < step < 16 and product(step + direction) < product(step):
+            step += direction
+    if product(step) == math.inf:
+        raise InputError(f"The {profile.name} profile cannot certify an error of {error:.2g}.")
+    return found[step]

@@ -1,0 +1,99 @@
+"""Simulating a solver, and comparing the outcome with the classical solution."""
+
+import attrs
+import numpy as np
+from numpy.typing import NDArray
+
+from bloqs.core.base import netlist_of
+from qschr.operators.layout import positions
+from qschr.problems.classical import solution
+from qschr.problems.ode import model_of
+from qschr.simulation.engine import MAX_QUBITS, Method, evolve
+from qschr.solver import Solver, system_of
+
+
+@attrs.frozen(eq=False, kw_only=True)
+class Simulation:
+    """What came out of a solver.
+
+    Attributes:
+        state: The normalised amplitudes of `system` on success, without the padding.
+        solution: u(T), with its norm read from the amplitudes before amplification.
+        success_probability: The chance that every qubit outside `system` reads zero.
+        error: The distance of `state` from scipy's u(T) normalised, global phase included.
+        error_bound: What the plan guarantees for that distance.
+        reference: scipy's u(T).
+        method: How this was obtained.
+    """
+
+    state: NDArray[np.complex128]
+    solution: NDArray[np.complex128]
+    success_probability: float
+    error: float
+    error_bound: float
+    reference: NDArray[np.complex128]
+    method: str
+
+    def to_dict(self) -> dict[str, object]:
+        """The fields as JSON values. A complex vector is a list of [re, im] pairs."""
+        fields = attrs.asdict(self, recurse=False)
+        return {
+            name: np.column_stack([value.real, value.imag]).tolist()
+            if isinstance(value, np.ndarray)
+            else value
+            for name, value in fields.items()
+        }
+
+    def __str__(self) -> str:
+        lines = [
+            f"Method               {self.method}",
+            f"Error against scipy  {self.error:.3g} (bound {self.error_bound:.3g})",
+            f"Success probability  {self.success_probability:.4f}",
+            "",
+            f"{'index':>5}  {'solution':>26}  {'scipy':>26}",
+        ]
+        shown = zip(self.solution[:16], self.reference, strict=False)
+        lines += [
+            f"{i:>5}  {ours:>26.5g}  {theirs:>26.5g}" for i, (ours, theirs) in enumerate(shown)
+        ]
+        return "\n".join(lines + ["  ..."] * (len(self.solution) > 16))
+
+
+def compare(solver: Solver, first: NDArray, final: NDArray, method: str) -> dict:
+    """The fields of a `Simulation`, from the amplitudes on success before and after amplification."""
+    kept = positions(solver.problem.axes)
+    state = final[kept] / (np.linalg.norm(final[kept]) or 1)
+    direction, log_norm = solution(model_of(solver.problem))
+    norm = float(np.linalg.norm(first[kept])) * solver.plan.alpha * solver.plan.initial_norm
+    return {
+        "state": state,
+        "solution": state * norm,
+        "success_probability": min(1.0, float(np.linalg.norm(final)) ** 2),
+        "error": float(np.linalg.norm(state - direction)),
+        "error_bound": solver.plan.error_bound,
+        "reference": direction * np.exp(log_norm),
+        "method": method,
+    }
+
+
+def simulate(
+    solver: Solver, *, method: Method = "fused", max_qubits: int = MAX_QUBITS, progress: bool = True
+) -> Simulation:
+    """Runs the counted circuit, synthesised rotations and all, on `cirq.Simulator`.
+
+    Args:
+        solver: From `build`.
+        method: "gates" applies each Clifford+T gate and measurement of the exported circuit.
+            "fused" applies runs of gates at once, by matrices that it derives from those gates.
+        max_qubits: A wider simulation is refused before any memory is taken.
+        progress: Whether a slow run shows a bar on standard error.
+    """
+    system_of(solver)
+    netlist = netlist_of(solver.amplified)
+    parts = [netlist[:1], netlist[1:]]
+    states = evolve(
+        solver.amplified, parts, None, method=method, max_qubits=max_qubits, progress=progress
+    )
+    first, final = (state[(slice(None), *[0] * (state.ndim - 1))].copy() for state in states)
+    label = "Cirq, gate by gate" if method == "gates" else "Cirq, with runs of gates fused"
+    return Simulation(**compare(solver, first, final, label))

@@ -1,0 +1,108 @@
+"""The whole solver, as one Bloq."""
+
+import warnings
+from functools import cached_property
+
+import attrs
+from qualtran import Signature
+
+from bloqs import AmplitudeAmplification, Propagator
+from bloqs.core.base import GateBloq
+from bloqs.core.builder import Circuit
+from qschr.arrays import positive_number
+from qschr.errors import InputError
+from qschr.planning.plan import Overrides, Plan
+from qschr.planning.planner import make_plan
+from qschr.planning.system import System
+from qschr.problems.ode import LinearODE, model_of
+from qschr.profiles import as_profile
+
+DEFAULT_EPSILON = 1e-3
+
+
+@attrs.frozen(cache_hash=True, repr=False)
+class Solver(GateBloq):
+    """Takes zero to u(T), normalised, in `system`, provided that all other qubits then read zero.
+
+    Make one with `build`. Two solvers are equal if their circuits are.
+
+    Attributes:
+        amplified: The circuit. Its `attempt` is the circuit without amplification.
+        plan: Every choice that was made, and the error budget.
+        problem: What it solves.
+
+    Registers:
+        system: The solution. Each axis is padded to a power of two.
+        ancilla: Zero on success. Absent if none is needed.
+        flag: Zero on success. Only with fixed-point amplification.
+    """
+
+    amplified: AmplitudeAmplification
+    plan: Plan = attrs.field(eq=False)
+    problem: LinearODE = attrs.field(eq=False)
+    _system: System = attrs.field(eq=False)
+
+    @cached_property
+    def signature(self) -> Signature:
+        return self.amplified.signature
+
+    @property
+    def propagator(self) -> Propagator:
+        """The block-encoding of exp(A * time), before amplification."""
+        return self.amplified.attempt.propagator  # type: ignore[attr-defined]
+
+    def circuit(self, c: Circuit) -> None:
+        c.add(self.amplified, *(c[reg.name] for reg in self.signature))
+
+    def __repr__(self) -> str:
+        return f"<Solver for {self.problem!r}, with error_bound {self.plan.error_bound:.3g}>"
+
+
+def build(
+    problem: LinearODE,
+    epsilon: float | None = None,
+    profile: object = "erf",
+    *,
+    amplify: bool = True,
+    **overrides: object,
+) -> Solver:
+    """Plans the circuit and composes it. No phase is found and no rotation synthesised yet.
+
+    Args:
+        problem: What to solve.
+        epsilon: Bound on the distance of the state from u(T) normalised, global phase included. By
+            default the problem's own, or else 1e-3.
+        profile: A name, a profile from `qschr.profiles`, or a function psi(p).
+        amplify: False leaves a single attempt, tuned for the least expected cost of repeating it.
+        **overrides: Any of `mu_max`, `p_bitsize`, `support_bitsize`, `window_bitsize`, `rounds`,
+            `segments`, `degree`, `precision`, `clock_bitsize` and `by_comparison`, as in `Plan`.
+            The error bound stays true, and a warning says so if it then exceeds epsilon.
+
+    >>> solver = build(LinearODE([[-1, 0.8], [-0.2, -0.3]], [1, 0], time=0.5), epsilon=0.05)
+    >>> solver.plan.error_bound <= 0.05
+    True
+    """
+    model = model_of(problem)
+    epsilon = positive_number(
+        (problem.epsilon or DEFAULT_EPSILON) if epsilon is None else epsilon, "epsilon", 1
+    )
+    if not amplify and overrides.get("rounds"):
+        raise InputError("amplify=False means no rounds. Leave out one of the two.")
+    choices = Overrides.of(overrides if amplify else {**overrides, "rounds": 0})
+    plan, system, circuit = make_plan(
+        model, epsilon, as_profile(profile), problem.norm_lower_bound, choices
+    )
+    if plan.error_bound > epsilon:
+        message = f"With these choices the error bound is {plan.error_bound:.3g}, above epsilon = {epsilon:.3g}."
+        warnings.warn(message, stacklevel=2)
+    return Solver(circuit, plan, problem, system)
+
+
+def system_of(solver: Solver) -> System:
+    """The system that a solver Schrödingerizes, which is no part of the public interface."""
+    if not isinstance(solver, Solver):
+        raise InputError(
+            f"Expected a solver from qschr.build, not {type(solver).__name__}. qschr.state_vector "
+            "runs any other Bloq."
+        )
+    return solver._system
