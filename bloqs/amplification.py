@@ -1,11 +1,14 @@
 """One attempt at the solution, and amplitude amplification of it."""
 
+import math
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
 from functools import cached_property
 
 import attrs
 from qualtran import Signature
 
-from bloqs.core.base import GateBloq, Repeat
+from bloqs.core.base import GateBloq, Repeat, tally
 from bloqs.core.builder import Circuit
 from bloqs.core.netlist import CNOT, Wires, X, on
 from bloqs.encodings.base import GateBlockEncoding
@@ -47,10 +50,46 @@ class Attempt(GateBloq):
 
 
 @attrs.frozen(cache_hash=True)
+class _FlipIfZero(GateBloq):
+    """Flips `target` where `x` is zero."""
+
+    bitsize: int
+
+    @cached_property
+    def signature(self) -> Signature:
+        return Signature.build(x=self.bitsize, target=1)
+
+    def circuit(self, c: Circuit) -> None:
+        with c.when(c["x"], 0):
+            c.add(X, c["target"])
+
+
+@contextmanager
+def _condensed(c: Circuit, wires: Wires, room: int) -> Iterator[Wires]:
+    """Fewer wires, which are all zero where the given ones are.
+
+    A ladder of Ands over every qubit would nearly double the circuit's width. So runs of them are
+    first gathered into one temporary each, until the ladder fits in about `room` temporaries.
+    """
+    room = max(room, 2 * math.isqrt(len(wires)) + 2)
+    flags: list[int] = []
+    with ExitStack() as stack:
+        while (excess := len(wires) + 2 * len(flags) - 1 - room) > 0:
+            size = min(excess + 2, room - len(flags))
+            flags += stack.enter_context(c.temporaries(1))
+            stack.enter_context(
+                c.frame(on(X, flags[-1]), on(_FlipIfZero(size), wires[:size], flags[-1]))
+            )
+            wires = wires[size:]
+        yield (*flags, *wires)
+
+
+@attrs.frozen(cache_hash=True)
 class _Reflect(GateBloq):
     """Multiplies the zero state by -1."""
 
     bitsize: int
+    room: int
 
     @cached_property
     def signature(self) -> Signature:
@@ -61,7 +100,8 @@ class _Reflect(GateBloq):
         return "amplification"
 
     def circuit(self, c: Circuit) -> None:
-        c.negate_if(c["x"], 0)
+        with _condensed(c, c["x"], self.room + 1) as wires:
+            c.negate_if(wires, 0)
 
 
 @attrs.frozen(cache_hash=True)
@@ -69,6 +109,7 @@ class _PhaseReflect(GateBloq):
     """exp(i pi h (2 |0><0| - 1) Z), with the Z on `flag`."""
 
     bitsize: int
+    room: int
     half_turns: float
     precision: float = precision_field()
 
@@ -82,7 +123,7 @@ class _PhaseReflect(GateBloq):
 
     def circuit(self, c: Circuit) -> None:
         (flag,), control = c["flag"], c.control
-        with c.controlled_by(None), c.when(c["x"], 0):
+        with _condensed(c, c["x"], self.room) as wires, c.controlled_by(None), c.when(wires, 0):
             toggle = on(X, flag) if c.control is None else on(CNOT, c.control, flag)
             with c.frame(toggle), c.controlled_by(control):
                 rotate_z(c, flag, 2 * self.half_turns, self.precision)
@@ -100,9 +141,10 @@ class _Round(GateBloq):
 
     def circuit(self, c: Circuit) -> None:
         every, others = _wires(c, self.attempt)
-        c.add(_Reflect(len(others)), others)
+        room = tally(self.attempt, exact=False).temporaries
+        c.add(_Reflect(len(others), room), others)
         with c.frame(on(self.attempt.adjoint(), every)):
-            c.add(_Reflect(len(every)), every)
+            c.add(_Reflect(len(every), room), every)
         c.negate()
 
 
@@ -151,8 +193,12 @@ class AmplitudeAmplification(GateBloq):
                 c.add(Repeat(_Round(self.attempt), self.rounds), every)
             return
 
+        room = tally(self.attempt, exact=False).temporaries
+
         def reflect(wires: Wires, phase: float) -> None:
-            c.add(_PhaseReflect(len(wires), phase, precision=self.precision), wires, c["flag"])
+            c.add(
+                _PhaseReflect(len(wires), room, phase, precision=self.precision), wires, c["flag"]
+            )
 
         # The flag runs the phases with both signs, which leaves the polynomial's real part.
         with c.uniform(c["flag"]):

@@ -36,7 +36,8 @@ class MultiplexedRotation(GateBloq):
 
     A short table takes one rotation for each of its Walsh coefficients. A long one is looked up
     into temporaries and takes one rotation for each of their bits. Those angles are the same for
-    every table, so the synthesis does not grow with it.
+    every table, so the synthesis does not grow with it. To stay within `max_temporaries`, where
+    four bits at a time permit that, the entries are looked up in slices.
 
     Registers:
         select: The index x.
@@ -45,6 +46,7 @@ class MultiplexedRotation(GateBloq):
 
     half_turns: Table = attrs.field(converter=Table)
     precision: float = precision_field()
+    max_temporaries: int | None = attrs.field(default=None, kw_only=True)
 
     @cached_property
     def signature(self) -> Signature:
@@ -65,27 +67,32 @@ class MultiplexedRotation(GateBloq):
         return min(52, max(1, math.ceil(math.log2(math.pi / 16 / self.precision))))
 
     @cached_property
-    def _lookup(self) -> Lookup | None:
-        """The table in fixed point, if that is the cheaper circuit."""
-        bitsize = self._fraction_bits + 2
-        data = np.rint(np.ldexp(self.half_turns.array % 4, self._fraction_bits)).astype(np.int64)
-        data %= 2**bitsize
-        lookup = Lookup(data, max(1, int(data.max()).bit_length()))
+    def _slices(self) -> list[Lookup]:
+        """The table in fixed point, from its low bits up. Empty if that is the dearer circuit."""
+        period = 2 ** (self._fraction_bits + 2)
+        scaled = np.ldexp(self.half_turns.array % 4, self._fraction_bits)
+        data = np.rint(scaled).astype(np.int64) % period
+        bits = max(1, int(data.max()).bit_length())
+        room = self.max_temporaries
+        width = bits if room is None else max(4, room - self.half_turns.bitsize)
+        slices = [
+            Lookup(data >> low & 2**width - 1, min(width, bits - low))
+            for low in range(0, bits, width)
+        ]
+        turns = min(bits, self._fraction_bits - 1) + 1  # The top three are Clifford+T exactly.
         rotation = expected_t_count(self.precision)
-        by_lookup = (
-            2 * tally(lookup).t_count + (min(lookup.target_bitsize, bitsize - 3) + 1) * rotation
-        )
-        return lookup if by_lookup < np.count_nonzero(self._coefficients) * rotation else None
+        cost = sum(2 * tally(lookup).t_count for lookup in slices) + turns * rotation
+        return slices if cost < np.count_nonzero(self._coefficients) * rotation else []
 
     def own_errors(self) -> Tally:
         return Tally(
-            synthesis_error=math.pi / 4 * 2.0**-self._fraction_bits if self._lookup else 0.0,
+            synthesis_error=math.pi / 4 * 2.0**-self._fraction_bits if self._slices else 0.0,
             inherent_error=_DOUBLE_ROUNDING * (4 + 2 * math.sqrt(len(self.half_turns))),
         )
 
     def circuit(self, c: Circuit) -> None:
-        if self._lookup:
-            self._add_by_lookup(c, self._lookup)
+        if self._slices:
+            self._add_by_lookup(c)
             return
         select, (q,) = c["select"], c["q"]
         parity = 0
@@ -98,17 +105,22 @@ class MultiplexedRotation(GateBloq):
             if mask is not None:
                 rotate_z(c, q, float(self._coefficients[mask]), self.precision)
 
-    def _add_by_lookup(self, c: Circuit, lookup: Lookup) -> None:
+    def _add_by_lookup(self, c: Circuit) -> None:
+        """Each bit turns the qubit by half its weight, one way or the other. A control that is off
+        leaves the bits zero, and then their turns cancel the last one."""
         (q,) = c["q"]
         control = () if c.control is None else (c.control,)
-        unit = Fraction(1, 2**self._fraction_bits)
-        with c.temporaries(lookup.target_bitsize) as bits, c.controlled_by(None):
-            load = on(lookup.controlled() if control else lookup, control, c["select"], bits)
-            with c.frame(load):
-                rotate_z(c, q, unit * (2 ** len(bits) - 1) / 2, self.precision)
-                for place, bit in enumerate(reversed(bits)):
-                    with c.frame(on(CNOT, bit, q)):
-                        rotate_z(c, q, -unit * 2**place / 2, self.precision)
+        weight = unit = Fraction(1, 2**self._fraction_bits)
+        with c.controlled_by(None):
+            for lookup in self._slices:
+                load = lookup.controlled() if control else lookup
+                with c.temporaries(lookup.target_bitsize) as bits:
+                    with c.frame(on(load, control, c["select"], bits)):
+                        for bit in reversed(bits):
+                            with c.frame(on(CNOT, bit, q)):
+                                rotate_z(c, q, -weight / 2, self.precision)
+                            weight *= 2
+            rotate_z(c, q, (weight - unit) / 2, self.precision)
 
 
 def multiplex_z(
@@ -118,6 +130,7 @@ def multiplex_z(
     half_turns: NDArray[np.float64],
     precision: float,
     matters: NDArray[np.bool_] | None = None,
+    max_temporaries: int | None = None,
 ) -> None:
     """Adds a multiplexed Z rotation, without the select qubits that make no difference.
 
@@ -135,7 +148,10 @@ def multiplex_z(
         else:
             angles, cares = np.where(low_cares, low, high), np.asarray(low_cares | high_cares)
     if angles.any():
-        c.add(MultiplexedRotation(angles.ravel(), precision=precision), kept, wire)
+        bloq = MultiplexedRotation(
+            angles.ravel(), precision=precision, max_temporaries=max_temporaries
+        )
+        c.add(bloq, kept, wire)
 
 
 def multiplex_y(
@@ -145,7 +161,8 @@ def multiplex_y(
     half_turns: NDArray[np.float64],
     precision: float,
     matters: NDArray[np.bool_] | None = None,
+    max_temporaries: int | None = None,
 ) -> None:
     """The same about the Y axis."""
     with c.frame(*y_basis(wire)):
-        multiplex_z(c, select, wire, half_turns, precision, matters)
+        multiplex_z(c, select, wire, half_turns, precision, matters, max_temporaries)

@@ -34,6 +34,7 @@ class PrepareState(GateBloq):
         amplitudes: The vector. It is padded with zeros to a power of two.
         up_to_phase: Whether to leave out the factor `phase`, which under a control is a rotation.
         precision: The error of each rotation.
+        max_temporaries: A limit to aim for, at the price of more table lookups.
 
     Registers:
         system: The state.
@@ -45,6 +46,7 @@ class PrepareState(GateBloq):
     amplitudes: Table = attrs.field(converter=_as_amplitudes)
     up_to_phase: bool = attrs.field(default=False, kw_only=True)
     precision: float = precision_field()
+    max_temporaries: int | None = attrs.field(default=None, kw_only=True)
 
     @cached_property
     def signature(self) -> Signature:
@@ -77,10 +79,11 @@ class PrepareState(GateBloq):
 
     def circuit(self, c: Circuit) -> None:
         wires, (levels, phase) = c["system"], self._tree()
+        limit = self.max_temporaries
         for depth, (tilts, twists, matters) in enumerate(levels):
-            multiplex_y(c, wires[:depth], wires[depth], tilts, self.precision, matters)
+            multiplex_y(c, wires[:depth], wires[depth], tilts, self.precision, matters, limit)
             if twists is not None:
-                multiplex_z(c, wires[:depth], wires[depth], twists, self.precision, matters)
+                multiplex_z(c, wires[:depth], wires[depth], twists, self.precision, matters, limit)
         if not self.up_to_phase:
             shift_phase(c, phase, self.precision)
 
@@ -91,8 +94,8 @@ def erf_profile(p: ArrayLike, a: float) -> NDArray[np.float64]:
     return np.exp(log_ndtr(np.sqrt(2) * a * points) - points)
 
 
-def _add_profile(c: Circuit, samples: NDArray, precision: float) -> None:
-    state = PrepareState(samples, precision=precision)
+def _add_profile(c: Circuit, samples: NDArray, precision: float, limit: int | None) -> None:
+    state = PrepareState(samples, precision=precision, max_temporaries=limit)
     if state.amplitudes.bitsize > len(c["p"]):
         raise ValueError(f"{len(samples)} samples do not fit on {len(c['p'])} qubits.")
     c.add(state, c["p"][-state.amplitudes.bitsize :])
@@ -109,6 +112,7 @@ class PrepareProfileState(GateBloq):
     bitsize: int
     samples: Table = attrs.field(converter=Table)
     precision: float = precision_field()
+    max_temporaries: int | None = attrs.field(default=None, kw_only=True)
 
     @cached_property
     def signature(self) -> Signature:
@@ -119,7 +123,7 @@ class PrepareProfileState(GateBloq):
         return "profile"
 
     def circuit(self, c: Circuit) -> None:
-        _add_profile(c, self.samples.array, self.precision)
+        _add_profile(c, self.samples.array, self.precision, self.max_temporaries)
 
 
 @attrs.frozen(cache_hash=True)
@@ -136,6 +140,7 @@ class PrepareErfState(GateBloq):
         spacing: The distance between grid points.
         support_bitsize: The profile is cut off after 2**support_bitsize points. All by default.
         precision: The error of each rotation.
+        max_temporaries: A limit to aim for, at the price of more table lookups.
 
     Registers:
         p: The index j of the grid point start + j * spacing.
@@ -153,6 +158,7 @@ class PrepareErfState(GateBloq):
     spacing: float = attrs.field(validator=attrs.validators.gt(0))
     support_bitsize: int | None = None
     precision: float = precision_field()
+    max_temporaries: int | None = attrs.field(default=None, kw_only=True)
 
     @cached_property
     def signature(self) -> Signature:
@@ -164,7 +170,7 @@ class PrepareErfState(GateBloq):
 
     def circuit(self, c: Circuit) -> None:
         points = self.start + self.spacing * np.arange(2 ** (self.support_bitsize or self.bitsize))
-        _add_profile(c, erf_profile(points, self.a), self.precision)
+        _add_profile(c, erf_profile(points, self.a), self.precision, self.max_temporaries)
 
 
 @attrs.frozen(cache_hash=True)

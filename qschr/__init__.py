@@ -9,9 +9,20 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from qschr import operators as operators
+    from qschr import plots as plots
     from qschr import profiles as profiles
+    from qschr.checking.emulate import Emulation as Emulation
+    from qschr.checking.emulate import emulate as emulate
+    from qschr.checking.simulate import Simulation as Simulation
+    from qschr.checking.simulate import simulate as simulate
+    from qschr.costs.physical import PhysicalCost as PhysicalCost
+    from qschr.costs.physical import physical_cost as physical_cost
     from qschr.costs.report import Report as Report
     from qschr.costs.report import report as report
+    from qschr.costs.symbolic import SymbolicCost as SymbolicCost
+    from qschr.costs.symbolic import symbolic_cost as symbolic_cost
+    from qschr.costs.tree import Hierarchy as Hierarchy
+    from qschr.costs.tree import hierarchy as hierarchy
     from qschr.errors import InputError as InputError
     from qschr.errors import TooLargeError as TooLargeError
     from qschr.export.circuit import to_cirq as to_cirq
@@ -25,13 +36,18 @@ if TYPE_CHECKING:
     from qschr.problems.pde import damped_wave as damped_wave
     from qschr.problems.vectors import Separable as Separable
     from qschr.simulation.engine import state_vector as state_vector
-    from qschr.simulation.result import Simulation as Simulation
-    from qschr.simulation.result import simulate as simulate
     from qschr.solver import Solver as Solver
     from qschr.solver import build as build
+    from qschr.sweeps import Sweep as Sweep
+    from qschr.sweeps import sweep as sweep
 
 _MODULES = {
+    "checking.emulate": ("Emulation", "emulate"),
+    "costs.physical": ("PhysicalCost", "physical_cost"),
     "costs.report": ("Report", "report"),
+    "costs.symbolic": ("SymbolicCost", "symbolic_cost"),
+    "costs.tree": ("Hierarchy", "hierarchy"),
+    "sweeps": ("Sweep", "sweep"),
     "errors": ("InputError", "TooLargeError"),
     "export.circuit": ("to_cirq",),
     "export.qasm": ("to_qasm", "write_qasm"),
@@ -42,11 +58,11 @@ _MODULES = {
     "problems.pde": ("advection_diffusion", "damped_wave"),
     "problems.vectors": ("Separable",),
     "simulation.engine": ("state_vector",),
-    "simulation.result": ("Simulation", "simulate"),
+    "checking.simulate": ("Simulation", "simulate"),
     "solver": ("Solver", "build"),
 }
 _HOME = {name: module for module, names in _MODULES.items() for name in names}
-_NAMESPACES = ("operators", "profiles")
+_NAMESPACES = ("operators", "plots", "profiles")
 
 __all__ = sorted([*_HOME, *_NAMESPACES])
 

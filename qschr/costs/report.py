@@ -11,8 +11,8 @@ from qualtran import Bloq
 from bloqs.core.base import tally
 from bloqs.core.tally import StageCost
 from bloqs.imported import adopt
-from qschr.costs.compile import compile_rotations
 from qschr.errors import InputError
+from qschr.export.compile import compile_rotations
 from qschr.planning.plan import Plan
 from qschr.solver import Solver
 

@@ -22,7 +22,7 @@ from qschr.operators.spectrum import top_of_h1
 from qschr.operators.structured import matrix_unit
 from qschr.problems.classical import strength
 from qschr.problems.coefficients import Coefficient
-from qschr.problems.ode import Model
+from qschr.problems.model import Model
 from qschr.problems.vectors import Vector
 
 _NODES = (1 - np.cos(np.linspace(0, np.pi, 17))) / 2

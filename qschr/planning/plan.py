@@ -107,6 +107,8 @@ class Plan:
         kernel: The profile on its grid. None if H1 is a multiple of the identity, and needs no p.
         alpha: The propagator's subnormalisation, `growth_factor` included.
         growth_factor: exp(T times the top eigenvalue of H1), the most by which the norm can grow.
+        h1_alpha: The subnormalisation of H1 times the time, once the identity is taken out.
+        h2_alpha: The same for H2.
         tau: HAM-T's subnormalisation times the time.
         segments: How often the phase sequence's segment runs in one attempt. 0 if there is none.
         degree: The queries of each segment.
@@ -127,6 +129,8 @@ class Plan:
     kernel: Kernel | None
     alpha: float
     growth_factor: float
+    h1_alpha: float
+    h2_alpha: float
     tau: float
     segments: int
     degree: int
@@ -144,6 +148,11 @@ class Plan:
     def error_bound(self) -> float:
         """What is guaranteed for the distance of the state from u(T), normalised."""
         return self.budget.total
+
+    @property
+    def norm_ratio(self) -> float:
+        """The paper's u_r, after the shift: the most that u(T) could have been, over what it is."""
+        return self.initial_norm / self.solution_norm * self.growth_factor
 
     @property
     def grid(self) -> Grid | None:

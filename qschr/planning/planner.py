@@ -8,31 +8,32 @@ import math
 
 import attrs
 
-from bloqs import AmplitudeAmplification, Attempt, QSVTSequence
-from bloqs.core.base import tally
+from bloqs import AmplitudeAmplification
 from qschr.errors import InputError, TooLargeError
-from qschr.planning import assemble
+from qschr.planning.assemble import Blueprint, as_number
 from qschr.planning.clock import choose_clock
 from qschr.planning.enlarge import enlarge
 from qschr.planning.plan import ErrorBudget, Overrides, Plan
-from qschr.planning.rounds import LOOSEST_ERROR, Amplification, choose_amplification
+from qschr.planning.rounds import LOOSEST_ERROR, choose_amplification, least_amplitude
 from qschr.planning.system import System, clocked_system, static_system
 from qschr.planning.target import Norm, norm_ratio, solution_norm
 from qschr.planning.tradeoff import choose_kernel, uses_comparison
 from qschr.problems.classical import tractable_system
-from qschr.problems.ode import Model
+from qschr.problems.model import Model
 from qschr.profiles import Erf, Profile
 from qschr.profiles.search import Kernel, Search
 
-# Each cost is logarithmic in its error, so each share follows the slope of that logarithm.
+# Each cost is logarithmic in its error, so the first of each share follows the slope of that
+# logarithm. In a small circuit whole steps and whole qubits matter more, and the others are tried.
+_PROFILE_SHARES = (0.68, 0.4, 0.85)
+_POLYNOMIAL_SHARES = (0.4, 0.75)
+_SMALL_TAU = 300
 _CLOCK_SHARE = 0.4
 _DROPPED_SHARE = 0.5
-_PROFILE_SHARE = 0.68
-_POLYNOMIAL_SHARE = 0.4
 _AMPLIFICATION_SHARE = 0.01
+_LEAST_SHARE = 0.1  # What later choices get when overrides have used up the budget.
 
 _NORM_UNCERTAINTY = 1e-4
-_FINEST_PRECISION = 1e-38
 
 
 def _autonomous(
@@ -43,11 +44,9 @@ def _autonomous(
     if not enlarged.varying:
         return static_system(enlarged), 0.0
     rate = enlarged.growth_rate()
-    norm_ratio(norm, enlarged.initial_norm, float(rate.integ(lbnd=0)(1)), relative)
+    ratio = norm_ratio(norm, enlarged.initial_norm, float(rate.integ(lbnd=0)(1)), relative)
     try:
-        matrices = tractable_system(
-            model, 1e-3 * relative * math.exp(min(0, norm.log - math.log(enlarged.initial_norm)))
-        )
+        matrices = tractable_system(model, 1e-3 * relative * ratio)
         unit = math.exp(norm.log - matrices.log_scale)
         tolerance = _CLOCK_SHARE * relative * unit
         clock, error = choose_clock(
@@ -55,99 +54,204 @@ def _autonomous(
         )
     except TooLargeError as reason:
         raise TooLargeError(
-            f"The clock's error is estimated from a classical solution, which is out of reach. {reason} "
-            "Use a coarser grid, or separable data without a source."
+            "The clock's error is estimated from a classical solution, which is out of reach. "
+            f"{reason} Use a coarser grid, or separable data without a source."
         ) from None
     return clocked_system(enlarged, rate, clock), error / unit
 
 
-def _kernel(
-    system: System,
-    profile: Profile,
-    tolerance: float,
-    amplitude: float | None,
-    overrides: Overrides,
-) -> Kernel:
-    search = Search(
-        profile=profile,
-        reach=system.reach,
-        tolerance=tolerance,
-        alpha=2.0,
-        mu_max=overrides.mu_max,
-        bitsize=overrides.p_bitsize,
-        support_bitsize=overrides.support_bitsize,
-        window_bitsize=overrides.window_bitsize,
-    )
-    kernel = choose_kernel(system, search, amplitude, overrides)
-    is_overridden = overrides.fixes_the_grid or profile.p_star is not None
-    if kernel.error > 1.1 * tolerance and not is_overridden:
-        raise InputError(
-            f"The {profile.name} profile cannot certify this epsilon: it gets no nearer than "
-            f"{kernel.error / tolerance:.3g} times its share of the error. Raise epsilon"
-            + ("." if profile.name == "optimal" else ", or use the optimal profile.")
-        )
-    return kernel
+@attrs.frozen(eq=False, kw_only=True)
+class _Planner:
+    """The choices that follow once the system is fixed.
 
-
-@attrs.frozen(eq=False)
-class _Gates:
-    """Builds attempts that differ only in the polynomial and in the rotations' precision."""
+    Attributes:
+        relative: The error that may be made, relative to the norm of u(T).
+        ratio: That norm over the most that it could have been.
+        spent: The part of the budget that the system itself has used.
+    """
 
     system: System
-    kernel: Kernel | None
-    is_erf: bool
-    by_comparison: bool
+    norm: Norm
+    epsilon: float
+    relative: float
+    ratio: float
+    spent: ErrorBudget
+    profile: Profile
+    overrides: Overrides
 
-    def sequence(self, precision: float, **polynomial: float | None) -> QSVTSequence | None:
-        try:
-            return assemble.evolution(
-                self.system, self.kernel, precision, self.by_comparison, **polynomial
-            )
-        except ValueError as error:
-            raise InputError(str(error)) from None
+    @property
+    def _left(self) -> float:
+        left = self.relative * (1 - _AMPLIFICATION_SHARE) - sum(attrs.astuple(self.spent))
+        return self.ratio * max(left, _LEAST_SHARE * self.relative)
 
-    def attempt(
-        self, like: QSVTSequence | None, precision: float, model_error: float = 0.0
-    ) -> Attempt:
-        sequence = like and self.sequence(
-            precision, segments=like.n_segments, degree=like.polynomial.degree
+    @property
+    def _is_unitary(self) -> bool:
+        """Whether an attempt would always succeed, were its gates ideal."""
+        return not self.system.h1.terms and self.system.bitsize == self.system.system_bitsize
+
+    def too_precise(self, excess: float) -> InputError:
+        """The error for an epsilon that rounding alone exceeds by this factor."""
+        return InputError(
+            f"epsilon = {self.epsilon:.2g} is below what can be certified for this problem: double "
+            "precision, and the stated errors of any block-encodings of yours, add up over the "
+            f"queries. Use an epsilon of about {3 * self.epsilon * excess:.0e} or more, or make "
+            "those encodings more precise."
         )
-        options = {"is_erf": self.is_erf, "precision": precision, "model_error": model_error}
-        return assemble.attempt(self.system, self.kernel, sequence, **options)  # type: ignore[arg-type]
 
-    def error(self, like: QSVTSequence | None, precision: float) -> float:
-        counted = tally(self.attempt(like, precision), exact=False)
-        return counted.synthesis_error + counted.inherent_error
+    def kernel(self, share: float) -> Kernel | None:
+        """The profile on its grid, within this share of the error."""
+        if not self.system.h1.terms:
+            return None
+        overrides, tolerance = self.overrides, share * self._left
+        search = Search(
+            profile=self.profile,
+            reach=self.system.reach,
+            tolerance=tolerance,
+            mu_max=overrides.mu_max,
+            bitsize=overrides.p_bitsize,
+            support_bitsize=overrides.support_bitsize,
+            window_bitsize=overrides.window_bitsize,
+        )
+        amplitude = (
+            None
+            if self.norm.is_lower_bound
+            else self.ratio * (1 - self.relative - _NORM_UNCERTAINTY)
+        )
+        kernel = choose_kernel(self.system, search, amplitude, overrides)
+        if (
+            kernel.error > 1.03 * tolerance
+            and not overrides.fixes_the_grid
+            and self.profile.p_star is None
+        ):
+            advice = (
+                ""
+                if self.profile.name in ("erf", "optimal")
+                else ", or use the erf or optimal profile"
+            )
+            raise InputError(
+                f"The {self.profile.name} profile cannot certify epsilon = {self.epsilon:.2g} in "
+                f"double precision on a grid of practical size: it comes no nearer than "
+                f"{kernel.error / tolerance:.3g} times its share of the error. Raise epsilon{advice}."
+            )
+        return kernel
 
-    def coarsest_precision(
-        self, like: QSVTSequence | None, allowance: float, floor: float
-    ) -> float:
-        """The largest power of 2**(1/4) at which the gates' error is within the allowance."""
-        level = math.floor(4 * math.log2(allowance / (100 + (like.n_queries if like else 0))))
-        spent = self.error(like, 2 ** (level / 4)) - floor
-        gain = (allowance - floor) / spent if spent > 0 else 1.0
-        level = min(level + math.floor(4 * math.log2(min(gain, 100))), -28)
-        while self.error(like, 2 ** (level / 4)) > allowance:
-            level -= 1
-        return 2 ** (level / 4)
+    def blueprint(self, kernel: Kernel | None, share: float) -> Blueprint:
+        """The attempt, with this share of the remaining error for the polynomial."""
+        alpha, used = (kernel.alpha, kernel.error) if kernel else (1.0, 0.0)
+        left = max(self._left - used, _LEAST_SHARE * self._left) / alpha
+        if self._is_unitary:  # Then no amplification is needed, as long as little leaks away.
+            left = min(left, 1 - least_amplitude(0) - 2 * _NORM_UNCERTAINTY)
+        own = self.ratio * (self.spent.dropped_terms + self.spent.encoding_and_rounding)
+        blueprint = Blueprint(
+            system=self.system,
+            kernel=kernel,
+            is_erf=type(self.profile) is Erf,
+            by_comparison=uses_comparison(
+                self.system, kernel.grid.bitsize if kernel else 0, self.overrides
+            ),
+            segments=self.overrides.segments,
+            degree=self.overrides.degree,
+            # A clock's error is known for this u0 alone, so it bounds nothing for other states.
+            model_error=2.0 if self.system.clock else (used + own) / alpha,
+        )
+        if sequence := blueprint.sequence(share * left):
+            blueprint = attrs.evolve(
+                blueprint, segments=sequence.n_segments, degree=sequence.polynomial.degree
+            )
+            left = max(left - sequence.polynomial_error, _LEAST_SHARE * left)
+        if self.overrides.precision:
+            return attrs.evolve(blueprint, precision=self.overrides.precision)
+        if (floor := blueprint.gate_error()) > 0.9 * left:
+            raise self.too_precise(floor / left)
+        best = blueprint.with_coarsest_precision(left, floor)
+        narrow = best.narrowed()
+        return (
+            narrow if narrow.gate_error() <= left else narrow.with_coarsest_precision(left, floor)
+        )
 
+    def finish(self, blueprint: Blueprint) -> tuple[Plan, AmplitudeAmplification]:
+        """Adds the amplification, and writes the record."""
+        kernel, sequence, counted = blueprint.kernel, blueprint.sequence(), blueprint.estimate()
+        alpha = kernel.alpha if kernel else 1.0
+        gates = ErrorBudget(
+            polynomial=alpha / self.ratio * (sequence.polynomial_error if sequence else 0.0),
+            synthesis=alpha / self.ratio * counted.synthesis_error,
+            encoding_and_rounding=alpha / self.ratio * counted.inherent_error,
+        )
+        budget = attrs.evolve(
+            self.spent,
+            profile=kernel.error / self.ratio if kernel else 0.0,
+            polynomial=gates.polynomial,
+            synthesis=gates.synthesis,
+            encoding_and_rounding=self.spent.encoding_and_rounding + gates.encoding_and_rounding,
+        )
+        low, high = self.ratio / alpha, (1.0 if self.norm.is_lower_bound else self.ratio) / alpha
+        spread = sum(attrs.astuple(budget))
+        if self._is_unitary:
+            low, high, spread = 1.0, 1.0, self.ratio * sum(attrs.astuple(gates))
+        low, high, spread = (
+            min(1.0, low),
+            min(1.0, high),
+            min(spread, self.relative) + _NORM_UNCERTAINTY,
+        )
+        rounds = choose_amplification(
+            low * (1 - spread), min(1.0, high * (1 + spread)), self.overrides.rounds
+        )
+        probability, turns = rounds.least_probability(low, high), len(rounds.phases or ())
+        turn_precision = 2.0 ** math.floor(
+            math.log2(0.9 * _AMPLIFICATION_SHARE * self.relative / max(1, turns))
+        )
+        attempt = blueprint.attempt()
+        plan = Plan(
+            epsilon=self.epsilon,
+            budget=attrs.evolve(
+                budget, amplification=turns * turn_precision / math.sqrt(probability or 1e-30)
+            ),
+            profile=self.profile.name,
+            kernel=kernel,
+            alpha=attempt.propagator.alpha,
+            growth_factor=math.exp(self.system.log_growth),
+            h1_alpha=float(self.system.h1.alpha),
+            h2_alpha=float(self.system.h2.alpha),
+            tau=float(sequence.tau) if sequence else 0.0,
+            segments=sequence.n_segments if sequence else 0,
+            degree=sequence.polynomial.degree if sequence else 0,
+            precision=blueprint.precision,
+            by_comparison=blueprint.by_comparison,
+            clock=self.system.clock,
+            rounds=rounds.rounds,
+            fixed_point_phases=rounds.phases,
+            success_probability=probability,
+            initial_norm=self.system.enlarged.initial_norm,
+            solution_norm=math.exp(self.norm.log),
+            norm_source=self.norm.source,
+        )
+        return plan, AmplitudeAmplification(
+            attempt, plan.rounds, phases=rounds.phases, precision=turn_precision
+        )
 
-def _refuse_rounding(floor: float, allowance: float, epsilon: float) -> InputError:
-    return InputError(
-        f"epsilon = {epsilon:.2g} is below what can be certified for this problem: double precision, "
-        "and the stated errors of any block-encodings of yours, add up over the queries to more than "
-        f"their share. Use an epsilon of about {2 * epsilon * floor / allowance:.0e} or more, or make "
-        "those encodings more precise."
-    )
-
-
-def _amplification(
-    ratio: float, alpha: float, norm: Norm, spread: float, overrides: Overrides
-) -> Amplification:
-    highest = (1.0 if norm.is_lower_bound else ratio) / alpha * (1 + spread)
-    return choose_amplification(
-        min(1.0, ratio / alpha * (1 - spread)), min(1.0, highest), overrides.rounds
-    )
+    def cheapest(self) -> tuple[Plan, AmplitudeAmplification]:
+        """The best of the ways to share out the error."""
+        is_small = 10 * self.system.h1.alpha + self.system.h2.alpha < _SMALL_TAU
+        found, refusals = [], []
+        for profile_share in _PROFILE_SHARES[: None if is_small and self.system.h1.terms else 1]:
+            try:
+                kernel = self.kernel(profile_share)
+                for polynomial_share in _POLYNOMIAL_SHARES[: None if is_small else 1]:
+                    blueprint = self.blueprint(kernel, polynomial_share)
+                    plan, circuit = self.finish(blueprint)
+                    runs = (2 * plan.rounds + 1) / (plan.success_probability or 1e-30)
+                    cost = runs * (1 + as_number(blueprint.estimate().t_count))
+                    found.append((max(plan.error_bound, self.epsilon), cost, plan, circuit))
+                if kernel and kernel.grid.support_bitsize > 8:
+                    break  # Such a search is slow, and whole qubits no longer matter.
+            except InputError as refusal:
+                refusals.append(refusal)
+                if not found:
+                    break
+        if not found:
+            raise refusals[0]
+        return min(found, key=lambda entry: entry[:2])[2:]
 
 
 def make_plan(
@@ -155,82 +259,30 @@ def make_plan(
 ) -> tuple[Plan, System, AmplitudeAmplification]:
     """The plan, the system that it is for, and the circuit that it fixes."""
     relative = math.sin(2 * math.asin(min(epsilon, LOOSEST_ERROR) / 2)) * (1 - 1e-9)
-    spread = relative + _NORM_UNCERTAINTY
     norm = solution_norm(model, lower_bound)
     system, clock_error = _autonomous(model, norm, relative, overrides)
     initial_norm = system.enlarged.initial_norm
-
-    def ratio_of(candidate: System) -> float:
-        bound = attrs.evolve(norm, is_lower_bound=False) if candidate.dropped else norm
-        return norm_ratio(bound, initial_norm, candidate.log_growth, relative)
-
-    share = max(relative * (1 - _AMPLIFICATION_SHARE) - clock_error, 0.2 * relative)
-    system = system.without_negligible_terms(_DROPPED_SHARE * share * ratio_of(system))
-    ratio = ratio_of(system)
-    dropped, rounding = math.expm1(system.dropped), math.expm1(min(1.0, system.rounding))
-    if rounding > 0.3 * share * ratio:
-        raise _refuse_rounding(rounding, 0.3 * share * ratio, epsilon)
-    left = share * ratio - dropped - rounding
-
-    kernel = None
-    if system.h1.terms:
-        amplitude = None if norm.is_lower_bound else ratio * (1 - spread)
-        kernel = _kernel(system, profile, _PROFILE_SHARE * left, amplitude, overrides)
-    alpha, profile_error = (kernel.alpha, kernel.error) if kernel else (1.0, 0.0)
-    left = max(left - profile_error, 0.2 * left) / alpha
-
-    comparison = uses_comparison(system, kernel.grid.bitsize if kernel else 0, overrides)
-    gates = _Gates(system, kernel, type(profile) is Erf, comparison)
-    polynomial = {"segments": overrides.segments, "degree": overrides.degree}
-    sequence = gates.sequence(_FINEST_PRECISION, tolerance=_POLYNOMIAL_SHARE * left, **polynomial)
-    polynomial_error = sequence.polynomial_error if sequence else 0.0
-    left = max(left - polynomial_error, 0.2 * left)
-    floor = gates.error(sequence, _FINEST_PRECISION)
-    if floor > 0.9 * left:
-        raise _refuse_rounding(floor, 0.9 * left, epsilon)
-    precision = overrides.precision or gates.coarsest_precision(sequence, left, floor)
-
-    # The clock's error is known for this u0 alone, so it says nothing of the propagator as a whole.
-    model_error = 2.0 if system.clock else (profile_error + dropped + rounding) / alpha
-    attempt = gates.attempt(sequence, precision, model_error)
-    counted = tally(attempt, exact=False)
-    amplification = _amplification(ratio, alpha, norm, spread, overrides)
-    turns = len(amplification.phases or ())
-    turn_precision = 2.0 ** math.floor(
-        math.log2(0.9 * _AMPLIFICATION_SHARE * relative / max(1, turns))
+    ratio = norm_ratio(norm, initial_norm, system.log_growth, relative)
+    system = system.without_negligible_terms(
+        _DROPPED_SHARE * max(0, relative - clock_error) * ratio
     )
-    high = min(1.0, (1.0 if norm.is_lower_bound else ratio) / alpha)
-    probability = amplification.least_probability(min(high, ratio / alpha), high)
-    budget = ErrorBudget(
-        profile=profile_error / ratio,
-        polynomial=alpha * polynomial_error / ratio,
-        synthesis=alpha * counted.synthesis_error / ratio,
-        dropped_terms=dropped / ratio,
-        encoding_and_rounding=(alpha * counted.inherent_error + rounding) / ratio,
+    ratio = min(1.0, math.exp(norm.log - math.log(initial_norm) - system.log_growth))
+    spent = ErrorBudget(
+        dropped_terms=math.expm1(system.dropped) / ratio,
+        encoding_and_rounding=math.expm1(min(1.0, system.rounding)) / ratio,
         clock=clock_error,
-        amplification=turns * turn_precision / math.sqrt(max(probability, 1e-30)),
     )
-    plan = Plan(
+    planner = _Planner(
+        system=system,
+        norm=norm,
         epsilon=epsilon,
-        budget=budget,
-        profile=profile.name,
-        kernel=kernel,
-        alpha=attempt.propagator.alpha,
-        growth_factor=math.exp(system.log_growth),
-        tau=float(sequence.tau) if sequence else 0.0,
-        segments=sequence.n_segments if sequence else 0,
-        degree=sequence.polynomial.degree if sequence else 0,
-        precision=precision,
-        by_comparison=comparison,
-        clock=system.clock,
-        rounds=amplification.rounds,
-        fixed_point_phases=amplification.phases,
-        success_probability=probability,
-        initial_norm=initial_norm,
-        solution_norm=math.exp(norm.log),
-        norm_source=norm.source,
+        relative=relative,
+        ratio=ratio,
+        spent=spent,
+        profile=profile,
+        overrides=overrides,
     )
-    circuit = AmplitudeAmplification(
-        attempt, plan.rounds, phases=plan.fixed_point_phases, precision=turn_precision
-    )
+    if spent.encoding_and_rounding > 0.15 * relative:
+        raise planner.too_precise(spent.encoding_and_rounding / (0.15 * relative))
+    plan, circuit = planner.cheapest()
     return plan, system, circuit

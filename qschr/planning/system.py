@@ -117,10 +117,13 @@ class System:
             return None
         return HamT(h1, h2, p_bitsize, mu_max, precision=precision, by_comparison=by_comparison)
 
-    def initial_state(self, precision: float) -> PrepareInitialState:
+    def initial_state(
+        self, precision: float, max_temporaries: int | None = None
+    ) -> PrepareInitialState:
         """The Bloq that prepares v(0), all but the clock."""
         pairs = [
-            vector.prepare(precision) if vector else (None, 1) for vector in self.enlarged.vectors
+            vector.prepare(precision, max_temporaries) if vector else (None, 1)
+            for vector in self.enlarged.vectors
         ]
         sizes = (a / self.enlarged.initial_norm for a in self.enlarged.amplitudes)
         amplitudes = [size * phase for size, (_, phase) in zip(sizes, pairs, strict=True)]

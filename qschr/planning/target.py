@@ -1,12 +1,13 @@
 """What the circuit must achieve: the norm of u(T), and from it the error that it may make."""
 
 import math
+from fractions import Fraction
 
 import attrs
 
 from qschr.errors import InputError, TooLargeError
 from qschr.problems.classical import log_solution_norm
-from qschr.problems.ode import Model
+from qschr.problems.model import Model
 
 _CHECKED_SIZE = 256
 _LOG_RANGE = 690.0  # Doubles end at about exp(+-708).
@@ -26,6 +27,13 @@ class Norm:
 
 def solution_norm(model: Model, lower_bound: float | None) -> Norm:
     """The user's lower bound if there is one, checked where that is quick, or else the true norm."""
+    is_uniform = not any(term.factors for term in model.fixed.h1.terms) and not model.varying
+    if not model.time or (is_uniform and not (model.sources or model.n_hidden_axes)):
+        rate = sum(model.fixed.h1.terms.values()) * Fraction(model.time)
+        return Norm(
+            math.log(model.initial.norm) + float(rate),
+            "known, as no direction decays faster than another",
+        )
     computed = None
     if lower_bound is None or math.prod(model.axes) <= _CHECKED_SIZE:
         try:

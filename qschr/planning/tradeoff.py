@@ -16,13 +16,13 @@ from bloqs.core.synthesis import expected_t_count
 from bloqs.core.tally import T_PER_AND
 from bloqs.encodings.selector import SIMULABLE_BITS
 from bloqs.qsp.polynomial import bessel_degree, n_segments
+from qschr.planning.assemble import as_number
 from qschr.planning.plan import Overrides
 from qschr.planning.rounds import least_amplitude, plain_rounds
 from qschr.planning.system import System
 from qschr.profiles.bound import Grid
-from qschr.profiles.search import Kernel, Search
+from qschr.profiles.search import USUAL_ALPHA, Kernel, Search
 
-_USUAL_ALPHA = 2.4
 _LARGEST_ALPHA = 60.0
 _ALPHA_STEP = 1.2
 _SIMULABLE_QUBITS = 22
@@ -50,7 +50,7 @@ class _Pricing:
 
     @functools.cached_property
     def _preparation(self) -> float:
-        return float(_plain(tally(self.system.initial_state(self._precision), exact=False).t_count))
+        return as_number(tally(self.system.initial_state(self._precision), exact=False).t_count)
 
     def __call__(self, mu_max: Fraction, bitsize: int, support_bitsize: int) -> float:
         comparison = uses_comparison(self.system, bitsize, self.overrides)
@@ -58,7 +58,9 @@ class _Pricing:
         assert ham_t is not None
         rotation = expected_t_count(self._precision)
         step = (
-            _plain(tally(ham_t, exact=False).t_count) + T_PER_AND * ham_t.ancilla_bitsize + rotation
+            as_number(tally(ham_t, exact=False).t_count)
+            + T_PER_AND * ham_t.ancilla_bitsize
+            + rotation
         )
         segments = n_segments(ham_t.exact_alpha)
         tau, error = ham_t.alpha / segments, self.tolerance / 20 / segments**2
@@ -90,20 +92,11 @@ class _Pricing:
         return sorted(priced, key=lambda v: self(v, least.bitsize, least.support_bitsize))[:2]
 
 
-def _plain(t_count: object) -> float:
-    """A number for a cost that may be symbolic."""
-    return (
-        float(t_count.subs(dict.fromkeys(t_count.free_symbols, 1000)))
-        if hasattr(t_count, "subs")
-        else float(t_count)
-    )  # type: ignore[arg-type,attr-defined]
-
-
 def _ladder(amplitude: float | None, rounds: int | None) -> Callable[[int], tuple[float, float]]:
     """Numbered candidates (alpha, attempts), with alpha near the usual value at number 0."""
 
     def free(step: int) -> tuple[float, float]:
-        alpha = _USUAL_ALPHA * _ALPHA_STEP**step
+        alpha = USUAL_ALPHA * _ALPHA_STEP**step
         return alpha, alpha**2 if rounds == 0 else alpha
 
     if amplitude is None:
@@ -112,7 +105,7 @@ def _ladder(amplitude: float | None, rounds: int | None) -> Callable[[int], tupl
     if rounds is not None:
         alpha = known / least_amplitude(rounds)
         return (lambda _: (alpha, 1)) if 1.5 < alpha < _LARGEST_ALPHA else free
-    middle = max(1, plain_rounds(known / (0.8 * _USUAL_ALPHA)))
+    middle = max(1, plain_rounds(known / (0.8 * USUAL_ALPHA)))
 
     def by_rounds(step: int) -> tuple[float, float]:
         count = round((middle + 0.5) * _ALPHA_STEP**step - 0.5) if middle > 5 else middle + step

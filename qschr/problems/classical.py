@@ -16,7 +16,7 @@ from qschr.errors import TooLargeError
 from qschr.operators import Operator
 from qschr.operators.spectrum import by_axis, top_of_h1
 from qschr.problems.integrate import Terms, propagate, trajectory
-from qschr.problems.ode import Model, Source
+from qschr.problems.model import Model, Source
 from qschr.problems.vectors import Vector
 
 SNAPSHOT_TIMES = np.linspace(0, 1, 129)

@@ -3,9 +3,9 @@
 import functools
 import math
 import operator as op
+from collections.abc import Callable
 from fractions import Fraction
 
-import attrs
 import sympy
 from qualtran.bloqs.block_encoding import BlockEncoding
 
@@ -15,16 +15,8 @@ from qschr.operators import Operator, from_block_encoding, from_matrix
 from qschr.operators.layout import Axes
 from qschr.operators.operator import exact_parts
 from qschr.problems.coefficients import Coefficient, TimeDependent, as_coefficient
+from qschr.problems.model import Model, Source
 from qschr.problems.vectors import Vector
-
-
-@attrs.frozen(eq=False)
-class Source:
-    """The term weight * coefficient(t) * vector of b. A constant one has no coefficient."""
-
-    weight: complex
-    coefficient: Coefficient | None
-    vector: Vector
 
 
 def _terms(value: object, name: str, time: float) -> list[tuple[object, object]]:
@@ -48,6 +40,43 @@ def _operators(values: list[object]) -> list[Operator]:
     values = [from_block_encoding(v) if isinstance(v, BlockEncoding) else v for v in values]
     axes = max((v.axes for v in values if isinstance(v, Operator)), key=len, default=None)
     return [v if isinstance(v, Operator) else from_matrix(v, axes=axes, name="A") for v in values]
+
+
+def _sources(b: object, axes: Axes, time: float) -> tuple[Source, ...]:
+    sources = []
+    for weight, value in [] if b is None else _terms(b, "b", time):
+        vector = Vector.of(value, axes, "b")
+        if isinstance(weight, Coefficient):
+            sources.append(Source(1, weight, vector))
+        else:
+            sources.append(Source(complex(*exact_parts(weight, "A weight in b")), None, vector))
+    return tuple(source for source in sources if source.weight and source.vector.norm and time)
+
+
+def _model(A: object, u0: object, time: float, b: object) -> Model:
+    weights, values = zip(*_terms(A, "A", time), strict=True)
+    pairs = list(zip(weights, _operators(list(values)), strict=True))
+    zero = functools.reduce(op.add, (0 * part for _, part in pairs))
+    varying = tuple(
+        (w, part) for w, part in pairs if isinstance(w, Coefficient) and part.norm_bound
+    )
+    constant = [part if w == 1 else part * w for w, part in pairs if not isinstance(w, Coefficient)]
+    fixed = functools.reduce(op.add, constant or [zero])
+    peaks = [(1.0, fixed), *((float(abs(w.samples).max()), part) for w, part in varying)]
+    if any(
+        Fraction(peak) * Fraction(time) * (o.h1.bounds.radius + o.h2.bounds.radius) > 1e24
+        for peak, o in peaks
+    ):
+        raise InputError("The norm of A times the time is above 1e24. Check the units of both.")
+    initial, sources = Vector.of(u0, zero.axes, "u0"), _sources(b, zero.axes, time)
+    if not (initial.norm or sources):
+        reason = "the time is 0" if b is not None and not time else "there is no source"
+        raise InputError(
+            f"There is nothing to evolve: u0 is zero and {reason}. Give a nonzero u0 or b."
+        )
+    return Model(
+        fixed=fixed, varying=varying, initial=initial, sources=sources, time=time, axes=zero.axes
+    )
 
 
 class LinearODE:
@@ -77,49 +106,21 @@ class LinearODE:
         epsilon: float | None = None,
         norm_lower_bound: float | None = None,
     ) -> None:
-        self.time = real_number(time, "The time", 0)
+        time = real_number(time, "The time", 0)
         self.epsilon = None if epsilon is None else positive_number(epsilon, "epsilon", 1)
-        self.norm_lower_bound = (
-            None
-            if norm_lower_bound is None
-            else positive_number(norm_lower_bound, "norm_lower_bound")
+        self.norm_lower_bound = norm_lower_bound
+        if norm_lower_bound is not None:
+            self.norm_lower_bound = positive_number(norm_lower_bound, "norm_lower_bound")
+        self._model = _model(A, u0, time, b)
+        self._recipe: tuple[Callable[..., LinearODE], dict[str, object]] = (
+            LinearODE,
+            {"A": A, "u0": u0, "time": time, "b": b, "epsilon": epsilon},
         )
-        weights, values = zip(*_terms(A, "A", self.time), strict=True)
-        pairs = list(zip(weights, _operators(list(values)), strict=True))
-        axes = functools.reduce(op.add, (0 * part for _, part in pairs)).axes
-        fixed = [
-            part if w == 1 else part * w for w, part in pairs if not isinstance(w, Coefficient)
-        ]
-        self._model = Model(
-            fixed=functools.reduce(op.add, fixed) if fixed else 0 * pairs[0][1],
-            varying=tuple(
-                (w, part) for w, part in pairs if isinstance(w, Coefficient) and part.norm_bound
-            ),
-            initial=Vector.of(u0, axes, "u0"),
-            sources=self._sources(b, axes),
-            time=self.time,
-            axes=axes,
-        )
-        if not (self._model.initial.norm or self._model.sources):
-            reason = "the time is 0" if b is not None and not self.time else "there is no source"
-            raise InputError(
-                f"There is nothing to evolve: u0 is zero and {reason}. Give a nonzero u0 or b."
-            )
-        size = Fraction(self.time) * max(
-            part.h1.bounds.radius + part.h2.bounds.radius for _, part in pairs
-        )
-        if size > 1e30:
-            raise InputError("The norm of A times the time is above 1e30. Check the units of both.")
 
-    def _sources(self, b: object, axes: Axes) -> tuple[Source, ...]:
-        sources = []
-        for weight, value in [] if b is None else _terms(b, "b", self.time):
-            vector = Vector.of(value, axes, "b")
-            if isinstance(weight, Coefficient):
-                sources.append(Source(1, weight, vector))
-            else:
-                sources.append(Source(complex(*exact_parts(weight, "A weight in b")), None, vector))
-        return tuple(s for s in sources if s.weight and s.vector.norm and self.time)
+    @property
+    def time(self) -> float:
+        """The final time."""
+        return self._model.time
 
     @property
     def size(self) -> int:
@@ -135,35 +136,6 @@ class LinearODE:
         return f"<LinearODE with {self.size} unknowns on [0, {self.time:g}]>"
 
 
-@attrs.frozen(eq=False, kw_only=True)
-class Model:
-    """A problem in the one form that the rest of the package works with.
-
-    Attributes:
-        fixed: The constant part of A.
-        varying: Its other terms.
-        n_hidden_axes: Leading axes of auxiliary unknowns. The solution is where their index is 0.
-    """
-
-    fixed: Operator
-    varying: tuple[tuple[Coefficient, Operator], ...]
-    initial: Vector
-    sources: tuple[Source, ...]
-    time: float
-    axes: Axes
-    n_hidden_axes: int = 0
-
-    @property
-    def output_axes(self) -> Axes:
-        """The grid of the solution."""
-        return self.axes[self.n_hidden_axes :]
-
-    @property
-    def coefficients(self) -> list[Coefficient]:
-        """All that depends on time."""
-        return [c for c, _ in self.varying] + [s.coefficient for s in self.sources if s.coefficient]
-
-
 def model_of(problem: LinearODE) -> Model:
     """A problem's inner form, which is no part of the public interface."""
     if not isinstance(problem, LinearODE):
@@ -171,3 +143,14 @@ def model_of(problem: LinearODE) -> Model:
             f"Expected a LinearODE, not {type(problem).__name__}. Use qschr.load for a file."
         )
     return problem._model
+
+
+def remade(problem: LinearODE, **changes: object) -> LinearODE:
+    """The problem with another time or grid. A lower bound on the norm no longer holds, and goes."""
+    model_of(problem)
+    make, arguments = problem._recipe
+    if "points" in changes:
+        if "points" not in arguments:
+            raise InputError("Only a PDE has a number of points to vary.")
+        changes["points"] = [changes["points"]] * len(problem.axes)
+    return make(**{**arguments, "norm_lower_bound": None, **changes}) if changes else problem

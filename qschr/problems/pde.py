@@ -122,6 +122,7 @@ def advection_diffusion(
     >>> advection_diffusion([1024, 1024], "sin(pi*x)*sin(pi*y)", 0.01, diffusivity=1).size
     1048576
     """
+    arguments = dict(locals())
     grid, time = Grid.of(points, length, boundary), real_number(time, "The time", 0)
     if scheme not in ("central", "upwind"):
         raise InputError(f"The scheme must be 'central' or 'upwind', not {scheme!r}.")
@@ -147,7 +148,7 @@ def advection_diffusion(
         for f, field in grid.in_time(source, "source", time)
         for part in grid.sample_source(field, "The source")
     ]
-    return LinearODE(
+    problem = LinearODE(
         TimeDependent(terms),
         grid.sample_whole(u0, "u0"),
         time,
@@ -155,6 +156,8 @@ def advection_diffusion(
         epsilon=epsilon,
         norm_lower_bound=norm_lower_bound,
     )
+    problem._recipe = (advection_diffusion, arguments)
+    return problem
 
 
 def _gradient_parts(size: int, boundary: str) -> list[Operator]:
@@ -180,10 +183,11 @@ def damped_wave(
 ) -> LinearODE:
     """u_tt + damping u_t = speed² Δu, with u = u0 and u_t = v0 at t = 0. The solution is u.
 
-    With Δ = -D†D it is solved as u_t = -damping u - speed D† q + (v0 + damping u0), q_t = speed D u,
-    q(0) = 0, whose Hermitian part is negative semi-definite. The other arguments are those of
-    `advection_diffusion`.
+    With Δ = -D†D it is solved as the system u_t = -damping u - speed D† q + (v0 + damping u0),
+    q_t = speed D u, q(0) = 0, whose Hermitian part is negative semi-definite. The other arguments
+    are those of `advection_diffusion`.
     """
+    arguments = dict(locals())
     grid = Grid.of(points, length, boundary)
     speed, damping = positive_number(speed, "The speed"), real_number(damping, "The damping", 0)
     gradients = [
@@ -213,4 +217,5 @@ def damped_wave(
         norm_lower_bound=norm_lower_bound,
     )
     problem._model = attrs.evolve(model_of(problem), n_hidden_axes=1)
+    problem._recipe = (damped_wave, arguments)
     return problem

@@ -128,14 +128,19 @@ class Vector:
             raise TooLargeError(f"A vector on the grid {self.axes} is too large to form.")
         return functools.reduce(np.kron, self.unit_factors())
 
-    def prepare(self, precision: float) -> tuple[GateBloq, complex]:
+    def prepare(self, precision: float, max_temporaries: int | None) -> tuple[GateBloq, complex]:
         """A Bloq that prepares the unit vector, and the phase by which it is yet to be multiplied."""
         bloqs, half_turns = [], 0.0
         for factor, axes in zip(self.product.factors, self.axes, strict=True):
             if not isinstance(factor, GateBloq):
                 amplitudes = np.zeros(2 ** total_bits(axes), factor.dtype)
                 amplitudes[positions(axes)] = factor
-                factor = PrepareState(amplitudes, up_to_phase=True, precision=precision)
+                factor = PrepareState(
+                    amplitudes,
+                    up_to_phase=True,
+                    precision=precision,
+                    max_temporaries=max_temporaries,
+                )
                 half_turns += factor.phase
             bloqs.append(factor)
         bloq = bloqs[0] if len(bloqs) == 1 else PrepareProduct(bloqs)

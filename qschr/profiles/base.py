@@ -18,6 +18,13 @@ class Profile(abc.ABC):
     p_star: float | None = None
     """The start of the recovery window, or None to let the planner choose it."""
 
+    left_share = 0.7
+    """The most of the support that may lie to the left of p = 0."""
+
+    def support_bitsizes(self, reach: float) -> tuple[int, int]:
+        """The fewest qubits for the support that a search starts from, and the most."""
+        return 2, 16
+
     @property
     def name(self) -> str:
         """What reports call it."""

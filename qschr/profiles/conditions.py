@@ -24,7 +24,8 @@ class Conditions:
         p_star: The least point from which |psi(p) - exp(-p)| <= epsilon.
         derivative_constant: The C in ||psi^(r)||^(1/r) = C r, at r = log(1/epsilon). It is
             infinite if psi has no such derivative, or if double precision cannot resolve it.
-        derivative_exponent: How fast ||psi^(r)||^(1/r) grows with r, as a power of r.
+        derivative_exponent: How fast that root grows, as a power of r. It is measured from r = 10
+            to 20, on the ratio of successive derivatives, which settles sooner.
     """
 
     tail: float
@@ -58,18 +59,18 @@ def _values(profile: Profile, epsilon: float) -> NDArray:
     return total * np.linalg.norm(grid.window)
 
 
-def _derivative_root(values: NDArray, order: int) -> float:
-    """||psi^(r)||^(1/r) by Parseval's identity, from the part of the spectrum above the noise."""
+def _derivative_norms(values: NDArray, order: int) -> tuple[float, float]:
+    """||psi^(r)||^(1/r), and ||psi^(r)|| / ||psi^(r-1)||, from the spectrum above the noise."""
     step = _POINTS[1] - _POINTS[0]
-    spectrum = (
-        np.abs(np.fft.fft(values * np.exp(-((_POINTS / 40) ** 24))))[: len(values) // 2] * step
-    )
-    k = 2 * np.pi * np.arange(len(spectrum)) / (step * len(values))
+    tapered = values * np.exp(-((_POINTS / 40) ** 24))
+    spectrum = step * np.abs(np.fft.fft(tapered))[1 : len(values) // 2]
     resolved = 1 + np.flatnonzero(spectrum > 1e-13 * spectrum.max())[-1]
-    density = (k[:resolved] / k[resolved - 1]) ** (2 * order) * spectrum[:resolved] ** 2
+    k = 2 * np.pi * np.arange(1, resolved + 1) / (step * len(values))
+    density = (k / k[-1]) ** (2 * order) * spectrum[:resolved] ** 2
     if density[int(0.9 * resolved) :].sum() > 0.05 * density.sum():
-        return math.inf
-    return float(k[resolved - 1] * (density.sum() * k[1] / np.pi) ** (0.5 / order))
+        return math.inf, math.inf
+    root = k[-1] * (density.sum() * k[0] / np.pi) ** (0.5 / order)
+    return float(root), math.sqrt(density.sum() / (density / k**2).sum())
 
 
 def check_conditions(profile: Profile, epsilon: float = 1e-4) -> Conditions:
@@ -82,17 +83,13 @@ def check_conditions(profile: Profile, epsilon: float = 1e-4) -> Conditions:
     sizes, decay = np.abs(values), np.exp(-np.abs(_POINTS))
     in_tail = (decay <= epsilon) & (sizes >= epsilon)
     misses = np.flatnonzero(np.abs(values - np.exp(-_POINTS)) > epsilon)
-    high = round(-math.log(epsilon))
-    low = high // 2
-    top, bottom = (
-        _derivative_root(values, high),
-        _derivative_root(_values(profile, epsilon ** (low / high)), low),
-    )
+    order = round(-math.log(epsilon))
+    root, _ = _derivative_norms(values, order)
+    low, high = (_derivative_norms(_values(profile, math.exp(-r)), r)[1] for r in (10, 20))
+    exponent = math.log2(high / low) if high + low < math.inf else math.inf
     return Conditions(
         tail=float(np.max(sizes[in_tail] / decay[in_tail], initial=1.0)),
         p_star=float(_POINTS[misses[-1]]) if len(misses) else -math.inf,
-        derivative_constant=top / high,
-        derivative_exponent=math.log(top / bottom, high / low)
-        if top + bottom < math.inf
-        else math.inf,
+        derivative_constant=root / order,
+        derivative_exponent=exponent,
     )

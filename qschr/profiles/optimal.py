@@ -43,8 +43,14 @@ class Optimal(Profile):
     The circuit is the same as for any other profile, and costs about a third of the paper's.
     """
 
+    left_share = 0.42
+
+    def support_bitsizes(self, reach: float) -> tuple[int, int]:
+        # On a long interval, more points also cancel the ringing far from the window.
+        return 7 if reach > 20 else 2, 9
+
     def left_edge(self, level: float, shape: float) -> float:
-        return 0.45 * math.log(level)
+        return -10.0
 
     def realise(
         self, grid: Grid, shape: float, alpha: float, reach: float
@@ -56,7 +62,7 @@ class Optimal(Profile):
             : size + 1
         ]
         triangle[: len(reduced)] = reduced
-        left, singular, right = scipy.linalg.svd(triangle[:size, :size], lapack_driver="gesvd")
+        left, singular, right = scipy.linalg.svd(triangle[:size, :size])
         pull = singular * (left.T @ triangle[:size, size])
 
         def ridged(log_ridge: float) -> NDArray[np.float64]:

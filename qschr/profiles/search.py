@@ -9,13 +9,14 @@ import numpy as np
 
 from bloqs.core.table import Table, bits_for
 from qschr.errors import InputError
-from qschr.profiles.base import Formula, Profile
+from qschr.profiles.base import Profile
 from qschr.profiles.bound import Grid, error_bound
 
-_MAX_SUPPORT_BITS = 16
-_MAX_FITTED_BITS = 9
+USUAL_ALPHA = 2.4
+"""About where alpha * mu_max is least."""
+
 _WINDOW_LENGTH = 2.0
-_STRETCHES = (1.02, 1.05, 1.1, 1.2)
+_STRETCHES = (1.02, 1.05, 1.1, 1.2, 1.35)
 
 Cost = Callable[[Fraction, int, int], float]
 """Roughly the T gates of a circuit, from its mu_max, bitsize and support_bitsize."""
@@ -58,7 +59,7 @@ class Search:
     profile: Profile
     reach: float
     tolerance: float
-    alpha: float
+    alpha: float = USUAL_ALPHA
     mu_max: float | None = None
     bitsize: int | None = None
     support_bitsize: int | None = None
@@ -74,26 +75,21 @@ class Search:
         spacing, start = math.pi / mu_max, self.profile.left_edge(0.03 * self.tolerance, shape)
         p_star = math.log(self.alpha) + 0.5 if self.profile.p_star is None else self.profile.p_star
         length = max(1.0, p_star - start) + 1 - math.log(self.tolerance)
-        limit = _MAX_SUPPORT_BITS if isinstance(self.profile, Formula) else _MAX_FITTED_BITS
-        support = self.support_bitsize or min(limit, max(2, bits_for(math.ceil(length / spacing))))
+        fewest, most = self.profile.support_bitsizes(self.reach)
+        support = min(most, max(fewest, bits_for(math.ceil(length / spacing))))
+        support = self.support_bitsize or support
         window = self.window_bitsize
-        window = (
-            min(support, bits_for(math.ceil(_WINDOW_LENGTH / spacing)))
-            if window is None
-            else window
-        )
-        cells = (
-            math.ceil((self.reach + max(0, p_star - start)) / spacing)
-            + 2**window
-            + 2 ** (support - 1)
-        )
-        bitsize = self.bitsize or max(support, bits_for(cells))
+        if window is None:
+            window = min(support, bits_for(math.ceil(_WINDOW_LENGTH / spacing)))
+        travel = math.ceil((self.reach + max(0, p_star - start)) / spacing)
+        bitsize = self.bitsize or max(support, bits_for(travel + 2**window + 2 ** (support - 1)))
+        support = min(support, bitsize)
         return Grid(
             mu_max=mu_max,
             bitsize=bitsize,
-            support_bitsize=min(support, bitsize),
+            support_bitsize=support,
             window_bitsize=min(window, bitsize),
-            start=start,
+            start=max(start, -self.profile.left_share * spacing * 2**support),
         )
 
     def _tuned(self, mu_max: float, shape: float) -> Kernel:
@@ -115,12 +111,13 @@ class Search:
     def least_mu_max(self, is_worthwhile: Callable[[Grid], bool] = lambda grid: True) -> Kernel:
         """The kernel with the least mu_max that meets the tolerance, or else the nearest miss."""
         shape = min(max(2.0, self.profile.shape_range[0]), self.profile.shape_range[1])
-        good = self._tuned(self.mu_max or max(1.0, -math.log(self.tolerance)), shape)
+        good = self._tuned(self.mu_max or max(1.0, -0.6 * math.log(self.tolerance)), shape)
         if self.mu_max:
             return good
         bad = None
         while good.error > self.tolerance:
-            bad, good = good, self._tuned(2 * float(good.grid.mu_max), good.shape)
+            growth = 1.5 if bad is None else 2
+            bad, good = good, self._tuned(growth * float(good.grid.mu_max), good.shape)
             is_stuck = good.error > 0.8 * bad.error and bad.grid.mu_max > 30
             if good.error > self.tolerance and (is_stuck or not is_worthwhile(good.grid)):
                 return min(bad, good, key=lambda kernel: kernel.error)
@@ -141,15 +138,13 @@ class Search:
         """A kernel on a grid of this size, for which the window or the left tail may be cut."""
         if self.reach > grid.period:
             return None
-        windows = [min(grid.window_bitsize, grid.support_bitsize - 1)]
-        windows = (
-            [*windows, windows[0] - 1] if self.window_bitsize is None else [grid.window_bitsize]
-        )
+        widest = min(grid.window_bitsize, grid.support_bitsize - 1)
+        windows = [widest, widest - 1] if self.window_bitsize is None else [grid.window_bitsize]
+        start = max(grid.start, -self.profile.left_share * grid.spacing * 2**grid.support_bitsize)
         for share in (0.75, 1.0, 0.5):
             for window in (w for w in windows if 0 <= w <= grid.bitsize):
-                kernel = self._kernel(
-                    attrs.evolve(grid, start=share * grid.start, window_bitsize=window), shape
-                )
+                trial = attrs.evolve(grid, start=share * start, window_bitsize=window)
+                kernel = self._kernel(trial, shape)
                 if kernel.error <= self.tolerance:
                     return kernel
         return None
@@ -202,7 +197,9 @@ def best_kernel(profile: Profile, *, error: float, reach: float) -> Kernel:
 
     def product(step: int) -> float:
         if step not in found:
-            search = Search(profile=profile, reach=reach, tolerance=error, alpha=2.4 * 1.1**step)
+            search = Search(
+                profile=profile, reach=reach, tolerance=error, alpha=USUAL_ALPHA * 1.1**step
+            )
             found[step] = search.certified(search.least_mu_max())
         kernel = found[step]
         return (

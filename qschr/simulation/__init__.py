@@ -1,1 +1,1 @@
-"""Checking small instances on Cirq's simulator, and larger ones by emulation."""
+"""Running any Bloq on Cirq's simulator."""

@@ -1,19 +1,22 @@
 """A sparse unitary as a gate for Cirq's simulator."""
 
+import itertools
+from collections.abc import Iterable
+
 import cirq
 import numpy as np
 import scipy.sparse
 from numpy.typing import NDArray
 
-_CACHE_FRIENDLY_BLOCK = 2**15
+_BLOCK = 2**15  # Amplitudes that are worked on at once, few enough to stay in the CPU's cache.
 _NOISE = 4e-15
 
 
-def _offsets(axes: list[int] | tuple[int, ...], n_axes: int) -> NDArray[np.intp]:
-    """Where each value of the given axes lies in a flat state vector."""
+def _offsets(strides: Iterable[int]) -> NDArray[np.intp]:
+    """Where each value of some qubits lies in a flat state vector."""
     offsets = np.zeros(1, np.intp)
-    for axis in axes:
-        offsets = np.add.outer(offsets, [0, 1 << (n_axes - 1 - axis)]).ravel()
+    for stride in strides:
+        offsets = np.add.outer(offsets, [0, stride]).ravel()
     return offsets
 
 
@@ -28,11 +31,10 @@ class SparseGate(cirq.Gate):
         for index in change.coords:
             is_active[index[np.abs(change.data) > _NOISE]] = True
         self._rows = np.flatnonzero(is_active)
-        if not matrix.data.imag.any():
+        if not matrix.data.imag.any():  # Then it acts on real and imaginary parts alike.
             matrix = matrix.real
-        self._block = scipy.sparse.csr_array(matrix[self._rows][:, self._rows])
+        self._active = scipy.sparse.csr_array(matrix[self._rows][:, self._rows])
         self._dense = matrix.toarray() if size <= 128 and matrix.nnz >= size**2 / 16 else None
-        self._layout: tuple[object, NDArray[np.intp]] = (None, self._rows)
 
     def _num_qubits_(self) -> int:
         return self._n_qubits
@@ -41,24 +43,36 @@ class SparseGate(cirq.Gate):
         return True
 
     def _apply_unitary_(self, args: cirq.ApplyUnitaryArgs) -> np.ndarray:
-        state, axes = np.ascontiguousarray(args.target_tensor), args.axes
-        is_adjacent = axes == tuple(range(axes[0], axes[0] + len(axes)))
-        inner = 2 ** (state.ndim - 1 - axes[-1])
-        if self._dense is not None and is_adjacent and inner >= 8:
-            out = (
-                args.available_buffer if args.available_buffer.flags.c_contiguous else state.copy()
+        tensor = args.target_tensor  # Cirq hands over a transposed view of its state vector.
+        flat = tensor.ravel("K")
+        if not np.may_share_memory(flat, tensor):
+            raise ValueError("A SparseGate needs the whole state vector, not a slice of it.")
+        strides = [stride // tensor.itemsize for stride in tensor.strides]
+        own = [strides[axis] for axis in args.axes]
+        is_adjacent = all(a == 2 * b for a, b in itertools.pairwise(own))
+        if self._dense is not None and is_adjacent and own[-1] >= 8:
+            self._apply_dense(self._dense, flat.reshape(-1, len(self._dense), own[-1]))
+        else:
+            self._apply_sparse(
+                flat, _offsets(own), _offsets(sorted({*strides} - {*own}, reverse=True))
             )
-            before, after = (x.reshape(-1, len(self._dense), inner) for x in (state, out))
-            kind = self._dense.dtype  # A real matrix acts on real and imaginary parts alike.
-            np.matmul(self._dense, before.view(kind), out=after.view(kind))
-            return out
-        if self._layout[0] != (axes, state.ndim):
-            self._layout = ((axes, state.ndim), _offsets(axes, state.ndim)[self._rows])
-        flat, rows = state.reshape(-1), self._layout[1]
-        others = _offsets([axis for axis in range(state.ndim) if axis not in axes], state.ndim)
-        stride = max(16, _CACHE_FRIENDLY_BLOCK // max(1, len(rows)))
-        for start in range(0, len(others), stride):
-            index = rows[:, None] + others[start : start + stride]
-            block = flat.take(index, mode="clip").view(self._block.dtype)
-            flat[index] = (self._block @ block).view(complex)
-        return state
+        return tensor
+
+    @staticmethod
+    def _apply_dense(matrix: NDArray, state: NDArray[np.complex128]) -> None:
+        outer, size, inner = state.shape
+        width = min(inner, _BLOCK // size)
+        depth = _BLOCK // (size * width)
+        for i, j in itertools.product(range(0, outer, depth), range(0, inner, width)):
+            block = state[i : i + depth, :, j : j + width].view(matrix.dtype)
+            block[...] = matrix @ block
+
+    def _apply_sparse(
+        self, flat: NDArray[np.complex128], own: NDArray[np.intp], others: NDArray[np.intp]
+    ) -> None:
+        rows = own[self._rows, None]
+        width = max(16, _BLOCK // max(1, len(rows)))
+        for start in range(0, len(others), width):
+            index = rows + others[start : start + width]
+            block = flat.take(index, mode="clip").view(self._active.dtype)
+            flat[index] = (self._active @ block).view(complex)

@@ -108,13 +108,22 @@ class _Cutter:
             yield _window(Step(bloq, qubits), context)
 
 
+def _costs_no_more(first: Window, second: Window, both: Window) -> bool:
+    """Whether one pass over the state for two windows is quicker than a pass for each."""
+    if not (both.mixed and first.qubits and second.qubits):
+        return True
+    is_small_dense_block = len(both.qubits) == both.qubits[-1] - both.qubits[0] + 1 <= 6
+    is_contained = (both.qubits, both.mixed) in (first[1:], second[1:])
+    return is_small_dense_block or (is_contained and len(both.qubits) + len(both.mixed) <= 13)
+
+
 def _merged(windows: Iterator[Window]) -> Iterator[Window]:
     held = Window((), (), frozenset())
     for window in windows:
-        qubits, mixed = tuple(sorted({*held.qubits, *window.qubits})), held.mixed | window.mixed
-        is_trivial = not (held.qubits and window.qubits)
-        if is_trivial or not mixed or (len(mixed) <= 5 and len(qubits) + len(mixed) <= 11):
-            held = Window(held.steps + window.steps, qubits, mixed)
+        qubits = tuple(sorted({*held.qubits, *window.qubits}))
+        both = Window(held.steps + window.steps, qubits, held.mixed | window.mixed)
+        if _costs_no_more(held, window, both):
+            held = both
         else:
             yield held
             held = window

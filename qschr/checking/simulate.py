@@ -36,7 +36,7 @@ class Simulation:
 
     def to_dict(self) -> dict[str, object]:
         """The fields as JSON values. A complex vector is a list of [re, im] pairs."""
-        fields = attrs.asdict(self, recurse=False)
+        fields = {name: getattr(self, name) for name in attrs.fields_dict(Simulation)}
         return {
             name: np.column_stack([value.real, value.imag]).tolist()
             if isinstance(value, np.ndarray)
@@ -59,16 +59,16 @@ class Simulation:
         return "\n".join(lines + ["  ..."] * (len(self.solution) > 16))
 
 
-def compare(solver: Solver, first: NDArray, final: NDArray, method: str) -> dict:
-    """The fields of a `Simulation`, from the amplitudes on success before and after amplification."""
-    kept = positions(solver.problem.axes)
-    state = final[kept] / (np.linalg.norm(final[kept]) or 1)
+def compare(
+    solver: Solver, first: NDArray, final: NDArray, probability: float, method: str
+) -> dict:
+    """The fields of a `Simulation`, from the unknowns' amplitudes before and after amplification."""
+    state = final / (np.linalg.norm(final) or 1)
     direction, log_norm = solution(model_of(solver.problem))
-    norm = float(np.linalg.norm(first[kept])) * solver.plan.alpha * solver.plan.initial_norm
     return {
         "state": state,
-        "solution": state * norm,
-        "success_probability": min(1.0, float(np.linalg.norm(final)) ** 2),
+        "solution": state * (np.linalg.norm(first) * solver.plan.alpha * solver.plan.initial_norm),
+        "success_probability": min(1.0, probability),
         "error": float(np.linalg.norm(state - direction)),
         "error_bound": solver.plan.error_bound,
         "reference": direction * np.exp(log_norm),
@@ -96,4 +96,5 @@ def simulate(
     )
     first, final = (state[(slice(None), *[0] * (state.ndim - 1))].copy() for state in states)
     label = "Cirq, gate by gate" if method == "gates" else "Cirq, with runs of gates fused"
-    return Simulation(**compare(solver, first, final, label))
+    kept, probability = positions(solver.problem.axes), float(np.linalg.norm(final)) ** 2
+    return Simulation(**compare(solver, first[kept], final[kept], probability, label))

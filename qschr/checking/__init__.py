@@ -1,0 +1,1 @@
+"""Holding a solver against the classical solution: in Cirq, or by emulation."""

@@ -1,0 +1,195 @@
+"""A classical emulation of the Schrödingerized system, one Fourier mode at a time.
+
+It takes the plan's grid and profile but no gates. So it shows the profile's and the clock's errors
+at precisions and sizes beyond Cirq, and says nothing about the polynomial or the synthesis.
+"""
+
+import math
+from collections.abc import Callable
+
+import attrs
+import numpy as np
+import scipy.sparse as sp
+from numpy.typing import NDArray
+from scipy.special import jv
+
+from bloqs.clock import clock_pulse
+from bloqs.core.base import tally
+from bloqs.qsp.polynomial import bessel_degree
+from qschr.arrays import real_number
+from qschr.checking.simulate import Simulation, compare
+from qschr.errors import InputError, TooLargeError
+from qschr.operators.layout import positions
+from qschr.planning.rounds import Amplification
+from qschr.planning.system import System
+from qschr.progress import track
+from qschr.solver import Solver, system_of
+
+_MAX_WORK = 2e11
+_MAX_MODES = 2**22
+_MAX_EIGEN_SIZE = 4096
+_CHUNK = 2**19
+
+_Evolver = Callable[[NDArray[np.float64]], NDArray[np.complex128]]
+"""Takes modes mu to the rows exp(-i (mu H1 - H2)) v, in some basis."""
+
+
+def _in_common_basis(
+    h1: sp.csr_array, h2: sp.csr_array, start: NDArray
+) -> tuple[_Evolver, NDArray] | None:
+    sizes = [abs(h).max() or 1.0 for h in (h1, h2)]
+    if len(start) > _MAX_EIGEN_SIZE or abs(h1 @ h2 - h2 @ h1).max() > 1e-14 * math.prod(sizes):
+        return None
+    basis = np.linalg.eigh((h1 / sizes[0] + math.sqrt(0.37) * h2 / sizes[1]).toarray())[1]
+    first, second = (np.einsum("ij,ij->j", basis.conj(), h @ basis).real for h in (h1, h2))
+    if abs(h1 @ basis - basis * first).max() > 1e-13 * sizes[0]:
+        return None
+    parts = np.exp(1j * second) * (basis.conj().T @ start)
+    return (lambda modes: np.exp(-1j * np.outer(modes, first)) * parts), basis
+
+
+def _by_eigenvalues(h1: sp.csr_array, h2: sp.csr_array, start: NDArray) -> _Evolver:
+    first, second = h1.toarray(), h2.toarray()
+
+    def evolve(modes: NDArray[np.float64]) -> NDArray[np.complex128]:
+        pairs = (np.linalg.eigh(mu * first - second) for mu in modes)
+        return np.array([v @ (np.exp(-1j * e) * (v.conj().T @ start)) for e, v in pairs])
+
+    return evolve
+
+
+def _by_chebyshev(h1: sp.csr_array, h2: sp.csr_array, start: NDArray, norm: float) -> _Evolver:
+    orders = np.arange(bessel_degree(norm, 1e-15) + 1)
+    series = 2 * np.array([1, -1j, -1, 1j])[orders % 4] * jv(orders, norm)
+
+    def evolve(modes: NDArray[np.float64]) -> NDArray[np.complex128]:
+        before = np.outer(start, np.ones(len(modes))).astype(complex)
+        now = ((h1 @ before) * modes - h2 @ before) / norm
+        total = series[0] / 2 * before + series[1] * now
+        for weight in series[2:]:
+            before, now = now, ((h1 @ now) * modes - h2 @ now) * (2 / norm) - before
+            total += weight * now
+        return total.T
+
+    return evolve
+
+
+def _evolver(
+    system: System, fraction: float, mu_max: float, n_modes: int
+) -> tuple[_Evolver, NDArray | None]:
+    """The cheapest way to evolve each mode, and the basis that it uses, on the unpadded unknowns."""
+    enlarged, clock = system.enlarged, system.clock
+    blocks = np.zeros(
+        (enlarged.fixed.size // math.prod(enlarged.model.axes), math.prod(enlarged.model.axes)),
+        complex,
+    )
+    for row, amplitude, vector in zip(blocks, enlarged.amplitudes, enlarged.vectors, strict=False):
+        row += amplitude / enlarged.initial_norm * vector.unit_array() if vector else 0
+    start = (
+        np.kron(clock_pulse(clock.bitsize, 0, clock.width), blocks.ravel())
+        if clock
+        else blocks.ravel()
+    )
+    kept = positions((2**clock.bitsize, *enlarged.fixed.axes) if clock else enlarged.fixed.axes)
+    shifted = system.h1._replace(identity=system.h1.identity - system.bounds.high)
+    h1, h2 = (
+        fraction * part.matrix(system.bitsize)[kept][:, kept] for part in (shifted, system.h2)
+    )
+    norm = 1 + mu_max * abs(h1).sum(axis=1).max() + abs(h2).sum(axis=1).max()
+    common = _in_common_basis(h1, h2, start)
+    works = (
+        30 * len(start) if common else math.inf,
+        2 * len(start) ** 3,
+        4 * (norm + 20) * (h1.nnz + h2.nnz + 4 * len(start)),
+    )
+    if min(works) * n_modes > _MAX_WORK:
+        raise TooLargeError(
+            f"Emulating {n_modes} modes of {len(start)} unknowns would take about "
+            f"{min(works) * n_modes:.0e} operations, and the limit is {_MAX_WORK:.0e}."
+        )
+    if common:
+        return common
+    return (
+        _by_eigenvalues(h1, h2, start)
+        if works[1] < works[2]
+        else _by_chebyshev(h1, h2, start, norm)
+    ), None
+
+
+def _modes(solver: Solver) -> tuple[NDArray[np.float64], NDArray, NDArray]:
+    """mu_k, the profile's unit spectrum, and the weights c_k / alpha with which the modes are read."""
+    kernel = solver.plan.kernel
+    if kernel is None:
+        return np.zeros(1), np.ones(1), np.ones(1)
+    grid, size = kernel.grid, 2**kernel.grid.bitsize
+    if size > _MAX_MODES:
+        raise TooLargeError(f"The grid has {size} modes, and emulation is limited to {_MAX_MODES}.")
+    mu = 2 * np.pi * np.fft.fftfreq(size, grid.spacing)
+    psi, window = (
+        np.fft.fft(v / np.linalg.norm(v), size, norm="ortho")
+        for v in (kernel.samples.array, grid.window)
+    )
+    return mu, psi, window.conj() * psi * np.exp(1j * mu * (kernel.p_star - grid.start))
+
+
+def _unknowns(solver: Solver, rows: NDArray) -> NDArray:
+    """Reads out the clock, and keeps the solution's entries of each row."""
+    if clock := solver.plan.clock:
+        rows = clock_pulse(clock.bitsize, 0, clock.width) @ rows.reshape(
+            len(rows), 2**clock.bitsize, -1
+        )
+    return rows[:, : solver.problem.size]
+
+
+@attrs.frozen(eq=False, kw_only=True)
+class Emulation(Simulation):
+    """A `Simulation` that no circuit was run for."""
+
+    _solver: Solver
+
+    def warped(
+        self, time: float | None = None
+    ) -> tuple[NDArray[np.float64], NDArray[np.complex128]]:
+        """The grid p, and the paper's w(time, p), with a row for each point.
+
+        In the recovery window it is exp(-p) u(time). H1 is shifted to end at 0, so everything moves
+        to the left, and comes round from the right. A problem with a clock has the final time only.
+        """
+        solver, end = self._solver, self._solver.problem.time
+        system, kernel = system_of(solver), solver.plan.kernel
+        fraction = 1.0 if time is None or not end else real_number(time, "The time", 0, end) / end
+        if kernel is None:
+            raise InputError("H1 is a multiple of the identity, so this solver has no p register.")
+        if system.clock and fraction != 1:
+            raise InputError("With a clock, w(t, p) has a meaning at the final time only.")
+        mu, psi, _ = _modes(solver)
+        if len(mu) * 2**system.bitsize > 2**25:
+            raise TooLargeError(
+                f"w(t, p) would have {len(mu) * 2**system.bitsize} entries, above 2^25."
+            )
+        evolve, basis = _evolver(system, fraction, solver.plan.mu_max, len(mu))
+        rows = evolve(mu) if basis is None else evolve(mu) @ basis.T
+        w = np.fft.ifft(psi[:, None] * _unknowns(solver, rows), axis=0, norm="ortho")
+        scale = kernel.alpha * np.linalg.norm(kernel.grid.window) * solver.plan.initial_norm
+        scale *= math.exp(fraction * system.log_growth - kernel.p_star)
+        return kernel.grid.start + kernel.grid.spacing * np.arange(len(mu)), scale * w
+
+
+def emulate(solver: Solver, *, progress: bool = True) -> Emulation:
+    """What the solver would give with ideal gates, computed classically and not from its circuit."""
+    system, plan = system_of(solver), solver.plan
+    if system.bitsize > 20 or tally(solver, exact=False).oracles:
+        raise TooLargeError(
+            f"Emulation needs matrices on at most 20 qubits and no Oracle. This has {system.bitsize}."
+        )
+    mu, _, weights = _modes(solver)
+    evolve, basis = _evolver(system, 1.0, plan.mu_max, len(mu))
+    step = max(1, _CHUNK >> system.bitsize)
+    starts = range(0, len(mu), step)
+    chunks = track(starts, "Emulating", len(starts), show=progress)
+    total = np.sum([weights[i : i + step] @ evolve(mu[i : i + step]) for i in chunks], axis=0)
+    (first,) = _unknowns(solver, (total if basis is None else basis @ total)[None])
+    amplitude = min(1.0, float(np.linalg.norm(first)))
+    probability = Amplification(plan.rounds, plan.fixed_point_phases).probability(amplitude)
+    label = "classical emulation with ideal gates, not a circuit simulation"
+    return Emulation(**compare(solver, first, first, probability, label), solver=solver)

@@ -1,0 +1,121 @@
+"""Physical qubits and run time, through Qualtran's surface-code models."""
+
+import bisect
+
+import attrs
+from qualtran.resource_counting import GateCounts
+from qualtran.surface_code import (
+    AlgorithmSummary,
+    CCZ2TFactory,
+    MultiFactory,
+    PhysicalCostModel,
+    PhysicalParameters,
+    QECScheme,
+    SimpleDataBlock,
+)
+
+from bloqs.core.tally import T_PER_AND
+from qschr.arrays import positive_number, whole_number
+from qschr.costs.report import Report
+from qschr.errors import InputError
+
+_DATA_DISTANCES = range(3, 101, 2)
+_FACTORY_DISTANCES = [
+    (first, second) for first in range(5, 35, 2) for second in range(first + 2, 61, 2)
+]
+
+
+@attrs.frozen(kw_only=True)
+class PhysicalCost:
+    """An estimate for one run on a surface code.
+
+    Attributes:
+        physical_qubits: Those of the data and of the factories.
+        code_distance: That of the data.
+        hours: The run time.
+        failure_probability: The chance of a logical error anywhere in the run.
+        model: The Qualtran model that gave these figures.
+    """
+
+    physical_qubits: int
+    code_distance: int
+    hours: float
+    failure_probability: float
+    model: PhysicalCostModel = attrs.field(repr=False)
+
+    def __str__(self) -> str:
+        return (
+            f"Estimate: {self.physical_qubits:,} physical qubits at code distance {self.code_distance}, "
+            f"for {self.hours:.3g} hours, with a {self.failure_probability:.2g} chance of a logical error"
+        )
+
+
+def _evaluate(model: PhysicalCostModel, summary: AlgorithmSummary) -> PhysicalCost:
+    return PhysicalCost(
+        physical_qubits=model.n_phys_qubits(summary),
+        code_distance=model.data_block.data_d,
+        hours=model.duration_hr(summary),
+        failure_probability=model.error(summary),
+        model=model,
+    )
+
+
+def physical_cost(
+    report: Report,
+    *,
+    physical_error: float = 1e-3,
+    cycle_time_us: float = 1.0,
+    failure_probability: float = 0.01,
+    factories: int = 1,
+    model: PhysicalCostModel | None = None,
+) -> PhysicalCost:
+    """Gidney and Fowler's layout with the fewest qubit-hours that meets the failure probability.
+
+    The model gets the report's true counts: each And as one CCZ state, and all other T gates, those
+    of the rotations included, as T states. It sees no rotation that it would have to price.
+
+    Args:
+        report: From `qschr.report`.
+        physical_error: The error rate of a physical operation.
+        cycle_time_us: The duration of a code cycle, in microseconds.
+        failure_probability: The most that the chance of a logical error may be.
+        factories: How many CCZ factories run side by side.
+        model: Any `PhysicalCostModel`, which is evaluated as it is in place of the search.
+    """
+    if not isinstance(report, Report) or not isinstance(report.t_count, int):
+        raise InputError("physical_cost needs a report from qschr.report, with a numeric T count.")
+    gates = GateCounts(t=report.t_count - T_PER_AND * report.and_count, and_bloq=report.and_count)
+    summary = AlgorithmSummary(n_algo_qubits=report.qubits, n_logical_gates=gates)
+    if model is not None:
+        return _evaluate(model, summary)
+    hardware = PhysicalParameters(
+        physical_error=positive_number(physical_error, "physical_error", 0.01),
+        cycle_time_us=positive_number(cycle_time_us, "cycle_time_us"),
+    )
+    budget, count = (
+        positive_number(failure_probability, "failure_probability", 1),
+        whole_number(factories, "factories", 1),
+    )
+
+    def layout(first: int, second: int, distance: int) -> PhysicalCost:
+        factory = CCZ2TFactory(distillation_l1_d=first, distillation_l2_d=second)
+        chosen = factory if count == 1 else MultiFactory(base_factory=factory, n_factories=count)
+        scheme = QECScheme.make_gidney_fowler()
+        return _evaluate(
+            PhysicalCostModel(hardware, SimpleDataBlock(data_d=distance), chosen, scheme), summary
+        )
+
+    found = []
+    for pair in _FACTORY_DISTANCES:
+        index = bisect.bisect(
+            _DATA_DISTANCES,
+            False,
+            key=lambda d, p=pair: layout(*p, d).failure_probability <= budget,
+        )  # type: ignore[misc]
+        found += [layout(*pair, distance) for distance in _DATA_DISTANCES[index : index + 1]]
+    if not found:
+        raise InputError(
+            f"Two levels of distillation cannot supply {report.t_count:.2g} T gates within a failure "
+            f"probability of {budget:g}. Lower physical_error, or pass a model of your own."
+        )
+    return min(found, key=lambda cost: (cost.physical_qubits * cost.hours, cost.physical_qubits))

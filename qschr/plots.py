@@ -1,0 +1,195 @@
+"""Pictures, as matplotlib figures. Save one with `figure.savefig(path)`; a notebook shows it."""
+
+import io
+from collections import defaultdict
+
+import numpy as np
+import scipy.linalg
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import EngFormatter
+
+from qschr.checking.emulate import emulate
+from qschr.checking.simulate import Simulation
+from qschr.costs.report import Report
+from qschr.errors import InputError
+from qschr.profiles.search import Kernel
+from qschr.solver import Solver, system_of
+from qschr.sweeps import SETTINGS, Sweep
+
+__all__ = ["profile", "solution", "stages", "sweep", "warped"]
+
+_LABELS = {
+    "epsilon": "ε",
+    "time": "final time",
+    "points": "grid points per axis",
+    "t_count": "T gates",
+    "queries": "queries to HAM-T",
+}
+
+
+class _Figure(Figure):
+    """A figure that shows itself in a notebook, without pyplot's global state."""
+
+    def _repr_png_(self) -> bytes:
+        image = io.BytesIO()
+        self.savefig(image, format="png", dpi=90)
+        return image.getvalue()
+
+
+def _panels(count: int, height: float = 3.4) -> tuple[Figure, list[Axes]]:
+    figure = _Figure(figsize=(6.4 if count == 1 else 9, height), layout="constrained")
+    axes = list(figure.subplots(1, count, squeeze=False)[0])
+    for panel in axes:
+        panel.spines[["top", "right"]].set_visible(False)
+    return figure, axes
+
+
+def _kernel(solver: Solver) -> Kernel:
+    system_of(solver)
+    if solver.plan.kernel is None:
+        raise InputError(
+            "H1 is a multiple of the identity, so this solver has no p register to draw."
+        )
+    return solver.plan.kernel
+
+
+def _shade_window(panel: Axes, kernel: Kernel) -> None:
+    end = kernel.p_star + kernel.grid.spacing * (len(kernel.grid.window) - 1)
+    panel.axvspan(kernel.p_star, end, color="C2", alpha=0.15, linewidth=0, label="recovery window")
+
+
+def profile(solver: Solver) -> Figure:
+    """The initial profile on its grid, and its spectrum."""
+    kernel = _kernel(solver)
+    grid, (figure, (left, right)) = kernel.grid, _panels(2)
+    psi = kernel.samples.array * np.linalg.norm(grid.window) * np.exp(-kernel.p_star)
+    p = np.linspace(kernel.p_star - 0.5, grid.support[-1], 200)
+    _shade_window(left, kernel)
+    left.plot(p, np.exp(-p), "k--", linewidth=1, label="exp(−p)")
+    left.plot(grid.support, psi.real, "o-" if len(psi) <= 128 else "-", markersize=3, label="ψ(p)")
+    left.set(xlabel="p", title=f"The {solver.plan.profile} profile")
+    left.legend(frameon=False)
+    size = max(512, 4 * len(psi))
+    mu = np.fft.fftshift(2 * np.pi * np.fft.fftfreq(size, grid.spacing))
+    right.semilogy(mu, np.fft.fftshift(np.abs(np.fft.fft(psi, size))) * grid.spacing)
+    right.set(
+        xlabel="Fourier mode μ", title=f"Its spectrum, up to mu_max = {solver.plan.mu_max:.3g}"
+    )
+    return figure
+
+
+def warped(solver: Solver) -> Figure:
+    """The norm of w(t, p) at five times, by emulation. With a clock, at the final time only."""
+    kernel, emulation = _kernel(solver), emulate(solver)
+    figure, (panel,) = _panels(1)
+    _shade_window(panel, kernel)
+    fractions = [1.0] if solver.plan.clock else np.linspace(0, 1, 5).tolist()
+    for fraction in fractions:
+        p, w = emulation.warped(fraction * solver.problem.time)
+        # The ring is turned so that what has moved to the left is drawn there.
+        turn = max(
+            0,
+            len(p)
+            - int((kernel.p_star + 4 - p[0]) / kernel.grid.spacing)
+            - len(kernel.grid.window) // 2,
+        )
+        sizes = np.roll(np.linalg.norm(w, axis=1), turn)
+        label = f"t = {fraction * solver.problem.time:.3g}"
+        panel.plot(
+            p - turn * kernel.grid.spacing,
+            sizes,
+            color="C0",
+            alpha=0.25 + 0.75 * fraction,
+            label=label,
+        )
+    right = np.linspace(kernel.p_star, p[-1] - turn * kernel.grid.spacing, 100)
+    panel.plot(
+        right,
+        np.linalg.norm(emulation.reference) * np.exp(-right),
+        "k--",
+        linewidth=1,
+        label="exp(−p) ‖u(T)‖",
+    )
+    panel.set(xlabel="p", ylabel="‖w(t, p)‖", title="The warped solution (emulated)")
+    panel.legend(frameon=False)
+    return figure
+
+
+def solution(result: Simulation) -> Figure:
+    """A simulated or emulated solution against scipy's, and their difference."""
+    figure, (left, right) = _panels(2)
+    index = np.arange(len(result.solution))
+    is_complex = np.abs(result.reference.imag).max() > 1e-9 * np.abs(result.reference).max()
+    for colour, name, part in [("C0", "real", np.real), ("C1", "imaginary", np.imag)][
+        : 1 + is_complex
+    ]:
+        suffix = f", {name} part" * bool(is_complex)
+        left.plot(index, part(result.reference), color=colour, linewidth=1, label="scipy" + suffix)  # type: ignore[operator]
+        left.plot(
+            index, part(result.solution), "o", color=colour, markersize=4, label="qschr" + suffix
+        )  # type: ignore[operator]
+    left.set(xlabel="unknown", ylabel="u(T)", title=result.method.split(",")[0].capitalize())
+    left.legend(frameon=False)
+    difference = np.abs(result.state - result.reference / scipy.linalg.norm(result.reference))
+    right.semilogy(index, np.maximum(difference, 1e-17), "o", markersize=4, label="each entry")
+    right.axhline(max(result.error, 1e-17), color="C0", linewidth=1, label="2-norm")
+    right.axhline(
+        max(result.error_bound, 1e-17), color="k", linestyle="--", linewidth=1, label="error bound"
+    )
+    right.set(xlabel="unknown", title="Error of the normalised state")
+    right.legend(frameon=False)
+    for panel in (left, right):
+        panel.xaxis.get_major_locator().set_params(integer=True)  # type: ignore[call-arg]
+    return figure
+
+
+def stages(report: Report) -> Figure:
+    """The T count by stage."""
+    if not isinstance(report.t_count, int):
+        raise InputError("A symbolic T count cannot be drawn.")
+    counts = {name: cost.t_count for name, cost in report.stages.items()} or {"all": report.t_count}
+    figure, (panel,) = _panels(1, height=1 + 0.3 * len(counts))
+    bars = panel.barh(list(counts), [float(count) for count in counts.values()])
+    panel.bar_label(bars, [f"{count:,}" for count in counts.values()], padding=3)
+    panel.invert_yaxis()
+    panel.margins(x=0.25)
+    panel.xaxis.set_major_formatter(EngFormatter(sep=""))
+    panel.set(
+        xlabel="T gates",
+        title=f"{report.t_count:,} T gates ({'exact' if report.exact else 'estimate'})",
+    )
+    return figure
+
+
+def sweep(result: Sweep, x: str | None = None, y: str = "t_count") -> Figure:
+    """A cost against epsilon, time or points, with a line for each value of the other settings.
+
+    By default x is the one of those three that takes the most values.
+    """
+    rows = [row for row in result.rows if not row["failure"]]
+    if not rows:
+        raise InputError("Every point of the sweep failed, so there is nothing to draw.")
+    counts = {name: len({row[name] for row in rows}) for name in SETTINGS}
+    x = x or max(SETTINGS[:0:-1], key=counts.__getitem__)
+    if x not in SETTINGS[1:] or rows[0][x] is None or not isinstance(rows[0].get(y), int | float):
+        raise InputError(f"Cannot draw {y!r} against {x!r}. Choose numeric columns of the sweep.")
+    lines = defaultdict(list)
+    for row in rows:
+        others = (
+            row[n] if n == "profile" else f"{n} = {row[n]:g}"
+            for n in SETTINGS
+            if n != x and counts[n] > 1
+        )
+        lines[", ".join(others)].append((row[x], float(row[y])))
+    figure, (panel,) = _panels(1)
+    for label, points in lines.items():
+        panel.plot(*zip(*sorted(points), strict=True), "o-", markersize=4, label=label)
+    scales = ["log" if all(row[name] > 0 for row in rows) else "linear" for name in (x, y)]
+    panel.set(xscale=scales[0], yscale=scales[1], xlabel=_LABELS[x], ylabel=_LABELS.get(y, y))
+    panel.set_title("Exact counts" if all(row["exact"] for row in rows) else "Estimates")
+    panel.xaxis.set_inverted(x == "epsilon")
+    panel.grid(alpha=0.3)
+    if len(lines) > 1:
+        panel.legend(frameon=False)
+    return figure

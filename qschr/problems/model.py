@@ -1,0 +1,46 @@
+"""A problem in the one form that the rest of the package works with."""
+
+import attrs
+
+from qschr.operators import Operator
+from qschr.operators.layout import Axes
+from qschr.problems.coefficients import Coefficient
+from qschr.problems.vectors import Vector
+
+
+@attrs.frozen(eq=False)
+class Source:
+    """The term weight * coefficient(t) * vector of b. A constant one has no coefficient."""
+
+    weight: complex
+    coefficient: Coefficient | None
+    vector: Vector
+
+
+@attrs.frozen(eq=False, kw_only=True)
+class Model:
+    """du/dt = (fixed + the sum of coefficient(t) * operator) u + the sources.
+
+    Attributes:
+        fixed: The constant part of A.
+        varying: Its other terms.
+        n_hidden_axes: Leading axes of auxiliary unknowns. The solution is where their index is 0.
+    """
+
+    fixed: Operator
+    varying: tuple[tuple[Coefficient, Operator], ...]
+    initial: Vector
+    sources: tuple[Source, ...]
+    time: float
+    axes: Axes
+    n_hidden_axes: int = 0
+
+    @property
+    def output_axes(self) -> Axes:
+        """The grid of the solution."""
+        return self.axes[self.n_hidden_axes :]
+
+    @property
+    def coefficients(self) -> list[Coefficient]:
+        """All that depends on time."""
+        return [c for c, _ in self.varying] + [s.coefficient for s in self.sources if s.coefficient]

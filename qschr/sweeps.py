@@ -1,0 +1,166 @@
+"""Costs over a range of accuracies, times, grids and profiles."""
+
+import csv
+import io
+import itertools
+import os
+from collections.abc import Iterable
+from concurrent.futures import Executor, as_completed
+from typing import Any
+
+import attrs
+
+from qschr.costs.report import report
+from qschr.errors import InputError
+from qschr.output import write_text
+from qschr.problems.ode import LinearODE, model_of, remade
+from qschr.profiles import as_profile
+from qschr.progress import track
+from qschr.solver import DEFAULT_EPSILON, build
+
+SETTINGS = ("profile", "points", "time", "epsilon")
+_RESULTS = (
+    "t_count",
+    "qubits",
+    "queries",
+    "success_probability",
+    "error_bound",
+    "mu_max",
+    "alpha",
+    "exact",
+)
+_COLUMNS = (*SETTINGS, *_RESULTS, "failure")
+
+
+def _as_text(value: object) -> object:
+    """Keeps a spreadsheet from taking text for a formula."""
+    is_risky = isinstance(value, str) and value.lstrip().startswith(("=", "+", "-", "@"))
+    return f"'{value}" if is_risky else value
+
+
+def _shown(value: object) -> str:
+    if value is None or isinstance(value, bool):
+        return {None: "", True: "exact", False: "estimate"}[value]
+    return (
+        f"{value:.4g}"
+        if isinstance(value, float)
+        else f"{value:,}"
+        if isinstance(value, int)
+        else str(value)
+    )
+
+
+@attrs.frozen(repr=False)
+class Sweep:
+    """The result of `sweep`. `qschr.plots.sweep` draws it.
+
+    Attributes:
+        rows: A dict for each point, with its settings and its report's figures. Where the point
+            failed those are None, and `failure` says why.
+    """
+
+    rows: tuple[dict[str, Any], ...]
+
+    def to_csv(self, path: str | os.PathLike[str] | None = None) -> str:
+        """The rows as CSV, which is also written to `path` if one is given."""
+        text = io.StringIO()
+        writer = csv.writer(text, lineterminator="\n")
+        writer.writerows(
+            [_COLUMNS, *([_as_text(row[name]) for name in _COLUMNS] for row in self.rows)]
+        )
+        if path is not None:
+            write_text(path, [text.getvalue()])
+        return text.getvalue()
+
+    def __str__(self) -> str:
+        names = [name for name in _COLUMNS[:-1] if any(row[name] is not None for row in self.rows)]
+        cells = [names, *([_shown(row[name]) for name in names] for row in self.rows)]
+        widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+        notes = [
+            "",
+            *(f"  failed: {row['failure']}" if row["failure"] else "" for row in self.rows),
+        ]
+        lines = ("  ".join(map(str.rjust, line, widths)).rstrip() for line in cells)
+        return "\n".join(line + note for line, note in zip(lines, notes, strict=True))
+
+    __repr__ = __str__
+
+
+def _failure(error: BaseException) -> dict[str, Any]:
+    return {
+        "failure": str(error)
+        if isinstance(error, InputError)
+        else f"{type(error).__name__}: {error}"
+    }
+
+
+def _cost(problem: LinearODE, point: dict[str, Any], estimate: bool) -> dict[str, Any]:
+    try:
+        changes = {name: point[name] for name in ("points", "time") if point[name] is not None}
+        counted = report(
+            build(remade(problem, **changes), point["epsilon"], point["profile"]),
+            estimate=estimate,
+            progress=False,
+        )
+    except Exception as error:  # One failed point must not lose the others.
+        return _failure(error)
+    return {name: getattr(counted, name) for name in _RESULTS}
+
+
+def _values(given: object, name: str) -> list:
+    values = list(given) if isinstance(given, Iterable) and not isinstance(given, str) else [given]
+    if not values:
+        raise InputError(f"The sweep has no values for {name}. Give some, or leave it out.")
+    return [value.item() if hasattr(value, "item") else value for value in values]
+
+
+def sweep(
+    problem: LinearODE,
+    *,
+    epsilon: float | Iterable[float] | None = None,
+    time: float | Iterable[float] | None = None,
+    points: int | Iterable[int] | None = None,
+    profile: object = "erf",
+    estimate: bool = False,
+    executor: Executor | None = None,
+    progress: bool = True,
+) -> Sweep:
+    """Reports on every combination of the given values. What is left out stays as in the problem.
+
+    Args:
+        problem: What to solve.
+        epsilon: One value or several, like the next three.
+        time: The final time.
+        points: Along every axis of a PDE.
+        profile: As for `build`.
+        estimate: Skips phase finding and synthesis.
+        executor: Runs the points, for instance in other processes. By default they run in turn.
+        progress: Whether a slow sweep shows a bar on standard error.
+    """
+    model_of(problem)
+    accuracy = (problem.epsilon or DEFAULT_EPSILON) if epsilon is None else epsilon
+    profiles = [as_profile(value) for value in _values(profile, "profile")]
+    choices = [
+        profiles,
+        _values(points, "points"),
+        _values(time, "time"),
+        _values(accuracy, "epsilon"),
+    ]
+    grid = [dict(zip(SETTINGS, values, strict=True)) for values in itertools.product(*choices)]
+    if executor is None:
+        results = [
+            _cost(problem, point, estimate)
+            for point in track(grid, "Sweeping", len(grid), show=progress)
+        ]
+    else:
+        futures = [executor.submit(_cost, problem, point, estimate) for point in grid]
+        for _ in track(as_completed(futures), "Sweeping", len(grid), show=progress):
+            pass
+        results = [_failure(error) if (error := f.exception()) else f.result() for f in futures]
+    rows = []
+    for point, result in zip(grid, results, strict=True):
+        is_unique = sum(other.name == point["profile"].name for other in profiles) == 1
+        label = point["profile"].name if is_unique else repr(point["profile"])
+        at = problem.time if point["time"] is None else point["time"]
+        rows.append(dict.fromkeys(_COLUMNS) | point | {"profile": label, "time": at} | result)
+    return Sweep(tuple(rows))
