@@ -122,10 +122,12 @@ def _as_paulis(h: sp.csr_array, axes: Axes) -> Iterator[Operator]:
 def _as_table(h: sp.csr_array, axes: Axes) -> Iterator[Operator]:
     """The encodings that fit any matrix."""
     if h.shape[0] <= _MAX_DENSE_SIZE:
-        low, high = np.linalg.eigvalsh(h.toarray())[[0, -1]]
-        middle, half = (high + low) / 2 * bool(h.data.real.any()), (high - low) / 2
-        if half > 2.0**-10:  # Otherwise taking out the middle would cancel too many digits.
-            atom = Dense(_padded(h, axes, middle).toarray() / half)
+        centred, middle = h.toarray(), 0.0
+        for _ in range(2 * bool(h.data.real.any())):  # The second pass mends the first's rounding.
+            step = np.linalg.eigvalsh(centred)[[0, -1]].mean()
+            centred, middle = centred - step * np.eye(len(centred)), middle + step
+        if half := np.abs(np.linalg.eigvalsh(centred)).max():
+            atom = Dense(_padded(sp.csr_array(centred), axes, 0).toarray() / half)
             yield middle * identity(*axes) + half * of_encoding(axes, atom)
     middle = float(h.diagonal().real.max() + h.diagonal().real.min()) / 2
     rest = _padded(h, axes, middle)

@@ -16,7 +16,11 @@ _NOTICEABLE_GROWTH = 0.02
 
 
 def by_axis(operator: Operator) -> list[Operator] | None:
-    """The operators whose Kronecker sum this is, if there are such. The first has the identity."""
+    """The operators whose Kronecker sum this is, if there are such.
+
+    Each axis gets the share of the identity that makes its rows sum to zero, as a stencil's do. The
+    first gets the rest.
+    """
     if len(operator.axes) == 1:
         return [operator]
     starts = np.cumsum([0, *map(axis_bits, operator.axes)]).tolist()
@@ -31,6 +35,9 @@ def by_axis(operator: Operator) -> list[Operator] | None:
                 return None
             moved = Tensor(end - first, [(start - first, factor) for start, factor in term.factors])
             parts[axis][which].append((moved, weight))
+            if not which and [type(factor) for _, factor in term.factors] == [Hop]:
+                parts[axis][0].append((Tensor(end - first), -weight))
+                parts[0][0].append((Tensor(starts[1]), weight))
     return [
         Operator((size,), Hermitian.of(h1), Hermitian.of(h2))
         for size, (h1, h2) in zip(operator.axes, parts, strict=True)

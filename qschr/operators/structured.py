@@ -102,7 +102,7 @@ def _real_diagonal(axes: Axes, values: NDArray[np.float64]) -> Operator:
     table = np.zeros(2 ** total_bits(axes))
     table[positions(axes)] = np.clip((values - float(middle)) / float(half), -1, 1)
     if len(table) == 2:
-        varying = int(table[0]) * of_encoding(axes, PauliString("Z"))
+        varying = round(table[0]) * of_encoding(axes, PauliString("Z"))
     else:
         varying = of_encoding(axes, Diagonal(table))
     total = middle * identity(*axes) + half * varying

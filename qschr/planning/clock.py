@@ -6,11 +6,12 @@ the pulse starts and ends. So every part of the pulse sees the whole evolution, 
 unentangled. The error falls exponentially with the number of points if A(t) is analytic.
 """
 
+import functools
 import math
-from collections.abc import Callable
 
 import attrs
 import numpy as np
+import scipy.sparse as sp
 from numpy.typing import NDArray
 from scipy.fft import dct
 from scipy.special import erf, ive
@@ -25,7 +26,7 @@ _RESTS = (0.04, 0.06, 0.09, 0.12, 0.16, 0.2, 0.25, 0.3, 0.35, 0.4)
 _WIDTHS = (1.0, 0.85, 1.15)
 _SMALL = 32
 _MAX_CHECK_WORK = 1e9
-_SAFETY = 2.0
+_MARGIN = 1.1
 _REFERENCE_ERROR = 2e-12
 
 
@@ -55,45 +56,36 @@ class Clock:
         return (elapsed[:-1] - elapsed[0]) / total, (erf(rise) - erf(fall))[:-1] * size / total
 
 
-def _norms(matrix: object) -> tuple[float, float]:
-    """Bounds on the norms of the matrix and of its anti-Hermitian part."""
-    adjoint = matrix.conj().T  # type: ignore[attr-defined]
-    real, imaginary = (
-        float(abs(matrix + sign * adjoint).sum(axis=1).max()) / 2 for sign in (1, -1)
-    )
-    return real, imaginary
+def _stepping(
+    system: MatrixSystem, rate: np.polynomial.Chebyshev, clock: Clock
+) -> tuple[list[tuple[NDArray, sp.csr_array]], float, int, NDArray[np.float64]]:
+    """The generator's terms without the momentum, and a Chebyshev series for a step of it.
 
-
-def evolve_with_clock(
-    system: MatrixSystem,
-    rate: Callable[[NDArray], NDArray],
-    clock: Clock,
-    *,
-    max_work: float = math.inf,
-) -> NDArray | None:
-    """The unknowns after the clock has gone round, with the growth `rate` taken out on the way.
-
-    The autonomous system is solved by Chebyshev steps. None if that would take over `max_work`.
+    The series is for exp(z) on [-2 half, 0], and the steps are short enough for z to stay near
+    that interval. Returns the terms, half, the number of steps and the series.
     """
-    size, (theta, speed) = 2**clock.bitsize, clock.schedule()
-    terms = [(speed, system.fixed), *((speed * f(theta), matrix) for f, matrix in system.varying)]
-    shift = speed * rate(theta)
-    decay, turning = np.abs(shift).max(), np.pi * size
+    theta, speed = clock.schedule()
+    terms = [(speed, system.fixed), (-speed * rate(theta), sp.eye_array(len(system.start), format="csr"))]
+    terms += [(speed * function(theta), matrix) for function, matrix in system.varying]
+    decay, turning = 0.0, np.pi * 2**clock.bitsize
     for weights, matrix in terms:
-        real, imaginary = _norms(matrix)
-        decay += np.abs(weights.real).max() * real + np.abs(weights.imag).max() * imaginary
-        turning += np.abs(weights.real).max() * imaginary + np.abs(weights.imag).max() * real
+        even, odd = (abs(matrix + sign * matrix.conj().T).sum(axis=1).max() / 2 for sign in (1, -1))
+        real, imaginary = np.abs(weights.real).max(), np.abs(weights.imag).max()
+        decay, turning = decay + real * even + imaginary * odd, turning + real * odd + imaginary * even
     steps = math.ceil(turning / 4)
     half = max(6.0, decay / steps / 2)
-    series = 2 * ive(np.arange(int(12 * math.sqrt(half)) + 12), half)
-    if steps * len(series) * size * len(system.start) > max_work:
-        return None
+    return terms, half, steps, 2 * ive(np.arange(int(12 * math.sqrt(half)) + 12), half)
+
+
+def _evolve(system: MatrixSystem, rate: np.polynomial.Chebyshev, clock: Clock) -> NDArray:
+    """The unknowns after the clock has gone round, with the growth `rate` taken out on the way."""
+    size, (terms, half, steps, series) = 2**clock.bitsize, _stepping(system, rate, clock)
     is_dense = len(system.start) <= 4 * _SMALL
     terms = [(weights, matrix.toarray() if is_dense else matrix) for weights, matrix in terms]
     momentum = -2j * np.pi * np.fft.fftfreq(size) * size
 
     def scaled(v: NDArray) -> NDArray:
-        slope = np.fft.ifft(momentum * np.fft.fft(v)) - shift * v
+        slope = np.fft.ifft(momentum * np.fft.fft(v))
         return v + sum(((matrix @ v) * weights for weights, matrix in terms), slope) / (
             steps * half
         )
@@ -119,6 +111,56 @@ def _roughest(coefficients: list[Coefficient]) -> Coefficient:
     return max(coefficients, key=tail)
 
 
+@attrs.frozen(eq=False)
+class _Trials:
+    """The errors of clocks on one system. A large one is tried in reduced form."""
+
+    system: MatrixSystem
+    rate: np.polynomial.Chebyshev
+    tolerance: float
+    _known: dict[tuple[int, int], tuple[float, Clock]] = attrs.field(factory=dict)
+
+    @functools.cached_property
+    def _small(self) -> MatrixSystem:
+        is_small = self.system.size <= _SMALL
+        return self.system if is_small else self.system.reduced(0.05 * self.tolerance)
+
+    def _error(self, clock: Clock, system: MatrixSystem) -> float:
+        rate = self.rate - system.shift
+        result = math.exp(rate.integ(lbnd=0)(1)) * _evolve(system, rate, clock)
+        uncertainty = _REFERENCE_ERROR * np.linalg.norm(system.end)
+        return float(_MARGIN * np.linalg.norm(result - system.end) + uncertainty)
+
+    def best(self, bitsize: int, index: int) -> tuple[float, Clock]:
+        """The least error, and its clock, for this size and this entry of `_RESTS`."""
+        if (bitsize, index) not in self._known:
+            rest = _RESTS[index] * 2**bitsize
+            is_quick = bitsize <= 6 and self._small is self.system
+            widths = (w * math.sqrt(rest / math.pi) for w in _WIDTHS[: None if is_quick else 1])
+            clocks = [Clock(bitsize=bitsize, rest=rest, width=width) for width in widths]
+            errors = [self._error(clock, self._small) for clock in clocks]
+            self._known[bitsize, index] = min(errors), clocks[int(np.argmin(errors))]
+        return self._known[bitsize, index]
+
+    def confirmed(self, error: float, clock: Clock) -> float:
+        """The error on the whole system or, where that is too costly, twice the reduced one's."""
+        if self._small is self.system:
+            return error
+        _, _, steps, series = _stepping(self.system, self.rate - self.system.shift, clock)
+        if steps * len(series) * 2**clock.bitsize * len(self.system.start) > _MAX_CHECK_WORK:
+            return 2 * error + 0.1 * self.tolerance
+        return self._error(clock, self.system)
+
+    def downhill(self, bitsize: int, index: int) -> int:
+        """Follows the error down from this rest, until it is small enough or least."""
+        for step in (1, -1):
+            while (error := self.best(bitsize, index)[0]) > self.tolerance:
+                if not 0 <= index + step < len(_RESTS) or self.best(bitsize, index + step)[0] >= error:
+                    break
+                index += step
+        return index
+
+
 def choose_clock(
     system: MatrixSystem,
     coefficients: list[Coefficient],
@@ -128,55 +170,22 @@ def choose_clock(
 ) -> tuple[Clock, float]:
     """The smallest clock, and on it the shortest rest, whose error is within `tolerance`.
 
-    Errors are in the units of `system`. A large system is searched in reduced form, and the result
-    is then checked on the whole of it, or else doubled.
+    Errors are in the units of `system`. If `bitsize` is given, the nearest miss will do.
     """
-    small = system if system.size <= _SMALL else system.reduced(0.05 * tolerance)
-    growth = math.exp(rate.integ(lbnd=0)(1))
-    floor = _REFERENCE_ERROR * float(np.linalg.norm(small.end))
-
-    def error(clock: Clock, on: MatrixSystem, max_work: float = math.inf) -> float | None:
-        result = evolve_with_clock(on, rate, clock, max_work=max_work)
-        return None if result is None else float(np.linalg.norm(growth * result - on.end)) + floor
-
-    def confirmed(clock: Clock, first: float) -> float:
-        whole = first if small is system else error(clock, system, _MAX_CHECK_WORK)
-        return _SAFETY * first + 0.1 * tolerance if whole is None else 1.1 * whole
-
-    start, nearest = _RESTS.index(0.25), math.inf
+    trials, index = _Trials(system, rate, tolerance), _RESTS.index(0.25)
     for bits in [bitsize] if bitsize else range(3, MAX_CLOCK_BITS + 1):
-        tried: dict[int, tuple[float, Clock]] = {}
-
-        def at(index: int, bits: int = bits, tried: dict = tried) -> tuple[float, Clock]:
-            if index not in tried:
-                rest = _RESTS[index] * 2**bits
-                widths = _WIDTHS if bits <= 6 and small is system else _WIDTHS[:1]
-                clocks = [
-                    Clock(bitsize=bits, rest=rest, width=w * math.sqrt(rest / math.pi))
-                    for w in widths
-                ]
-                tried[index] = min(((error(c, small), c) for c in clocks), key=lambda pair: pair[0])  # type: ignore[arg-type,return-value]
-            return tried[index]
-
-        for direction in (1, -1):  # Downhill in the error, until it is small enough.
-            while at(start)[0] > tolerance / 1.1 and 0 <= start + direction < len(_RESTS):
-                if at(start + direction)[0] >= at(start)[0]:
-                    break
-                start += direction
-        shortest = start
-        while (
-            shortest and at(start)[0] <= tolerance / 1.1 and at(shortest - 1)[0] <= tolerance / 1.1
-        ):
+        shortest = index = trials.downhill(bits, index)
+        while shortest and trials.best(bits, shortest)[0] <= tolerance:
             shortest -= 1
-        for index in range(shortest, start + 1):
-            first, clock = at(index)
-            if first <= tolerance or bitsize:
-                final = confirmed(clock, first)
-                if final <= tolerance or (bitsize and index == start):
-                    return clock, final
-        nearest = min(nearest, at(start)[0])
+        for candidate in range(shortest, index + 1):
+            error, clock = trials.best(bits, candidate)
+            is_last_resort = bitsize is not None and candidate == index
+            if error <= tolerance or is_last_resort:
+                error = trials.confirmed(error, clock)
+                if error <= tolerance or is_last_resort:
+                    return clock, error
     raise InputError(
-        f"The coefficient {_roughest(coefficients).name} is too rough or too fast for this epsilon: "
-        f"with {2**MAX_CLOCK_BITS} clock points the error is still {nearest / tolerance:.3g} times its "
-        "share of the budget. Raise epsilon, smooth the coefficient, or shorten the time."
+        f"The coefficient {_roughest(coefficients).name} is too rough or too fast for this "
+        f"epsilon: with {2**MAX_CLOCK_BITS} clock points the error is still {error / tolerance:.3g} "
+        "times its share of the budget. Raise epsilon, smooth the coefficient, or shorten the time."
     )

@@ -17,7 +17,7 @@ from qschr.planning.plan import ErrorBudget, Overrides, Plan
 from qschr.planning.rounds import LOOSEST_ERROR, choose_amplification, least_amplitude
 from qschr.planning.system import System, clocked_system, static_system
 from qschr.planning.target import Norm, norm_ratio, solution_norm
-from qschr.planning.tradeoff import choose_kernel, uses_comparison
+from qschr.planning.tradeoff import choose_kernel, uses_comparison, width_penalty
 from qschr.problems.classical import tractable_system
 from qschr.problems.model import Model
 from qschr.profiles import Erf, Profile
@@ -34,6 +34,8 @@ _AMPLIFICATION_SHARE = 0.01
 _LEAST_SHARE = 0.1  # What later choices get when overrides have used up the budget.
 
 _NORM_UNCERTAINTY = 1e-4
+# An evolution that keeps the norm needs no amplification, as long as no more than this leaks away.
+_UNAMPLIFIED_ERROR = 1 - least_amplitude(0) - 3 * _NORM_UNCERTAINTY
 
 
 def _autonomous(
@@ -118,11 +120,8 @@ class _Planner:
             else self.ratio * (1 - self.relative - _NORM_UNCERTAINTY)
         )
         kernel = choose_kernel(self.system, search, amplitude, overrides)
-        if (
-            kernel.error > 1.03 * tolerance
-            and not overrides.fixes_the_grid
-            and self.profile.p_star is None
-        ):
+        is_overridden = overrides.fixes_the_grid or self.profile.is_overridden
+        if kernel.error > 1.03 * tolerance and not is_overridden:
             advice = (
                 ""
                 if self.profile.name in ("erf", "optimal")
@@ -139,8 +138,8 @@ class _Planner:
         """The attempt, with this share of the remaining error for the polynomial."""
         alpha, used = (kernel.alpha, kernel.error) if kernel else (1.0, 0.0)
         left = max(self._left - used, _LEAST_SHARE * self._left) / alpha
-        if self._is_unitary:  # Then no amplification is needed, as long as little leaks away.
-            left = min(left, 1 - least_amplitude(0) - 2 * _NORM_UNCERTAINTY)
+        if self._is_unitary:
+            left = min(left, _UNAMPLIFIED_ERROR)
         own = self.ratio * (self.spent.dropped_terms + self.spent.encoding_and_rounding)
         blueprint = Blueprint(
             system=self.system,
@@ -189,15 +188,18 @@ class _Planner:
         spread = sum(attrs.astuple(budget))
         if self._is_unitary:
             low, high, spread = 1.0, 1.0, self.ratio * sum(attrs.astuple(gates))
-        low, high, spread = (
-            min(1.0, low),
-            min(1.0, high),
-            min(spread, self.relative) + _NORM_UNCERTAINTY,
+        low, high = min(1.0, low), min(1.0, high)
+
+        def band(error: float) -> tuple[float, float]:
+            margin = error + _NORM_UNCERTAINTY
+            return max(0.0, low * (1 - margin)), min(1.0, high * (1 + margin))
+
+        rounds = choose_amplification(*band(min(spread, self.relative)), self.overrides.rounds)
+        # Past the planned error no prediction is safe, so the worst case is given.
+        probability = rounds.least_probability(
+            *(band(spread) if spread > self.relative else (low, high))
         )
-        rounds = choose_amplification(
-            low * (1 - spread), min(1.0, high * (1 + spread)), self.overrides.rounds
-        )
-        probability, turns = rounds.least_probability(low, high), len(rounds.phases or ())
+        turns = len(rounds.phases or ())
         turn_precision = 2.0 ** math.floor(
             math.log2(0.9 * _AMPLIFICATION_SHARE * self.relative / max(1, turns))
         )
@@ -233,7 +235,7 @@ class _Planner:
     def cheapest(self) -> tuple[Plan, AmplitudeAmplification]:
         """The best of the ways to share out the error."""
         is_small = 10 * self.system.h1.alpha + self.system.h2.alpha < _SMALL_TAU
-        found, refusals = [], []
+        found = []
         for profile_share in _PROFILE_SHARES[: None if is_small and self.system.h1.terms else 1]:
             try:
                 kernel = self.kernel(profile_share)
@@ -242,15 +244,13 @@ class _Planner:
                     plan, circuit = self.finish(blueprint)
                     runs = (2 * plan.rounds + 1) / (plan.success_probability or 1e-30)
                     cost = runs * (1 + as_number(blueprint.estimate().t_count))
+                    cost *= width_penalty(circuit.signature.n_qubits())
                     found.append((max(plan.error_bound, self.epsilon), cost, plan, circuit))
-                if kernel and kernel.grid.support_bitsize > 8:
-                    break  # Such a search is slow, and whole qubits no longer matter.
-            except InputError as refusal:
-                refusals.append(refusal)
+            except InputError:
                 if not found:
-                    break
-        if not found:
-            raise refusals[0]
+                    raise
+            if kernel and kernel.grid.support_bitsize > 8:
+                break  # Such a search is slow, and whole qubits no longer matter.
         return min(found, key=lambda entry: entry[:2])[2:]
 
 
@@ -260,6 +260,8 @@ def make_plan(
     """The plan, the system that it is for, and the circuit that it fixes."""
     relative = math.sin(2 * math.asin(min(epsilon, LOOSEST_ERROR) / 2)) * (1 - 1e-9)
     norm = solution_norm(model, lower_bound)
+    if model.varying and abs(norm.log - math.log(model.initial.norm or 1e-300)) < _NORM_UNCERTAINTY:
+        relative = min(relative, _UNAMPLIFIED_ERROR)
     system, clock_error = _autonomous(model, norm, relative, overrides)
     initial_norm = system.enlarged.initial_norm
     ratio = norm_ratio(norm, initial_norm, system.log_growth, relative)

@@ -35,6 +35,11 @@ def uses_comparison(system: System, p_bitsize: int, overrides: Overrides) -> boo
     return system.bitsize + 2 * p_bitsize > _SIMULABLE_QUBITS
 
 
+def width_penalty(qubits: int) -> float:
+    """Among circuits of about the same cost, the narrower wins, most of all where it can be run."""
+    return 1.03 ** min(qubits, 30) * 1.002**qubits
+
+
 @attrs.frozen(eq=False)
 class _Pricing:
     """Roughly what an attempt costs, without building all of it."""
@@ -69,12 +74,9 @@ class _Pricing:
         profile = min(
             2**support_bitsize * rotation, 16 * 2**support_bitsize + 20 * support_bitsize * rotation
         )
-        return (
-            segments * (tau + excess) * step
-            + profile
-            + (bitsize + 3) * bitsize * rotation
-            + self._preparation
-        )
+        fourier = (bitsize + 3) * bitsize * rotation
+        t_count = segments * (tau + excess) * step + profile + fourier + self._preparation
+        return t_count * width_penalty(ham_t.signature.n_qubits())
 
     def favoured(self, least: Grid) -> list[Fraction]:
         """Values of mu_max that split HAM-T between two terms in a ratio of few binary digits."""

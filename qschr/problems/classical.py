@@ -27,7 +27,8 @@ _FORMED_WHOLE = 256
 class MatrixSystem:
     """dv/dt = (fixed + varying(t)) v on [0, 1], where u = exp(log_scale) v at the end.
 
-    The first `size` entries of v are unknowns, and each one after them carries a source.
+    The first `size` entries of v are unknowns, and each one after them carries a source. The rate
+    `shift` has been taken out of `fixed`, and is part of `log_scale`.
     """
 
     fixed: sp.csr_array
@@ -35,6 +36,7 @@ class MatrixSystem:
     start: NDArray
     size: int
     log_scale: float
+    shift: float
 
     def path(self, times: NDArray) -> NDArray:
         """The solution, with a column for each time."""
@@ -59,7 +61,7 @@ class MatrixSystem:
 
         varying = [(function, project(matrix)) for function, matrix in self.varying]
         start = basis.conj().T @ self.start
-        return MatrixSystem(project(self.fixed), varying, start, kept.shape[1], self.log_scale)
+        return MatrixSystem(project(self.fixed), varying, start, kept.shape[1], self.log_scale, self.shift)
 
 
 def strength(source: Source, time: float) -> float:
@@ -74,12 +76,9 @@ def _matrix(operator: Operator, time: float) -> sp.csr_array:
     return operator.matrix() * time
 
 
-def _static_shift(fixed: Operator, model: Model) -> float:
-    """A rate to take out, so that the numbers neither overflow nor underflow."""
-    if model.varying:
-        return 0.0
-    top = float(top_of_h1(fixed * Fraction(model.time)))
-    return min(max(top, 0.0), 300.0) if model.sources else min(top, 300.0)
+def _decay_rate(fixed: Operator, model: Model) -> float:
+    """A decay that all directions share, to be taken out so that the numbers do not underflow."""
+    return 0.0 if model.sources else min(0.0, float(top_of_h1(fixed * Fraction(model.time))))
 
 
 def whole_system(model: Model) -> MatrixSystem:
@@ -102,10 +101,10 @@ def whole_system(model: Model) -> MatrixSystem:
             varying.append((source.coefficient, column))
         else:
             fixed = fixed + column
-    shift = 0.0 if varying else _static_shift(model.fixed, model)
+    shift = _decay_rate(model.fixed, model)
     start = np.concatenate([start * (model.initial.norm / scale), np.ones(count)])
     return MatrixSystem(
-        fixed - shift * sp.eye_array(len(start)), varying, start, size, math.log(scale) + shift
+        fixed - shift * sp.eye_array(len(start)), varying, start, size, math.log(scale) + shift, shift
     )
 
 
@@ -121,14 +120,18 @@ def _axis_systems(model: Model, vector: Vector) -> list[MatrixSystem] | None:
     for start, (fixed, *parts) in zip(
         vector.unit_factors(), zip(*splits, strict=True), strict=True
     ):
-        shift = 0.0 if model.sources else _static_shift(fixed, model)
+        shift = _decay_rate(fixed, model)
         matrix = _matrix(fixed, model.time) - shift * sp.eye_array(len(start))
         pairs = zip(model.varying, parts, strict=True)
         varying: Terms = [
             (f, _matrix(part, model.time)) for (f, _), part in pairs if part.norm_bound
         ]
-        systems.append(MatrixSystem(sp.csr_array(matrix), varying, start, len(start), shift))
+        systems.append(MatrixSystem(sp.csr_array(matrix), varying, start, len(start), shift, shift))
     return systems
+
+
+def _norm(vector: NDArray) -> float:
+    return float(scipy.linalg.norm(vector)) if np.isfinite(vector).all() else math.inf
 
 
 def _log(value: float) -> float:
@@ -168,6 +171,7 @@ def _forced_separable_norm(model: Model, systems: list[list[MatrixSystem]]) -> f
     raise TooLargeError("The integral over the source does not converge.")
 
 
+@np.errstate(over="ignore", invalid="ignore")  # An overflow is reported as an infinite norm.
 def log_solution_norm(model: Model) -> tuple[float, str]:
     """The logarithm of the 2-norm of u(T), and how it was found."""
     if math.prod(model.axes) > _FORMED_WHOLE and not (model.sources and model.varying):
@@ -176,7 +180,7 @@ def log_solution_norm(model: Model) -> tuple[float, str]:
         if all(systems) and model.sources:
             return _log(_forced_separable_norm(model, systems)), "computed axis by axis"  # type: ignore[arg-type]
         if all(systems):
-            logs = (s.log_scale + _log(float(np.linalg.norm(s.end))) for s in systems[0])  # type: ignore[union-attr]
+            logs = (s.log_scale + _log(_norm(s.end)) for s in systems[0])  # type: ignore[union-attr]
             return math.log(model.initial.norm) + sum(logs), "computed axis by axis"
     return solution(model)[1], "computed from the full solution"
 
@@ -185,10 +189,8 @@ def solution(model: Model) -> tuple[NDArray[np.complex128], float]:
     """u(T) normalised, and the logarithm of its norm."""
     system = whole_system(model)
     result = system.end[: math.prod(model.output_axes)]
-    if not np.isfinite(result).all():
-        return result.astype(complex), math.inf
-    norm = float(scipy.linalg.norm(result))
-    return result.astype(complex) / (norm or 1), system.log_scale + _log(norm)
+    norm = _norm(result)
+    return result.astype(complex) / (norm if 0 < norm < math.inf else 1), system.log_scale + _log(norm)
 
 
 def tractable_system(model: Model, tolerance: float) -> MatrixSystem:
@@ -211,5 +213,6 @@ def tractable_system(model: Model, tolerance: float) -> MatrixSystem:
     varying: Terms = [
         (function, term(function)) for function in dict.fromkeys(f for f, _ in model.varying)
     ]
-    scale = math.log(model.initial.norm)
-    return MatrixSystem(on_all_axes(lambda s: s.fixed), varying, start, len(start), scale)
+    shift = sum(system.shift for system in axes)
+    scale = math.log(model.initial.norm) + shift
+    return MatrixSystem(on_all_axes(lambda s: s.fixed), varying, start, len(start), scale, shift)

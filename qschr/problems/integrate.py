@@ -86,14 +86,15 @@ def trajectory(fixed: sp.csr_array, varying: Terms, vector: NDArray, times: NDAr
     def jacobian(t: float, _: NDArray) -> object:
         return sum(complex(w) * m for w, m in zip(weights(t), matrices, strict=True))
 
-    method = (
-        {"method": "BDF", "jac": jacobian, "rtol": 1e-10, "atol": 1e-14}
-        if is_stiff
-        else {"method": "DOP853", "rtol": 1e-12, "atol": 1e-16}
-    )
-    result = solve_ivp(
-        slope, (0, 1), vector.astype(complex), t_eval=times, max_step=1 / 64, **method
-    )
-    if not result.success:
-        raise TooLargeError(f"The classical solver gave up: {result.message}")
-    return result.y
+    method = {"method": "BDF", "jac": jacobian} if is_stiff else {"method": "DOP853"}
+    relative, scale = 1e-10 if is_stiff else 1e-12, 1.0
+    while True:
+        options = {"rtol": relative, "atol": 1e-4 * relative * scale, "max_step": 1 / 64, **method}
+        result = solve_ivp(slope, (0, 1), vector.astype(complex), t_eval=times, **options)
+        if not result.success:
+            raise TooLargeError(f"The classical solver gave up: {result.message}")
+        # A solution that has decayed far is solved again, to a tolerance of its own size.
+        final = max(float(scipy.linalg.norm(result.y[:, -1], check_finite=False)), 1e-140)
+        if not final < 1e-3 * scale or not vector.any():
+            return result.y
+        scale = final

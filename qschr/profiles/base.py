@@ -35,6 +35,11 @@ class Profile(abc.ABC):
         """The interval in which the planner may tune the one positive shape parameter."""
         return 1.0, 1.0
 
+    @property
+    def is_overridden(self) -> bool:
+        """Whether the user has made a choice that the planner would otherwise make."""
+        return any(getattr(self, name, None) is not None for name in ("p_star", "a", "d"))
+
     @abc.abstractmethod
     def left_edge(self, level: float, shape: float) -> float:
         """Where the grid should start, so that what is cut off on the left is below `level`."""

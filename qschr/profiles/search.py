@@ -108,12 +108,25 @@ class Search:
                     break
         return best
 
+    def _scanned(self, shape: float) -> Kernel:
+        """With a fixed number of points a finer grid is a shorter one, so only a scan is safe."""
+        nearest = self._tuned(0.5, shape)
+        for step in range(1, 120):
+            if nearest.error <= self.tolerance or 0.5 * 1.1**step > 10 + 4 * nearest.grid.mu_max:
+                break
+            nearest = min(
+                nearest, self._tuned(0.5 * 1.1**step, nearest.shape), key=lambda k: k.error
+            )
+        return nearest
+
     def least_mu_max(self, is_worthwhile: Callable[[Grid], bool] = lambda grid: True) -> Kernel:
         """The kernel with the least mu_max that meets the tolerance, or else the nearest miss."""
         shape = min(max(2.0, self.profile.shape_range[0]), self.profile.shape_range[1])
         good = self._tuned(self.mu_max or max(1.0, -0.6 * math.log(self.tolerance)), shape)
         if self.mu_max:
             return good
+        if self.bitsize or self.support_bitsize:
+            return self._scanned(shape)
         bad = None
         while good.error > self.tolerance:
             growth = 1.5 if bad is None else 2
