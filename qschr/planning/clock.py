@@ -65,13 +65,19 @@ def _stepping(
     that interval. Returns the terms, half, the number of steps and the series.
     """
     theta, speed = clock.schedule()
-    terms = [(speed, system.fixed), (-speed * rate(theta), sp.eye_array(len(system.start), format="csr"))]
+    terms = [
+        (speed, system.fixed),
+        (-speed * rate(theta), sp.eye_array(len(system.start), format="csr")),
+    ]
     terms += [(speed * function(theta), matrix) for function, matrix in system.varying]
     decay, turning = 0.0, np.pi * 2**clock.bitsize
     for weights, matrix in terms:
         even, odd = (abs(matrix + sign * matrix.conj().T).sum(axis=1).max() / 2 for sign in (1, -1))
         real, imaginary = np.abs(weights.real).max(), np.abs(weights.imag).max()
-        decay, turning = decay + real * even + imaginary * odd, turning + real * odd + imaginary * even
+        decay, turning = (
+            decay + real * even + imaginary * odd,
+            turning + real * odd + imaginary * even,
+        )
     steps = math.ceil(turning / 4)
     half = max(6.0, decay / steps / 2)
     return terms, half, steps, 2 * ive(np.arange(int(12 * math.sqrt(half)) + 12), half)
@@ -155,7 +161,10 @@ class _Trials:
         """Follows the error down from this rest, until it is small enough or least."""
         for step in (1, -1):
             while (error := self.best(bitsize, index)[0]) > self.tolerance:
-                if not 0 <= index + step < len(_RESTS) or self.best(bitsize, index + step)[0] >= error:
+                if (
+                    not 0 <= index + step < len(_RESTS)
+                    or self.best(bitsize, index + step)[0] >= error
+                ):
                     break
                 index += step
         return index

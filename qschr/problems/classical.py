@@ -61,7 +61,9 @@ class MatrixSystem:
 
         varying = [(function, project(matrix)) for function, matrix in self.varying]
         start = basis.conj().T @ self.start
-        return MatrixSystem(project(self.fixed), varying, start, kept.shape[1], self.log_scale, self.shift)
+        return MatrixSystem(
+            project(self.fixed), varying, start, kept.shape[1], self.log_scale, self.shift
+        )
 
 
 def strength(source: Source, time: float) -> float:
@@ -104,7 +106,12 @@ def whole_system(model: Model) -> MatrixSystem:
     shift = _decay_rate(model.fixed, model)
     start = np.concatenate([start * (model.initial.norm / scale), np.ones(count)])
     return MatrixSystem(
-        fixed - shift * sp.eye_array(len(start)), varying, start, size, math.log(scale) + shift, shift
+        fixed - shift * sp.eye_array(len(start)),
+        varying,
+        start,
+        size,
+        math.log(scale) + shift,
+        shift,
     )
 
 
@@ -190,7 +197,9 @@ def solution(model: Model) -> tuple[NDArray[np.complex128], float]:
     system = whole_system(model)
     result = system.end[: math.prod(model.output_axes)]
     norm = _norm(result)
-    return result.astype(complex) / (norm if 0 < norm < math.inf else 1), system.log_scale + _log(norm)
+    return result.astype(complex) / (norm if 0 < norm < math.inf else 1), system.log_scale + _log(
+        norm
+    )
 
 
 def tractable_system(model: Model, tolerance: float) -> MatrixSystem:

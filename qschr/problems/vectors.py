@@ -125,7 +125,9 @@ class Vector:
     def unit_array(self) -> NDArray:
         """The whole vector, normalised unless it is zero."""
         if sum(map(total_bits, self.axes)) > MAX_VECTOR_BITS:
-            raise TooLargeError(f"A vector of {math.prod(map(math.prod, self.axes)):,} entries is too large to form.")
+            raise TooLargeError(
+                f"A vector of {math.prod(map(math.prod, self.axes)):,} entries is too large to form."
+            )
         return functools.reduce(np.kron, self.unit_factors())
 
     def prepare(self, precision: float, max_temporaries: int | None) -> tuple[GateBloq, complex]:

@@ -96,7 +96,7 @@ class Search:
         """The best shape near the given one, by ever shorter steps."""
         low, high = self.profile.shape_range
         best = self._kernel(self._roomy_grid(mu_max, shape), shape)
-        for step in (1.4, 1.12, 1.04, 1.015) if low < high else ():
+        for step in (1.4, 1.25, 1.12, 1.07, 1.04, 1.015) if low < high else ():
             for factor in (step, 1 / step):
                 before = best
                 while low <= (trial := best.shape * factor) <= high:

@@ -1,12 +1,13 @@
 import numpy as np
 import pytest
 from qualtran import BloqBuilder
+from qualtran.bloqs.basic_gates import Hadamard, OnEach
 
 import qschr
 from bloqs import AmplitudeAmplification, Attempt, Diagonal, PrepareState
 from bloqs.core.base import tally
 from bloqs.qsp.fixed_point import amplified, band_phases
-from tests.consistency import assert_consistent
+from tests.consistency import assert_consistent, assert_counts_match_the_flat_circuit
 
 P = {"precision": 1e-6}
 START, VALUES = np.array([0.6, -0.8j]), np.array([0.25, -0.1])
@@ -59,3 +60,15 @@ def test_a_hand_made_attempt():
 def test_a_billion_rounds_are_counted_through_the_hierarchy():
     once, many = tally(ATTEMPT), tally(AmplitudeAmplification(ATTEMPT, 10**9))
     assert many.t_count == (2 * 10**9 + 1) * once.t_count
+
+
+@pytest.mark.parametrize("phases", [None, (0.5, 0.5, 0.0)])
+def test_a_wide_reflection_borrows_few_qubits(phases):
+    bb = BloqBuilder()
+    system, rest = bb.add_register("system", 1), bb.add_register("rest", 12)
+    rest = bb.add(OnEach(12, Hadamard()), q=rest)
+    bloq = AmplitudeAmplification(bb.finalize(system=system, rest=rest), 1, phases=phases)
+    assert tally(bloq).temporaries <= 9
+    assert_counts_match_the_flat_circuit(bloq)
+    amplitude = qschr.state_vector(bloq).flat[0]
+    assert amplitude == pytest.approx(np.sin(3 * np.arcsin(1 / 64)))

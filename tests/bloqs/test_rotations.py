@@ -58,6 +58,15 @@ def test_multiplexed_rotation(size, by_lookup):
     assert_consistent(bloq, unitary=rz(angles))
 
 
+def test_a_table_in_slices_needs_fewer_temporaries():
+    angles = np.random.default_rng(1).uniform(-2, 2, 128)
+    whole, sliced = (
+        MultiplexedRotation(angles, precision=1e-4, max_temporaries=n) for n in (None, 12)
+    )
+    assert tally(sliced).temporaries <= 12 < tally(whole).temporaries
+    assert_consistent(sliced, unitary=rz(angles))
+
+
 def test_a_bad_precision_is_refused():
     with pytest.raises(ValueError, match="precision must lie in"):
         ZRotation(0.1, precision=0)

@@ -1,0 +1,11 @@
+"""Tests start from an empty synthesis cache, which the workers share, and use one thread each."""
+
+import atexit
+import os
+import shutil
+import tempfile
+
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+if "PYTEST_XDIST_WORKER" not in os.environ:
+    os.environ["QSCHR_CACHE"] = tempfile.mkdtemp(prefix="qschr-tests-")
+    atexit.register(shutil.rmtree, os.environ["QSCHR_CACHE"], ignore_errors=True)

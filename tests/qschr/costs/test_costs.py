@@ -1,0 +1,163 @@
+import json
+import math
+
+import pytest
+import sympy
+from qualtran.resource_counting import GateCounts
+from qualtran.surface_code import AlgorithmSummary, PhysicalCostModel
+
+import qschr
+from bloqs import Oracle, Ramp
+from bloqs.core import base, synthesis
+from bloqs.qsp import phases
+from qschr import InputError
+from tests.references import ROOT, example
+
+
+@pytest.fixture(scope="module")
+def report():
+    return qschr.report(qschr.build(example("heat8")))
+
+
+def test_the_stages_add_up(report):
+    plan = report.plan
+    assert sum(stage.t_count for stage in report.stages.values()) == report.t_count
+    assert "other" not in report.stages
+    assert report.state_preparations == 2 * plan.rounds + 1
+    assert report.queries == report.state_preparations * (plan.segments * plan.degree + 1)
+    assert (report.t_count - 4 * report.and_count) / report.rotations > 40
+
+
+def test_the_table_json_and_html_agree(report):
+    data = json.loads(report.to_json())
+    for name in (
+        "t_count",
+        "qubits",
+        "queries",
+        "success_probability",
+        "error_bound",
+        "exact",
+        "mu_max",
+        "alpha",
+    ):
+        assert data[name] == getattr(report, name)
+    assert data["exact"] is True
+    assert f"{report.t_count:,}" in str(report) and f"{report.t_count:,}" in report._repr_html_()
+
+
+def test_every_field_of_a_saved_report_is_still_written(report):
+    saved = json.loads((ROOT / "tests" / "data" / "report-v1.json").read_text())
+
+    def keys(data):
+        return {
+            (k, *([] if not isinstance(v, dict) else [inner]))
+            for k, v in data.items()
+            for inner in (v if isinstance(v, dict) else [0])
+        }
+
+    assert keys(saved) <= keys(report.to_dict())
+
+
+def test_an_estimate_finds_no_phases_and_synthesises_nothing(monkeypatch):
+    def forbidden(*_):
+        raise AssertionError("An estimate must not get here.")
+
+    monkeypatch.setattr(synthesis, "synthesise", forbidden)
+    monkeypatch.setattr(phases.cache, "remember", forbidden)
+    estimate = qschr.report(qschr.build(example("heat1d"), 3e-6), estimate=True)
+    assert not estimate.exact and "ESTIMATE" in str(estimate) and estimate.t_count > 1e8
+
+
+def heat(points, time=0.01):
+    return qschr.advection_diffusion(points, "sin(pi*x)", time, diffusivity=1, epsilon=1e-6)
+
+
+def closed_form(solver, **options):
+    plan, time = solver.plan, solver.problem.time
+    form = qschr.symbolic_cost(profile=plan.profile, alpha_2=plan.h2_alpha / time, **options)
+    values = {"n": math.log2(solver.problem.size), "alpha": plan.h1_alpha / time, "T": time}
+    return form.subs(**values, epsilon=plan.epsilon, u_r=plan.norm_ratio)
+
+
+@pytest.mark.parametrize(
+    ("problem", "profile", "options", "limits"),
+    [
+        (example("heat1d"), "optimal", {}, (1.1e6, 5.5e8)),
+        (heat(2**14), "erf", {}, (5e8, 2e11)),
+        (example("transport3d"), "erf", {"axes": 3, "advected_axes": 2}, (7e4, 5.5e7)),
+    ],
+    ids=["heat1d", "16384 points", "transport3d"],
+)
+def test_exact_counts_at_scale_and_how_near_the_estimates_come(problem, profile, options, limits):
+    solver = qschr.build(problem, profile=profile)
+    exact, estimate = qschr.report(solver), qschr.report(solver, estimate=True)
+    assert exact.exact and isinstance(exact.t_count, int) and exact.error_bound <= problem.epsilon
+    assert exact.queries <= limits[0] and exact.t_count <= limits[1]
+    assert (estimate.queries, estimate.qubits) == (exact.queries, exact.qubits)
+    assert estimate.t_count == pytest.approx(exact.t_count, rel=0.03)
+    assert not base.tally(solver.propagator.evolution.encoding).rotations
+    form = closed_form(solver, **options)
+    for name in ("queries", "t_count", "qubits"):
+        assert float(getattr(form, name)) == pytest.approx(getattr(exact, name), rel=0.15)
+
+
+def test_a_billion_points_on_one_axis():
+    problem = qschr.advection_diffusion(
+        2**30, Oracle(30, 1000), 0.01, diffusivity=1, norm_lower_bound=0.8
+    )
+    report = qschr.report(qschr.build(problem, 1e-6), estimate=True)
+    assert report.error_bound <= 1e-6 and report.queries > 2 * 2**60 * 0.01
+
+
+def test_the_closed_forms_have_the_papers_scaling_and_no_loose_constants():
+    form = qschr.symbolic_cost()
+    names = {symbol.name: symbol for symbol in form.t_count.free_symbols}
+    assert set(names) == {"n", "alpha", "T", "epsilon", "u_r"}
+    scaling = names["u_r"] * names["alpha"] * names["T"] * sympy.log(1 / names["epsilon"])
+    assert sympy.simplify(form.leading_queries / scaling).is_number
+    for epsilon in (1e-6, 1e-12):
+        at = form.subs(n=30, alpha=1e6, T=1, epsilon=epsilon, u_r=2)
+        assert 0.8 < at.queries / at.leading_queries < 1.3
+    with pytest.raises(InputError, match="no symbol 'N'"):
+        form.subs(N=3)
+
+
+def test_physical_costs_are_qualtrans_for_the_true_counts(report):
+    cost = qschr.physical_cost(report)
+    gates = GateCounts(t=report.t_count - 4 * report.and_count, and_bloq=report.and_count)
+    assert gates.total_t_count() == report.t_count
+    summary = AlgorithmSummary(n_algo_qubits=report.qubits, n_logical_gates=gates)
+    assert (cost.physical_qubits, cost.hours) == (
+        cost.model.n_phys_qubits(summary),
+        cost.model.duration_hr(summary),
+    )
+    assert cost.failure_probability <= 0.01
+    assert qschr.physical_cost(report, physical_error=1e-4).code_distance < cost.code_distance
+    assert qschr.physical_cost(report, factories=4).hours < cost.hours
+    model = PhysicalCostModel.make_beverland_et_al(15)
+    assert qschr.physical_cost(report, model=model).physical_qubits == model.n_phys_qubits(summary)
+    with pytest.raises(InputError, match="Lower physical_error"):
+        qschr.physical_cost(report, failure_probability=1e-30)
+
+
+def test_the_hierarchy_names_the_papers_parts(report, monkeypatch):
+    tree = qschr.hierarchy(qschr.build(example("heat8")))
+    for name in (
+        "AmplitudeAmplification",
+        "Propagator",
+        "PrepareErfState",
+        "CenteredQFT",
+        "QSVTSequence",
+    ):
+        assert name in str(tree)
+    assert tree.t_count == report.t_count
+    assert f"HamT  ×{report.queries}, {report.stages['HAM-T'].t_count:,} T" in str(tree)
+    monkeypatch.setenv("PATH", "")
+    assert tree.to_svg() is None
+
+
+def test_any_bloq_has_a_report_without_a_plan():
+    report = qschr.report(Ramp(5))
+    assert (report.t_count, report.qubits, report.error_bound) == (16, 14, None)
+    with pytest.raises(InputError, match="Cannot count"):
+        qschr.report("heat8.toml")

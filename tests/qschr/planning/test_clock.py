@@ -1,0 +1,148 @@
+import math
+
+import numpy as np
+import pytest
+import sympy
+
+import qschr
+from qschr import InputError, LinearODE, TimeDependent
+from tests.consistency import pauli
+from tests.references import TINY, assert_solves, exact, example, grid_points, transport_matrix
+
+TURN = np.array([[0, 1.0], [-1, 0]])
+DRIVEN = exact(
+    lambda t: np.array([[-1 - 0.5 * np.sin(3 * t), t], [-t, -0.2]]),
+    [1, 0],
+    b=lambda t: np.array([0, 0.3 * np.cos(2 * t)]),
+)
+
+
+def test_matrices_that_do_not_commute_in_cirq():
+    t = sympy.Symbol("t")
+    A = TimeDependent([(1, np.diag([0.5j, -0.6])), (sympy.sin(2 * t), TURN)])
+    expected = exact(lambda t: np.diag([0.5j, -0.6]) + np.sin(2 * t) * TURN, [1, 0.3j])
+    assert_solves(qschr.build(LinearODE(A, [1, 0.3j]), 0.05, "optimal"), expected)
+
+
+def test_only_a_source_in_time_in_cirq():
+    problem = LinearODE(
+        -0.3 * np.eye(2), [1, 0], 0.5, TimeDependent([(lambda t: math.cos(4 * t), [0, 1j])])
+    )
+    expected = exact(-0.3 * np.eye(2), [1, 0], 0.5, lambda t: np.array([0, 1j * np.cos(4 * t)]))
+    assert_solves(qschr.build(problem, 0.05, "optimal"), expected)
+
+
+def test_a_hamiltonian_in_time_needs_neither_p_nor_amplification():
+    solver = qschr.build(
+        LinearODE(TimeDependent([(1j, pauli("X")), ("1j*t", pauli("Z"))]), [1, 0]), 0.05
+    )
+    assert solver.plan.grid is None and solver.plan.rounds == 0
+    assert_solves(solver, exact(lambda t: 1j * (pauli("X") + t * pauli("Z")), [1, 0]))
+
+
+def test_driven_down_to_1e_9():
+    epsilons = np.array([1e-2, 1e-4, 1e-6, 1e-8])
+    solvers = [qschr.build(example("driven"), epsilon) for epsilon in epsilons]
+    for solver in solvers:
+        assert_solves(solver, DRIVEN, qschr.emulate)
+    queries = [qschr.report(solver, estimate=True).queries for solver in solvers]
+    assert np.all(np.diff(queries / np.log(epsilons) ** 2) < 0)
+    text = str(qschr.report(solvers[0], estimate=True))
+    assert "not proved" in text and solvers[0].plan.budget.clock > 0
+
+
+@pytest.mark.filterwarnings("ignore:With these choices")
+def test_the_error_falls_exponentially_with_clock_points():
+    solvers = [
+        qschr.build(example("driven"), 1e-8, "optimal", clock_bitsize=n) for n in (3, 4, 5, 6)
+    ]
+    errors = np.array([qschr.emulate(solver).error for solver in solvers])
+    assert np.all(errors <= [solver.plan.error_bound for solver in solvers]) and errors[-1] < 1e-8
+    # An algebraic rate would gain the same factor at each doubling.
+    assert np.all(np.diff(np.log(errors[:-1] / errors[1:])[:2]) > 1)
+    assert np.all(errors[:3] < np.exp(-0.4 * 2.0 ** np.arange(3, 6)))
+
+
+@pytest.mark.parametrize(
+    ("function", "reference", "matrix"),
+    [
+        ("exp(2j*t)", lambda t: np.exp(2j * t), np.array([[0, 1], [0, 0]])),
+        (lambda t: math.sqrt(t * (1 - t)), lambda t: np.sqrt(abs(t * (1 - t))), TURN),
+        ("6*exp(-30*(t-0.5)^2)", lambda t: 6 * np.exp(-30 * (t - 0.5) ** 2), np.diag([1, 0])),
+        ("abs(t - 0.4)", lambda t: abs(t - 0.4), TURN),
+    ],
+    ids=["complex", "undefined outside", "a burst of growth", "a kink"],
+)
+def test_kinds_of_coefficient(function, reference, matrix):
+    b = TimeDependent([(1, [0.2, 0]), ("t", [0, 0.5j])])
+    solver = qschr.build(
+        LinearODE(TimeDependent([(1, TINY), (function, matrix)]), [1, 1j], b=b), 3e-3
+    )
+    expected = exact(
+        lambda t: TINY + reference(t) * matrix, [1, 1j], b=lambda t: np.array([0.2, 0.5j * t])
+    )
+    assert_solves(solver, expected, qschr.emulate)
+
+
+def test_a_deep_decay_in_time():
+    A = TimeDependent([(1, TINY), ("-120*t", np.eye(2)), ("t", TURN)])
+    expected = np.exp(-60) * exact(lambda t: TINY + t * TURN, [1, 0])
+    assert_solves(qschr.build(LinearODE(A, [1, 0]), 1e-3), expected, qschr.emulate)
+
+
+@pytest.mark.parametrize(
+    ("points", "scheme", "velocity"),
+    [(40, "central", "1 + 0.5*sin(9*t)"), (6, "upwind", "sin(40*t)")],
+)
+def test_a_pde_with_a_velocity_in_time(points, scheme, velocity):
+    options = {"diffusivity": 0.01, "velocity": velocity, "scheme": scheme, "source": "t*x"}
+    problem = qschr.advection_diffusion(points, "exp(-40*(x-0.4)^2)", 0.1, **options)
+    x, speed = grid_points(points, 1, "dirichlet")[1], sympy.lambdify("t", velocity)
+
+    def A(t):
+        return transport_matrix([points], [1], ["dirichlet"], 0.01, [speed(t)], scheme)
+
+    expected = exact(A, np.exp(-40 * (x - 0.4) ** 2), 0.1, lambda t: t * x)
+    assert_solves(qschr.build(problem, 1e-2, "optimal"), expected, qschr.emulate)
+
+
+def test_structured_operators_keep_their_cost_with_a_clock():
+    def cost(points):
+        problem = qschr.advection_diffusion(
+            [points] * 2, "sin(2*pi*x)*cos(2*pi*y)", 0.1, boundary="periodic", velocity=["1 + t", 1]
+        )
+        report = qschr.report(qschr.build(problem, 1e-3, by_comparison=True), estimate=True)
+        return report.t_count / report.queries
+
+    assert cost(512) < 1.5 * cost(16)
+
+
+@pytest.mark.parametrize(
+    "constant", [lambda t: 1.0, "sin(t)^2 + cos(t)^2", "1 + 0*t", sympy.Integer(1)]
+)
+def test_a_constant_builds_no_clock(constant):
+    solver = qschr.build(LinearODE(TimeDependent([(constant, TINY)]), [1, 0], 0.5), 0.05)
+    assert solver.plan.clock is None
+    assert_solves(solver, exact(TINY, [1, 0], 0.5), qschr.emulate)
+
+
+@pytest.mark.parametrize(
+    ("function", "message"),
+    [
+        ("1/(t - 0.3)", r"'1/\(t - 0.3\)' in term 2 of A is not finite at t = 0.3"),
+        ("log(t)", "'log.t.' in term 2 of A is not finite at t = 0"),
+        (lambda t: 1 / t, "term 2 of A must give one finite number"),
+        (lambda t: [t, t], "term 2 of A must give one finite number"),
+        (sympy.Symbol("t") * sympy.Symbol("k"), "one symbol"),
+        ("__import__('os')", "import"),
+    ],
+)
+def test_a_bad_coefficient_is_named(function, message):
+    with pytest.raises(InputError, match=message):
+        LinearODE(TimeDependent([(1, TINY), (function, TURN)]), [1, 0])
+
+
+def test_a_rough_coefficient_is_named():
+    A = TimeDependent([("1 + sin(t)", TINY), ("sign(t - 0.4)", TURN)])
+    with pytest.raises(InputError, match=r"'sign\(t - 0.4\)'.*too rough"):
+        qschr.build(LinearODE(A, [1, 0]), 1e-7)

@@ -1,0 +1,195 @@
+import numpy as np
+import pytest
+import scipy.sparse as sp
+import sympy
+from scipy.sparse.linalg import expm_multiply
+
+import qschr
+from qschr import InputError, advection_diffusion, damped_wave
+from qschr.problems.classical import log_solution_norm
+from qschr.problems.ode import model_of
+from tests.references import assert_solves, exact, example, grid_points, transport_matrix
+
+BOUNDARIES = ["dirichlet", "periodic", "neumann"]
+
+
+@pytest.mark.parametrize("boundary", BOUNDARIES)
+@pytest.mark.parametrize(
+    ("scheme", "velocity", "points"), [("central", 0.7, 4), ("upwind", 0.7, 3), ("upwind", -0.7, 4)]
+)
+def test_one_dimension_in_cirq(boundary, scheme, velocity, points):
+    options = {"boundary": boundary, "diffusivity": 0.1, "velocity": velocity, "scheme": scheme}
+    problem = advection_diffusion(points, "exp(-5*(x-0.4)^2)", 0.3, length=2, **options)
+    matrix = transport_matrix([points], [2], [boundary], 0.1, [velocity], scheme)
+    np.testing.assert_allclose(model_of(problem).fixed.matrix().toarray(), matrix, atol=1e-13)
+    x = grid_points(points, 2, boundary)[1]
+    assert_solves(
+        qschr.build(problem, 0.02, "optimal"), exact(matrix, np.exp(-5 * (x - 0.4) ** 2), 0.3)
+    )
+
+
+@pytest.mark.parametrize("points", [(3, 2), (2, 3, 2)])
+def test_several_axes_in_cirq(points):
+    count = len(points)
+    edges, lengths, velocity = BOUNDARIES[:count], [1, 2, 1.5][:count], [1, -0.5, 0.3][:count]
+    options = {"length": lengths, "boundary": edges, "diffusivity": 0.1, "velocity": velocity}
+    problem = advection_diffusion(
+        points, "(1 + x) * cos(y)", 0.1, reaction="-x*y", scheme="upwind", **options
+    )
+    x, y, *_ = np.meshgrid(
+        *(grid_points(*a)[1] for a in zip(points, lengths, edges, strict=True)), indexing="ij"
+    )
+    matrix = transport_matrix(points, lengths, edges, 0.1, velocity, "upwind") - np.diag(
+        (x * y).ravel()
+    )
+    np.testing.assert_allclose(model_of(problem).fixed.matrix().toarray(), matrix, atol=1e-13)
+    assert_solves(qschr.build(problem, 0.05, "optimal"), exact(matrix, (1 + x) * np.cos(y), 0.1))
+
+
+def test_heat_with_a_positive_reaction_and_a_source_in_cirq():
+    problem = advection_diffusion(
+        4, "sin(pi*x)", 0.2, diffusivity=0.1, reaction="3 + x", source="x"
+    )
+    x = grid_points(4, 1, "dirichlet")[1]
+    solver = qschr.build(problem, 0.02, "optimal")
+    matrix = transport_matrix([4], [1], ["dirichlet"], 0.1, [0]) + np.diag(3 + x)
+    assert solver.plan.growth_factor > 1.5
+    assert_solves(solver, exact(matrix, np.sin(np.pi * x), 0.2, x))
+
+
+def test_advection16_moves_right_and_a_negative_velocity_left():
+    x = grid_points(16, 1, "dirichlet")[1]
+    u0 = np.exp(-60 * (x - 0.3) ** 2)
+    backwards = advection_diffusion(16, u0, 0.1, velocity=-1, scheme="upwind", epsilon=0.01)
+    for problem, velocity in ((example("advection16"), 1), (backwards, -1)):
+        matrix = transport_matrix([16], [1], ["dirichlet"], 0, [velocity], "upwind")
+        result = assert_solves(
+            qschr.build(problem, profile="optimal"), exact(matrix, u0, problem.time)
+        )
+        assert x @ np.abs(result.state) ** 2 - 0.3 == pytest.approx(
+            velocity * problem.time, rel=0.2
+        )
+
+
+@pytest.mark.parametrize("boundary", BOUNDARIES)
+@pytest.mark.parametrize(
+    ("points", "damping", "push", "run"),
+    [([3], 0, 0, qschr.simulate), ([4], 0.8, 0, qschr.simulate), ([3, 4], 0.5, 1, qschr.emulate)],
+)
+def test_the_wave_equation(boundary, points, damping, push, run):
+    count = len(points)
+    problem = damped_wave(
+        points,
+        "exp(-9*(x-0.4)^2)",
+        0.2,
+        v0=f"{push}*x",
+        speed=0.8,
+        damping=damping,
+        boundary=boundary,
+    )
+    x = np.repeat(grid_points(points[0], 1, boundary)[1], np.prod(points[1:], dtype=int))
+    laplacian = transport_matrix(points, [1] * count, [boundary] * count, 0.64, [0] * count)
+    matrix = np.block([[0 * laplacian, np.eye(len(x))], [laplacian, -damping * np.eye(len(x))]])
+    expected = exact(matrix, [np.exp(-9 * (x - 0.4) ** 2), push * x], 0.2)[: len(x)]
+    assert_solves(qschr.build(problem, 0.05, "optimal"), expected, run)
+
+
+def test_a_field_in_any_form():
+    x, y = np.meshgrid(
+        grid_points(3, 1, "dirichlet")[1], grid_points(4, 1, "dirichlet")[1], indexing="ij"
+    )
+    forms = [
+        "x*y^2",
+        sympy.Symbol("x") * sympy.Symbol("y") ** 2,
+        lambda x, y: x * y**2,
+        x * y**2,
+        (x * y**2).ravel(),
+    ]
+    for form in [*forms, qschr.Separable([x[:, 0], y[0] ** 2])]:
+        model = model_of(advection_diffusion([3, 4], form, reaction=form))
+        np.testing.assert_allclose(
+            model.initial.unit_array() * model.initial.norm, (x * y**2).ravel()
+        )
+        np.testing.assert_allclose(model.fixed.matrix().diagonal(), (x * y**2).ravel())
+
+
+@pytest.mark.parametrize(
+    ("options", "source"),
+    [
+        ({"reaction": "-x - y^2"}, "axis"),
+        ({"source": "x*y"}, "axis"),
+        ({"reaction": "-x*y"}, "full"),
+    ],
+)
+def test_the_norm_at_scale_agrees_with_the_full_solution(options, source):
+    edges = ["dirichlet", "neumann"]
+    problem = advection_diffusion(
+        [40, 24],
+        "sin(3*x)*exp(y)",
+        0.3,
+        boundary=edges,
+        diffusivity=0.2,
+        velocity=[1, -0.4],
+        **options,
+    )
+    x, y = np.meshgrid(
+        grid_points(40, 1, edges[0])[1], grid_points(24, 1, edges[1])[1], indexing="ij"
+    )
+    field = sympy.lambdify(["x", "y"], next(iter(options.values())).replace("^", "**"))(
+        x, y
+    ).ravel()
+    matrix = transport_matrix([40, 24], [1, 1], edges, 0.2, [1, -0.4]) + np.diag(
+        field * ("reaction" in options)
+    )
+    enlarged = sp.csr_array(
+        np.block([[matrix, field[:, None] * ("source" in options)], [np.zeros((1, 961))]])
+    )
+    expected = np.linalg.norm(
+        expm_multiply(0.3 * enlarged, np.append(np.sin(3 * x) * np.exp(y), 1))[:-1]
+    )
+    log_norm, how = log_solution_norm(model_of(problem))
+    assert source in how and np.exp(log_norm) == pytest.approx(expected, rel=2e-5)
+
+
+@pytest.mark.parametrize("points", [1024, 20000])
+def test_the_norm_of_a_stiff_problem(points):
+    log_norm, _ = log_solution_norm(
+        model_of(advection_diffusion(points, "sin(pi*x)", 0.01, diffusivity=1))
+    )
+    rate = (2 * (points + 1) * np.sin(np.pi / 2 / (points + 1))) ** 2
+    assert log_norm == pytest.approx(np.log((points + 1) / 2) / 2 - 0.01 * rate, abs=1e-6)
+
+
+def test_a_norm_out_of_reach_is_asked_for_and_not_guessed():
+    options = {"diffusivity": 1e-3, "reaction": "-x*y"}
+    with pytest.raises(InputError, match="Give norm_lower_bound"):
+        qschr.build(advection_diffusion([1024] * 3, "x*y*z", 0.1, **options))
+    plan = qschr.build(
+        advection_diffusion([1024] * 3, "x*y*z", 0.1, norm_lower_bound=4000, **options)
+    ).plan
+    assert plan.fixed_point_phases and plan.solution_norm == pytest.approx(4000)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "options", "message"),
+    [
+        ((4, "x"), {"diffusivity": -1}, "diffusivity.*at least 0"),
+        ((4, "x"), {"diffusivity": "t - 0.5"}, "real and not negative"),
+        ((4, "x"), {"velocity": 1j}, "velocity must be a finite real"),
+        (([4, 4], "x"), {"velocity": 1}, "one value for each of the 2 axes"),
+        ((4, "x"), {"boundary": "open"}, "boundary must be one of"),
+        ((4, "x"), {"scheme": "downwind"}, "scheme"),
+        ((4, "y"), {}, "y"),
+        ((4, "1/x"), {"boundary": "periodic"}, "u0 on the grid has a NaN"),
+        ((4, [1, 2, 3]), {}, "u0 has shape"),
+        ((4, "x"), {"source": "sin(x*t)"}, "sum of products"),
+        ((4, 0), {}, "nothing to evolve"),
+        (([2] * 4, 1), {}, "one to three axes"),
+        ((4.5, 1), {}, "points must be a whole number"),
+        (([1024] * 3, "sin(x*y*z)"), {}, "too large to tabulate"),
+        ((2**30, "x"), {}, "Give a Bloq"),
+    ],
+)
+def test_bad_equations_are_refused(arguments, options, message):
+    with pytest.raises(InputError, match=message):
+        advection_diffusion(*arguments, **options)

@@ -1,0 +1,103 @@
+import json
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+
+import qschr
+from qschr.cli import PROFILES, main
+from qschr.profiles import as_profile
+from tests.references import ROOT, TINY, exact, example
+
+FILE = str(ROOT / "examples" / "tiny.toml")
+
+
+def run(capsys, *arguments):
+    try:
+        code = main([str(argument) for argument in arguments])
+    except SystemExit as stop:
+        code = stop.code
+    return code, *capsys.readouterr()
+
+
+def test_report(capsys):
+    code, out, _ = run(
+        capsys, "report", FILE, "--json", "--epsilon", "0.02", "--profile", "Optimal"
+    )
+    assert (
+        code == 0
+        and json.loads(out) == qschr.report(qschr.build(example("tiny"), 0.02, "optimal")).to_dict()
+    )
+    assert "ESTIMATE" in run(capsys, "report", FILE, "--estimate")[1]
+
+
+@pytest.mark.parametrize("method", ["fused", "emulate"])
+def test_simulate(capsys, method):
+    data = json.loads(run(capsys, "simulate", FILE, "--json", "--method", method)[1])
+    expected = exact(TINY, [1, 0], 0.5)
+    np.testing.assert_allclose(np.array(data["solution"]) @ [1, 1j], expected, atol=0.03)
+    distance = np.linalg.norm(
+        np.array(data["state"]) @ [1, 1j] - expected / np.linalg.norm(expected)
+    )
+    assert data["error"] == pytest.approx(distance) and data["success_probability"] >= 0.99
+
+
+def test_export_page_and_sweep_write_their_files(capsys, tmp_path):
+    assert run(capsys, "export", FILE, "--format", "qasm", "-o", tmp_path / "a.qasm")[:2] == (0, "")
+    assert (tmp_path / "a.qasm").read_text() == qschr.to_qasm(qschr.build(example("tiny")))
+    run(capsys, "report", FILE, "--html", tmp_path / "a.html")
+    assert (tmp_path / "a.html").read_text() == run(capsys, "report", FILE, "--html")[1]
+    outputs = ("--csv", tmp_path / "a.csv", "--plot", tmp_path / "a.png")
+    _, out, _ = run(
+        capsys, "sweep", FILE, "--epsilon", "0.05", "0.01", "--estimate", "--json", *outputs
+    )
+    assert (
+        len(json.loads(out)["rows"]) == 2 == len((tmp_path / "a.csv").read_text().splitlines()) - 1
+    )
+    assert (tmp_path / "a.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_a_problem_with_its_matrix_in_a_spreadsheets_file(capsys, tmp_path):
+    (tmp_path / "A.csv").write_bytes("−1,0;0,8\r\n−0,2;−0,3\r\n".encode("utf-16"))
+    (tmp_path / "p.toml").write_text(
+        'Time = 0.5\nepsilon = 0.05\n[ODE]\na = "A.csv"\nu0 = [[1], [0]]\n'
+    )
+    assert run(capsys, "report", tmp_path / "p.toml", "--json") == run(
+        capsys, "report", FILE, "--json"
+    )
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["report", "missing.toml"], "missing.toml"),
+        (["report", FILE, "--epsilon", "2"], "below 1"),
+        (["report", FILE, "--epsilon", "1e-17"], "double precision"),
+        (["report", FILE, "--profile", "gauss"], "invalid choice"),
+        (["report", FILE, "--json", "--html"], "Give --html a file"),
+        (["simulate", ROOT / "examples" / "heat1d.toml"], "GiB"),
+        (["export", FILE, "-o", FILE], "problem file itself"),
+        (["export", FILE, "-o", ROOT], "is a folder"),
+        (["export", FILE, "-o", "never.qasm", "--max-gates", "10"], "limit is 10"),
+        (["sweep", FILE, "--points", "4"], "Every point failed"),
+        (["sweep", FILE, "--plot", "plot.docx"], ".png"),
+        ([], "COMMAND"),
+    ],
+)
+def test_bad_input_exits_with_2_and_the_cause(capsys, arguments, message):
+    code, _, err = run(capsys, *arguments)
+    assert code == 2 and message in err and "Traceback" not in err
+
+
+@pytest.mark.parametrize(
+    "arguments", [["--help"], ["report", __file__], ["simulate", FILE, "--profile", "x"]]
+)
+def test_help_and_mistakes_are_answered_without_qualtran(arguments):
+    command = [sys.executable, "-X", "importtime", "-m", "qschr", *arguments]
+    imports = subprocess.run(command, capture_output=True, text=True, cwd=ROOT).stderr
+    assert "qschr.cli" in imports and "qualtran" not in imports and "sympy" not in imports
+
+
+def test_the_command_line_offers_every_profile():
+    assert sorted(as_profile(name).name for name in PROFILES) == sorted(qschr.profiles._BY_NAME)

@@ -1,0 +1,85 @@
+"""Solutions and matrices worked out here, without any of the library's code."""
+
+import functools
+from pathlib import Path
+
+import numpy as np
+import scipy.linalg
+from scipy.integrate import solve_ivp
+
+import qschr
+from tests.consistency import random_matrix
+
+ROOT = Path(__file__).parent.parent
+TINY = np.array([[-1.0, 0.8], [-0.2, -0.3]])
+
+
+def example(name):
+    return qschr.load(ROOT / "examples" / f"{name}.toml")
+
+
+def exact(A, u0, time=1.0, b=None):
+    """u(time). A and b may be functions of t."""
+    u0 = np.asarray(u0, complex).ravel()
+    if callable(A) or callable(b):
+
+        def slope(t, u):
+            return (A(t) if callable(A) else A) @ u + (
+                b(t) if callable(b) else 0 if b is None else b
+            )
+
+        return solve_ivp(slope, (0, time), u0, method="DOP853", rtol=1e-12, atol=1e-14).y[:, -1]
+    enlarged = np.zeros((len(u0) + 1,) * 2, complex)
+    enlarged[:-1, :-1], enlarged[:-1, -1] = A, 0 if b is None else np.ravel(b)
+    return (scipy.linalg.expm(time * enlarged) @ np.append(u0, 1))[:-1]
+
+
+def assert_solves(solver, expected, run=qschr.simulate):
+    """The promise: error <= error_bound <= epsilon, phase included, and success is likely."""
+    result, size = run(solver), scipy.linalg.norm(expected)
+    error = np.linalg.norm(result.state - expected / size)
+    assert error <= solver.plan.error_bound + 1e-14
+    assert solver.plan.error_bound <= solver.plan.epsilon
+    assert abs(result.error - error) <= 1e-10
+    assert min(result.success_probability, solver.plan.success_probability) >= 0.99
+    assert scipy.linalg.norm(result.solution - expected) <= (solver.plan.error_bound + 1e-13) * size
+    return result
+
+
+def dissipative(seed, size, spread=1.5):
+    """A complex non-normal matrix. The eigenvalues of its Hermitian part run from -spread to 0."""
+    basis = np.linalg.qr(random_matrix(seed, size))[0]
+    h2 = random_matrix(seed + 1000, size)
+    h2 = (h2 + h2.conj().T) / np.linalg.norm(h2 + h2.conj().T, 2)
+    return basis @ np.diag(np.linspace(-spread, 0, size)) @ basis.conj().T + 1j * h2
+
+
+def shift_matrix(size, offset, boundary):
+    matrix = np.zeros((size, size))
+    for row in range(size):
+        column = {"periodic": (row + offset) % size, "neumann": np.clip(row + offset, 0, size - 1)}
+        if 0 <= (j := column.get(boundary, row + offset)) < size:
+            matrix[row, j] += 1
+    return matrix
+
+
+def grid_points(size, length, boundary):
+    """The spacing and the points."""
+    h = length / (size + (boundary == "dirichlet"))
+    return h, h * (np.arange(size) + {"dirichlet": 1, "periodic": 0, "neumann": 0.5}[boundary])
+
+
+def transport_matrix(points, lengths, boundaries, diffusivity, velocities, scheme="central"):
+    total = 0
+    for axis, (size, length, edge, v) in enumerate(
+        zip(points, lengths, boundaries, velocities, strict=True)
+    ):
+        h, _ = grid_points(size, length, edge)
+        right, left, same = (shift_matrix(size, k, edge) for k in (1, -1, 0))
+        slope = (
+            (right - left) / 2 if scheme == "central" else same - left if v > 0 else right - same
+        )
+        factors = [np.eye(n) for n in points]
+        factors[axis] = diffusivity * (right - 2 * same + left) / h**2 - v * slope / h
+        total = total + functools.reduce(np.kron, factors)
+    return total

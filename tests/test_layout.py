@@ -1,0 +1,40 @@
+import ast
+
+import pytest
+
+import bloqs
+import qschr
+from tests.references import ROOT
+
+# Each part of qschr may import those before it, and none after.
+LAYERS = (
+    "errors arrays progress output expression files export simulation operators problems profiles "
+    "planning solver checking costs sweeps plots page cli __init__ __main__"
+).split()
+
+
+def imports(path):
+    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+        if isinstance(node, ast.ImportFrom):
+            yield from (f"{node.module}.{alias.name}" for alias in node.names)
+        elif isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+
+
+def test_bloqs_never_imports_qschr():
+    names = [name for path in (ROOT / "bloqs").rglob("*.py") for name in imports(path)]
+    assert names and not [name for name in names if name.startswith("qschr")]
+
+
+def test_imports_run_one_way():
+    for path in (ROOT / "qschr").rglob("*.py"):
+        layer = path.relative_to(ROOT / "qschr").parts[0].removesuffix(".py")
+        used = {name.split(".")[1] for name in imports(path) if name.startswith("qschr.")}
+        assert used <= set(LAYERS[: LAYERS.index(layer) + 1]), path
+
+
+@pytest.mark.parametrize("package", [qschr, bloqs, qschr.operators, qschr.profiles, qschr.plots])
+def test_every_public_name_is_documented_and_in_the_reference(package):
+    reference = (ROOT / "docs" / "api.md").read_text(encoding="utf-8")
+    for name in package.__all__:
+        assert getattr(package, name).__doc__ and f"`{name}" in reference, name
