@@ -59,9 +59,8 @@ def prices(rows: np.ndarray) -> list[float]:
 def main() -> None:
     figure = Figure(figsize=(10, 4.2), layout="constrained")
     wide, close = figure.subplots(1, 2, sharey=True)
-    print(
-        "| Profile | Least error | mu_max there | Order q | mu_max per digit |\n|---|--:|--:|--:|--:|"
-    )
+    print("| Profile | Least error | mu_max there | Order q | mu_max per digit |")
+    print("|---|--:|--:|--:|--:|")
     for profile in PROFILES:
         rows = curve(profile)
         mu_max, error = rows[-1]

@@ -27,7 +27,8 @@ else:
 print(json.dumps([seconds, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss, text]))
 """
 _HEAT = "qschr.advection_diffusion({}, 'sin(pi*x)', {}, diffusivity=1, epsilon=1e-6)"
-_PLUME = """qschr.advection_diffusion([{}, 1024, 1024], 'exp(-80*((x-.3)^2 + (y-.5)^2 + (z-.5)^2))', {},
+_PLUME = """qschr.advection_diffusion([{}, 1024, 1024],
+    'exp(-80*((x-.3)^2 + (y-.5)^2 + (z-.5)^2))', {},
     boundary=['dirichlet', 'periodic', 'neumann'], diffusivity=1e-3, velocity=[1, 0.5, 0],
     reaction=-0.1, epsilon=1e-4)"""
 
@@ -57,7 +58,7 @@ GROUPS = [
     [("heat1d, 10 times the time, empty cache", _report(_HEAT.format(1024, 0.1)))],
     [("heat1d, 10 times the unknowns, empty cache", _report(_HEAT.format(10240, 0.01)))],
     _cold_warm_estimate("transport3d", "erf"),
-    [("transport3d, 10 times the time, empty cache", _report(_PLUME.format(1024, 2.0)))],
+    [("transport3d, a tenth of the time, empty cache", _report(_PLUME.format(1024, 0.02)))],
     [("transport3d, 10 times the unknowns, empty cache", _report(_PLUME.format(10240, 0.2)))],
     [("gusts report (1024 points, with a clock), empty cache", _report(_file("gusts")))],
 ]

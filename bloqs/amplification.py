@@ -11,6 +11,7 @@ from qualtran import Signature
 from bloqs.core.base import GateBloq, Repeat, tally
 from bloqs.core.builder import Circuit
 from bloqs.core.netlist import CNOT, Wires, X, on
+from bloqs.core.table import as_tuple
 from bloqs.encodings.base import GateBlockEncoding
 from bloqs.imported import adopt
 from bloqs.rotations import precision_field, rotate_z
@@ -170,7 +171,7 @@ class AmplitudeAmplification(GateBloq):
     attempt: GateBloq = attrs.field(converter=adopt)
     rounds: int = attrs.field(validator=attrs.validators.ge(0))
     phases: tuple[float, ...] | None = attrs.field(
-        default=None, converter=attrs.converters.optional(tuple), kw_only=True
+        default=None, converter=attrs.converters.optional(as_tuple), kw_only=True
     )
     precision: float = precision_field()
 

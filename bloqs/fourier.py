@@ -14,7 +14,7 @@ from bloqs.rotations import in_half_turns, precision_field, rotate_z, shift_phas
 
 @attrs.frozen(cache_hash=True)
 class CenteredQFT(GateBloq):
-    r"""The paper's $\Phi$: $|k\rangle \mapsto N^{-1/2} \sum_j e^{2\pi i (k - N/2) j / N} |j\rangle$.
+    r"""The paper's $\Phi$, $|k\rangle \to \sum_j e^{2\pi i (k - N/2) j/N} |j\rangle / \sqrt{N}$.
 
     A controlled phase is three rotations, two of them on one qubit. Those are merged, which leaves
     one rotation for each pair of qubits, a third of what Qualtran's `QFTTextBook` would need.

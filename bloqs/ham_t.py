@@ -6,6 +6,7 @@ from functools import cached_property
 import attrs
 import numpy as np
 from qualtran import Signature
+from qualtran.bloqs.block_encoding import BlockEncoding
 
 from bloqs.core.base import GateBloq
 from bloqs.core.builder import Circuit
@@ -15,7 +16,9 @@ from bloqs.encodings.elementary import Ramp
 from bloqs.encodings.external import as_encoding
 from bloqs.rotations import precision_field
 
-_optional_encoding = attrs.converters.optional(as_encoding)
+
+def _optional_encoding(encoding: BlockEncoding | None) -> Encoding | None:
+    return None if encoding is None else as_encoding(encoding)
 
 
 def _as_sum(encoding: Encoding) -> LinearCombination:
@@ -28,8 +31,8 @@ def _as_sum(encoding: Encoding) -> LinearCombination:
 class HamT(Encoding):
     r"""Block-encodes $\sum_k |k\rangle\langle k| \otimes (\mu_k H_1 - H_2)$, and is self-inverse.
 
-    Here $\mu_k = \mu_{max} (2k/N - 1)$, and `alpha` is $\alpha_1 \mu_{max} + \alpha_2$. The terms of
-    linear combinations in H1 and H2 join one selection, so there is a single PREPARE.
+    Here $\mu_k = \mu_{max} (2k/N - 1)$, and `alpha` is $\alpha_1 \mu_{max} + \alpha_2$. The terms
+    of linear combinations in H1 and H2 join one selection, so there is a single PREPARE.
 
     Args:
         h1: Any Qualtran block-encoding of the Hermitian matrix H1, or None for zero.

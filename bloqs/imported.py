@@ -67,7 +67,7 @@ def _decomposition(bloq: Bloq) -> CompositeBloq | None:
 def _soquets(owner: object, registers: Iterable[Register]) -> Iterator[Soquet]:
     for reg in registers:
         for index in reg.all_idxs():
-            yield Soquet(owner, reg, index)  # type: ignore[arg-type]
+            yield Soquet(owner, reg, index)
 
 
 class _Trace:
@@ -198,7 +198,7 @@ class Imported(GateBloq):
             c.add(bloq, wires)
         elif type(bloq) in _AXES:
             is_power = hasattr(bloq, "exponent")
-            h = float(bloq.exponent) if is_power else float(bloq.angle) / math.pi  # type: ignore[attr-defined]
+            h = float(bloq.exponent) if is_power else float(bloq.angle) / math.pi
             basis = {"x": (on(H, wires),), "y": y_basis(wires[0]), "z": ()}[_AXES[type(bloq)]]
             with c.frame(*basis):
                 rotate_z(c, wires[0], h, eps)
@@ -222,7 +222,7 @@ class Imported(GateBloq):
         elif type(bloq) is qualtran.Controlled:
             spec, value, size = bloq.ctrl_spec, 0, bloq.ctrl_spec.num_qubits
             for dtype, values in zip(spec.qdtypes, spec.cvs, strict=True):
-                for bit in dtype.to_bits_array(np.ravel(values)).flat:  # type: ignore[arg-type]
+                for bit in dtype.to_bits_array(np.ravel(values)).flat:
                     value = 2 * value + int(bit)
             with c.when(wires[:size], value):
                 c.add(adopt(bloq.subbloq), wires[size:])

@@ -10,7 +10,7 @@ from qualtran import Bloq, Signature
 
 from bloqs.core.base import GateBloq
 from bloqs.core.builder import Circuit
-from bloqs.core.table import bits_for
+from bloqs.core.table import as_tuple, bits_for
 from bloqs.imported import adopt
 from bloqs.rotations import precision_field, shift_phase
 from bloqs.states import PrepareState
@@ -49,8 +49,8 @@ class PrepareInitialState(GateBloq):
         system: m, then the state.
     """
 
-    amplitudes: tuple[complex, ...] = attrs.field(converter=tuple)
-    states: tuple[GateBloq | None, ...] = attrs.field(converter=tuple)
+    amplitudes: tuple[complex, ...] = attrs.field(converter=as_tuple)
+    states: tuple[GateBloq | None, ...] = attrs.field(converter=as_tuple)
     precision: float = precision_field()
 
     @cached_property

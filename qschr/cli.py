@@ -165,7 +165,7 @@ def _parser() -> argparse.ArgumentParser:
         "--method",
         choices=("fused", "gates", "emulate"),
         default="fused",
-        help="runs of gates at once (default), gate by gate, or a classical emulation without gates",
+        help="runs of gates at once (default), gate by gate, or a classical emulation",
     )
 
     sub = command(_export, "write the Clifford+T circuit")

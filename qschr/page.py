@@ -4,6 +4,7 @@ import base64
 import html
 import io
 
+import matplotlib
 from matplotlib.figure import Figure
 
 from qschr import plots
@@ -26,7 +27,8 @@ pre, .wide { overflow-x: auto }
 
 def _image(figure: Figure, description: str) -> str:
     drawing = io.BytesIO()
-    figure.savefig(drawing, format="svg", metadata={"Date": None})
+    with matplotlib.rc_context({"svg.hashsalt": "qschr"}):  # The same report gives the same page.
+        figure.savefig(drawing, format="svg", metadata={"Date": None})
     data = base64.b64encode(drawing.getvalue()).decode()
     return f'<img alt="{description}" src="data:image/svg+xml;base64,{data}">'
 

@@ -125,10 +125,10 @@ def solution(result: Simulation) -> Figure:
         : 1 + is_complex
     ]:
         suffix = f", {name} part" * bool(is_complex)
-        left.plot(index, part(result.reference), color=colour, linewidth=1, label="scipy" + suffix)  # type: ignore[operator]
+        left.plot(index, part(result.reference), color=colour, linewidth=1, label="scipy" + suffix)
         left.plot(
             index, part(result.solution), "o", color=colour, markersize=4, label="qschr" + suffix
-        )  # type: ignore[operator]
+        )
     left.set(xlabel="unknown", ylabel="u(T)", title=result.method.split(",")[0].capitalize())
     left.legend(frameon=False)
     difference = np.abs(result.state - result.reference / scipy.linalg.norm(result.reference))

@@ -49,7 +49,7 @@ class Solver(GateBloq):
     @property
     def propagator(self) -> Propagator:
         """The block-encoding of exp(A * time), before amplification."""
-        return self.amplified.attempt.propagator  # type: ignore[attr-defined]
+        return self.amplified.attempt.propagator
 
     def circuit(self, c: Circuit) -> None:
         c.add(self.amplified, *(c[reg.name] for reg in self.signature))
@@ -93,7 +93,7 @@ def build(
         model, epsilon, as_profile(profile), problem.norm_lower_bound, choices
     )
     if plan.error_bound > epsilon:
-        message = f"With these choices the error bound is {plan.error_bound:.3g}, above epsilon = {epsilon:.3g}."
+        message = f"With these choices the error bound is {plan.error_bound:.3g}, above epsilon."
         warnings.warn(message, stacklevel=2)
     return Solver(circuit, plan, problem, system)
 

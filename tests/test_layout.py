@@ -1,4 +1,5 @@
 import ast
+import re
 
 import pytest
 
@@ -37,4 +38,6 @@ def test_imports_run_one_way():
 def test_every_public_name_is_documented_and_in_the_reference(package):
     reference = (ROOT / "docs" / "api.md").read_text(encoding="utf-8")
     for name in package.__all__:
-        assert getattr(package, name).__doc__ and f"`{name}" in reference, name
+        assert getattr(package, name).__doc__ and re.search(rf"`(qschr\.)?{name}\b", reference), (
+            name
+        )

@@ -34,10 +34,10 @@ class _Soquets:
                 for other, bit in zip(held, self._bb.split(soquet), strict=True):
                     self._put_group((other,), bit)
             bits.append(self._groups[wire][1])
-        return bits[0] if len(bits) == 1 else self._bb.join(bits, register.dtype)  # type: ignore[arg-type]
+        return bits[0] if len(bits) == 1 else self._bb.join(bits, register.dtype)
 
     def put(self, register: Register, wires: Wires, soquets: SoquetT) -> None:
-        for group, soquet in zip(_groups(register, wires), np.ravel(soquets), strict=True):  # type: ignore[call-overload]
+        for group, soquet in zip(_groups(register, wires), np.ravel(soquets), strict=True):
             self._put_group(group, soquet)
 
     def take(self, register: Register, wires: Wires) -> SoquetT:

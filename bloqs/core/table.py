@@ -1,6 +1,8 @@
 """An array that a frozen Bloq can hold."""
 
 import hashlib
+from collections.abc import Iterable
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -51,3 +53,8 @@ def padded(values: ArrayLike, bitsize: int) -> NDArray:
 def bits_for(size: int) -> int:
     """The fewest qubits that index `size` things."""
     return (int(size) - 1).bit_length()
+
+
+def as_tuple(items: Iterable[Any]) -> tuple[Any, ...]:
+    """The converter of a frozen Bloq's field that may be given as any iterable."""
+    return tuple(items)

@@ -60,6 +60,6 @@ class Encoding(GateBlockEncoding):
                 return tuple(map(tune, value))
             return value.tuned(**options) if isinstance(value, Encoding) else value  # type: ignore[arg-type]
 
-        names = [field.name for field in attrs.fields(type(self))]  # type: ignore[misc]
+        names = [field.name for field in attrs.fields(type(self))]
         changes = {name: options.get(name, tune(getattr(self, name))) for name in names}
         return attrs.evolve(self, **changes)  # type: ignore[misc]

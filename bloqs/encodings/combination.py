@@ -10,7 +10,7 @@ import numpy as np
 
 from bloqs.clock import ClockCoefficients
 from bloqs.core.builder import Circuit
-from bloqs.core.table import Table, bits_for
+from bloqs.core.table import Table, as_tuple, bits_for
 from bloqs.core.tally import Tally
 from bloqs.encodings.base import Encoding
 from bloqs.encodings.selector import ComparedSelector, RotatedSelector, cheapest_selector
@@ -18,7 +18,7 @@ from bloqs.rotations import precision_field
 
 
 def _fractions(weights: Iterable[float | Fraction]) -> tuple[Fraction, ...]:
-    return tuple(map(Fraction, weights))
+    return tuple(Fraction(weight) for weight in weights)
 
 
 @attrs.frozen(cache_hash=True)
@@ -36,7 +36,7 @@ class LinearCombination(Encoding):
         n_factored: See `factor`.
     """
 
-    terms: tuple[Encoding, ...] = attrs.field(converter=tuple)
+    terms: tuple[Encoding, ...] = attrs.field(converter=as_tuple)
     weights: tuple[Fraction, ...] = attrs.field(converter=_fractions)
     schedule: Table | None = attrs.field(
         default=None, converter=attrs.converters.optional(Table), kw_only=True

@@ -21,7 +21,7 @@ from bloqs.rotations import precision_field
 
 
 def _cosine_sine(blocks: NDArray) -> list[tuple[int, NDArray]]:
-    """A block-diagonal unitary in time order: diagonals (-1, entries) and Y turns (qubit, angles)."""
+    """Factors of a block-diagonal unitary: diagonals (-1, entries) and Y turns (qubit, angles)."""
     count, size = blocks.shape[:2]
     if size == 1:
         return [(-1, blocks.ravel())]

@@ -59,7 +59,7 @@ class Oracle(GateBlockEncoding):
         raise DecomposeTypeError("An Oracle has a stated cost but no gates.")
 
     def shortcut(self, *, controlled: bool, exact: bool) -> Tally:
-        return Tally(t_gates=self.t_count, oracles=1, temporaries=self.n_temporaries, exact=False)  # type: ignore[arg-type]
+        return Tally(t_gates=self.t_count, oracles=1, temporaries=self.n_temporaries, exact=False)
 
 
 @attrs.frozen(cache_hash=True)

@@ -5,6 +5,7 @@ import math
 import attrs
 
 from bloqs.core.builder import Circuit
+from bloqs.core.table import as_tuple
 from bloqs.encodings.base import Encoding
 
 
@@ -18,7 +19,7 @@ class Tensor(Encoding):
     """
 
     bitsize: int
-    factors: tuple[tuple[int, Encoding], ...] = attrs.field(converter=tuple, default=())
+    factors: tuple[tuple[int, Encoding], ...] = attrs.field(converter=as_tuple, default=())
 
     def __attrs_post_init__(self) -> None:
         end = 0

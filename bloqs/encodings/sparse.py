@@ -34,7 +34,8 @@ def _colour(bitsize: int, rows: Table, columns: Table, entries: Table) -> _Match
     order = np.argsort(-np.abs(parts), kind="stable")[: np.count_nonzero(parts)]
     is_imaginary, index = np.divmod(order, len(entries))
     lower, upper, sizes = rows.array[index], columns.array[index], parts[order]
-    used, colours, weights = [0] * 2**bitsize, [], []
+    used, colours = [0] * 2**bitsize, []
+    weights: list[float] = []
     for i, j, size in zip(lower.tolist(), upper.tolist(), sizes.tolist(), strict=True):
         taken = used[i] | used[j]
         free = ~taken & (taken + 1)

@@ -147,7 +147,7 @@ def _complement(f: list[arb], touches_one: bool, precision: int) -> list[acb]:
 
 def _half_turns(radians: arb) -> Fraction:
     scaled = (radians / arb.pi() * arb(2) ** ANGLE_BITS + 0.5).mid().floor()
-    return Fraction(int(scaled.unique_fmpz()), 2**ANGLE_BITS)
+    return Fraction(int(scaled.fmpz()), 2**ANGLE_BITS)
 
 
 def _strip(f: list[arb], g: list[acb]) -> tuple[list[Fraction], list[Fraction], arb]:

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bloqs.core import cache
+from bloqs.core.table import as_tuple
 from bloqs.qsp.polynomial import Polynomial
 
 
@@ -20,8 +21,8 @@ class Phases:
         twists: The Z angles before each of those, and one more at the end. Usually all zero.
     """
 
-    tilts: tuple[Fraction, ...] = attrs.field(converter=tuple)
-    twists: tuple[Fraction, ...] = attrs.field(converter=tuple)
+    tilts: tuple[Fraction, ...] = attrs.field(converter=as_tuple)
+    twists: tuple[Fraction, ...] = attrs.field(converter=as_tuple)
 
     def response(self, s: NDArray[np.float64]) -> NDArray[np.complex128]:
         """The polynomial that these angles apply, in double precision."""

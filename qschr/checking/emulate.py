@@ -77,7 +77,7 @@ def _by_chebyshev(h1: sp.csr_array, h2: sp.csr_array, start: NDArray, norm: floa
 def _evolver(
     system: System, fraction: float, mu_max: float, n_modes: int
 ) -> tuple[_Evolver, NDArray | None]:
-    """The cheapest way to evolve each mode, and the basis that it uses, on the unpadded unknowns."""
+    """The cheapest way to evolve each mode on the unpadded unknowns, and the basis it uses."""
     enlarged, clock = system.enlarged, system.clock
     blocks = np.zeros(
         (enlarged.fixed.size // math.prod(enlarged.model.axes), math.prod(enlarged.model.axes)),
@@ -117,7 +117,7 @@ def _evolver(
 
 
 def _modes(solver: Solver) -> tuple[NDArray[np.float64], NDArray, NDArray]:
-    """mu_k, the profile's unit spectrum, and the weights c_k / alpha with which the modes are read."""
+    """mu_k, the profile's unit spectrum, and each mode's weight c_k / alpha."""
     kernel = solver.plan.kernel
     if kernel is None:
         return np.zeros(1), np.ones(1), np.ones(1)
@@ -176,11 +176,12 @@ class Emulation(Simulation):
 
 
 def emulate(solver: Solver, *, progress: bool = True) -> Emulation:
-    """What the solver would give with ideal gates, computed classically and not from its circuit."""
+    """What the solver would give with ideal gates, computed classically, not from its circuit."""
     system, plan = system_of(solver), solver.plan
     if system.bitsize > 20 or tally(solver, exact=False).oracles:
         raise TooLargeError(
-            f"Emulation needs matrices on at most 20 qubits and no Oracle. This has {system.bitsize}."
+            f"Emulation needs matrices, on at most 20 qubits, but this system has "
+            f"{system.bitsize} qubits or holds an Oracle."
         )
     mu, _, weights = _modes(solver)
     evolve, basis = _evolver(system, 1.0, plan.mu_max, len(mu))

@@ -62,7 +62,7 @@ class Simulation:
 def compare(
     solver: Solver, first: NDArray, final: NDArray, probability: float, method: str
 ) -> dict:
-    """The fields of a `Simulation`, from the unknowns' amplitudes before and after amplification."""
+    """The fields of a `Simulation`, from the amplitudes before and after amplification."""
     state = final / (np.linalg.norm(final) or 1)
     direction, log_norm = solution(model_of(solver.problem))
     return {
@@ -94,7 +94,7 @@ def simulate(
     states = evolve(
         solver.amplified, parts, None, method=method, max_qubits=max_qubits, progress=progress
     )
-    first, final = (state[(slice(None), *[0] * (state.ndim - 1))].copy() for state in states)
+    first, final = (state.reshape(len(state), -1)[:, 0].copy() for state in states)
     label = "Cirq, gate by gate" if method == "gates" else "Cirq, with runs of gates fused"
     kept, probability = positions(solver.problem.axes), float(np.linalg.norm(final)) ** 2
     return Simulation(**compare(solver, first[kept], final[kept], probability, label))

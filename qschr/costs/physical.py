@@ -45,8 +45,9 @@ class PhysicalCost:
 
     def __str__(self) -> str:
         return (
-            f"Estimate: {self.physical_qubits:,} physical qubits at code distance {self.code_distance}, "
-            f"for {self.hours:.3g} hours, with a {self.failure_probability:.2g} chance of a logical error"
+            f"Estimate: {self.physical_qubits:,} physical qubits at code distance "
+            f"{self.code_distance}, for {self.hours:.3g} hours, with a "
+            f"{self.failure_probability:.2g} chance of a logical error"
         )
 
 
@@ -105,17 +106,17 @@ def physical_cost(
             PhysicalCostModel(hardware, SimpleDataBlock(data_d=distance), chosen, scheme), summary
         )
 
-    found = []
-    for pair in _FACTORY_DISTANCES:
-        index = bisect.bisect(
-            _DATA_DISTANCES,
-            False,
-            key=lambda d, p=pair: layout(*p, d).failure_probability <= budget,
-        )  # type: ignore[misc]
-        found += [layout(*pair, distance) for distance in _DATA_DISTANCES[index : index + 1]]
+    def least_distance(first: int, second: int) -> list[PhysicalCost]:
+        def is_enough(distance: int) -> bool:
+            return layout(first, second, distance).failure_probability <= budget
+
+        index = bisect.bisect(_DATA_DISTANCES, False, key=is_enough)
+        return [layout(first, second, d) for d in _DATA_DISTANCES[index : index + 1]]
+
+    found = [cost for pair in _FACTORY_DISTANCES for cost in least_distance(*pair)]
     if not found:
         raise InputError(
-            f"Two levels of distillation cannot supply {report.t_count:.2g} T gates within a failure "
+            f"Two-level distillation cannot supply {report.t_count:.2g} T gates within a failure "
             f"probability of {budget:g}. Lower physical_error, or pass a model of your own."
         )
     return min(found, key=lambda cost: (cost.physical_qubits * cost.hours, cost.physical_qubits))

@@ -1,5 +1,7 @@
 """Closed forms for the cost of a large problem. They are estimates, tested against exact counts."""
 
+from typing import TypeAlias
+
 import attrs
 import sympy
 
@@ -14,7 +16,7 @@ _ATTEMPTS = 1.47  # per unit of 1 / amplitude, for 99% success
 _ALPHA = 2.2  # the propagator's, where the planner settles
 _PROFILE_SHARE, _POLYNOMIAL_SHARE, _ROTATION_SHARE = 0.67, 0.1, 0.22
 
-_Value = sympy.Expr | float | None
+_Value: TypeAlias = sympy.Expr | float | None
 
 
 @attrs.frozen(kw_only=True)
@@ -40,7 +42,7 @@ class SymbolicCost:
         symbols = {symbol.name: symbol for form in forms.values() for symbol in form.free_symbols}
         if unknown := values.keys() - symbols.keys():
             raise InputError(
-                f"There is no symbol {min(unknown)!r}. The symbols are {', '.join(sorted(symbols))}."
+                f"There is no symbol {min(unknown)!r}, only {', '.join(sorted(symbols))}."
             )
         pairs = {symbols[name]: value for name, value in values.items()}
         return SymbolicCost(**{name: form.subs(pairs).evalf(6) for name, form in forms.items()})

@@ -65,7 +65,7 @@ class Hierarchy:
         """A drawing, or None if Graphviz's `dot` is missing or fails."""
         if (dot := shutil.which("dot")) is None:
             return None
-        style = 'rankdir=LR; nodesep=0.12; node [shape=box style=rounded fontname="sans-serif" fontsize=10]'
+        style = "rankdir=LR; nodesep=0.12; node [shape=box fontname=Helvetica fontsize=10]"
         source = "\n".join(["digraph {", style, *self._dot(itertools.count(), None), "}"])
         drawn = subprocess.run([dot, "-Tsvg"], input=source, capture_output=True, encoding="utf-8")
         return drawn.stdout[drawn.stdout.find("<svg") :] if drawn.returncode == 0 else None
@@ -88,7 +88,7 @@ def _parts(bloq: GateBloq, calls: int) -> Iterator[tuple[GateBloq, int]]:
     elif type(_core(bloq)).__name__ not in ("Oracle", "ZRotation", "Lookup"):
         for part, count in Counter(step.bloq for step in steps(netlist_of(bloq))).items():
             if not is_gate(part):
-                yield from _shown(part, calls * count)  # type: ignore[arg-type]
+                yield from _shown(part, calls * count)
 
 
 def _shown(bloq: GateBloq, calls: int) -> Iterator[tuple[GateBloq, int]]:

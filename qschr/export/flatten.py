@@ -86,7 +86,7 @@ def operations(bloq: Bloq, qubits: Wires) -> tuple[Operation, ...]:
         values = zip(qubits, (bloq.cv1, bloq.cv2), strict=False)
         flips = [Operation("x", (q,)) for q, value in values if not value]
         body = _AND_INVERSE if bloq.uncompute else _AND
-        middle = (Operation(name, tuple(qubits[i] for i in where)) for name, *where in body)  # type: ignore[arg-type,index]
+        middle = (Operation(name, tuple(qubits[i] for i in where)) for name, *where in body)
         return (*flips, *middle, *flips)
     if isinstance(bloq, GlobalPhase):
         return (Operation("phase", (), float(bloq.exponent)),)

@@ -65,7 +65,7 @@ def from_block_encoding(
     self_inverse: bool = False,
     h1_bounds: tuple[float, float] | None = None,
 ) -> Operator:
-    """An operator from any Qualtran block-encoding of A, or from those of H1 and H2 in A = H1 + i H2.
+    """A = H1 + i H2, from any Qualtran block-encoding of A, or from those of H1 and H2.
 
     Args:
         A: Encodes the whole operator. A query to HAM-T calls it four times.

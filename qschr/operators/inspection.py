@@ -144,7 +144,7 @@ def _cost(part: Hermitian) -> tuple[float, float]:
     for term in terms:
         atom = term.factors[0][1]
         if isinstance(atom, Dense) and (size := len(atom.matrix)) > 4:
-            is_mixed = atom.matrix.array.real.any() and atom.matrix.array.imag.any()
+            is_mixed = bool(atom.matrix.array.real.any() and atom.matrix.array.imag.any())
             t_count += size * (1 + is_mixed) * min(size * _ROTATION_T, 8 * size + 50 * _ROTATION_T)
         else:
             tuned = term.tuned(precision=2 ** (-_ROTATION_T / 3), by_comparison=False)

@@ -192,7 +192,8 @@ class Operator:
         )
 
     def __repr__(self) -> str:
-        return f"<Operator on {self.axes} points, with {len(self.h1.terms) + len(self.h2.terms)} terms>"
+        count = len(self.h1.terms) + len(self.h2.terms)
+        return f"<Operator on {self.axes} points, with {count} terms>"
 
 
 def _outwards(bounds: Range) -> tuple[float, float]:

@@ -86,7 +86,7 @@ def _tight_top(operator: Operator) -> Fraction:
     if not is_cheap_to_factor(h) or not _is_above(float(high) - _NOTICEABLE_GROWTH, h):
         return high
     top, bottom = float(high), float(low)
-    while top - bottom > max(_NOTICEABLE_GROWTH, slack):
+    while top - bottom > max(_NOTICEABLE_GROWTH, float(slack)):
         middle = (top + bottom) / 2
         top, bottom = (middle, bottom) if _is_above(middle, h) else (top, middle)
     return min(high, Fraction(top) + slack)

@@ -122,7 +122,7 @@ class Blueprint:
         return at(level)
 
     def narrowed(self) -> "Blueprint":
-        """With the state preparations no wider than the evolution, if that costs next to nothing."""
+        """With the state preparations no wider than the evolution, if that costs little."""
         sequence, wide = self.sequence(), self.estimate()
         needed = tally(sequence, exact=False).temporaries if sequence else wide.temporaries
         for limit in sorted({needed, (needed + wide.temporaries) // 2} - {wide.temporaries}):

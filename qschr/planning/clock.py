@@ -1,9 +1,9 @@
 """The ramped clock: its shape, and an estimate of the error that it makes.
 
 A Gaussian pulse goes once round a ring of clock values s, and the generator at s is
-theta'(s) A(theta(s)). The time theta rises from 0 to T with erf-shaped ramps, and stands still where
-the pulse starts and ends. So every part of the pulse sees the whole evolution, and the clock leaves
-unentangled. The error falls exponentially with the number of points if A(t) is analytic.
+theta'(s) A(theta(s)). The time theta rises from 0 to T with erf-shaped ramps, and stands still
+where the pulse starts and ends. So every part of the pulse sees the whole evolution, and the clock
+leaves unentangled. The error falls exponentially with the number of points if A(t) is analytic.
 """
 
 import functools
@@ -44,7 +44,7 @@ class Clock:
     width: float
 
     def schedule(self) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
-        """theta / T at each point, and its rate of change while the pulse goes round in unit time."""
+        """theta / T at each point, and its rate of change as the pulse goes round in unit time."""
         size, ramp = 2**self.bitsize, math.sqrt(2) * self.width
         rise, fall = ((np.arange(size + 1) - edge) / ramp for edge in (self.rest, size - self.rest))
 
@@ -195,6 +195,6 @@ def choose_clock(
                     return clock, error
     raise InputError(
         f"The coefficient {_roughest(coefficients).name} is too rough or too fast for this "
-        f"epsilon: with {2**MAX_CLOCK_BITS} clock points the error is still {error / tolerance:.3g} "
+        f"epsilon: with {2**MAX_CLOCK_BITS} clock points the error is {error / tolerance:.3g} "
         "times its share of the budget. Raise epsilon, smooth the coefficient, or shorten the time."
     )

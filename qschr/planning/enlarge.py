@@ -68,13 +68,11 @@ def _coupled(bounds: Range, coupling: float) -> Range:
     """The range of [[h, c/2], [c/2, 0]], for h within the bounds."""
 
     def push(h: Fraction) -> Fraction:
-        return (
-            Fraction((1 + 2.0**-48) * coupling**2 / 2 / (math.hypot(h, coupling) + abs(h)))
-            if coupling
-            else Fraction(0)
-        )
+        distance = coupling**2 / 2 / (math.hypot(h, coupling) + abs(h)) if coupling else 0.0
+        return Fraction((1 + 2.0**-48) * distance)
 
-    return Range(min(bounds.low, 0) - push(bounds.low), max(bounds.high, 0) + push(bounds.high))
+    low, high = Range.of(*bounds, 0)
+    return Range(low - push(bounds.low), high + push(bounds.high))
 
 
 def _own_range(model: Model, fraction: float) -> Range:
@@ -110,27 +108,17 @@ class Enlarged:
     def ranges(self, fractions: NDArray[np.float64]) -> list[Range]:
         """Bounds on the eigenvalues of the Hermitian part, at each of these times."""
         model = self.model
-        own = (
-            [_own_range(model, t) for t in fractions]
-            if model.varying
-            else [_own_range(model, 0)] * len(fractions)
-        )
-        if not model.sources:
-            return own
-        squares = sum(
-            np.abs(
-                size
-                * (source.coefficient(fractions) if source.coefficient else np.ones(len(fractions)))
+        own = [_own_range(model, t) for t in fractions[: None if model.varying else 1]]
+        own *= len(fractions) // len(own)
+        squares = np.zeros(len(fractions))
+        for size, source in zip(self.couplings, model.sources, strict=True):
+            squares += (
+                np.abs(size * (source.coefficient(fractions) if source.coefficient else 1)) ** 2
             )
-            ** 2
-            for size, source in zip(self.couplings, model.sources, strict=True)
-        )
-        return [
-            _coupled(bounds, math.sqrt(square)) for bounds, square in zip(own, squares, strict=True)
-        ]  # type: ignore[call-overload]
+        return list(map(_coupled, own, np.sqrt(squares).tolist())) if model.sources else own
 
     def growth_rate(self) -> np.polynomial.Chebyshev:
-        """A polynomial in t that stays about at or above the top eigenvalue, with a small integral."""
+        """A polynomial in t that follows the top eigenvalue from above, with a small integral."""
         tops = np.array([float(bounds.high) for bounds in self.ranges(_NODES)])
         fits = [
             np.polynomial.Chebyshev.fit(_NODES, tops, degree, domain=[0, 1]) for degree in range(5)
@@ -140,7 +128,7 @@ class Enlarged:
 
 
 def _block_scale(model: Model, total_strength: float) -> float:
-    """The source blocks' norm over the sources' strength: larger means less growth, but more norm."""
+    """The source blocks' norm over their strength. More means less growth, but more norm."""
     bounds = [_own_range(model, t) for t in (_NODES[::4] if model.varying else [0])]
     top = float(np.mean([float(b.high) for b in bounds]))
     spread = float(max(b.high - b.low for b in bounds))

@@ -130,7 +130,7 @@ class _Planner:
             raise InputError(
                 f"The {self.profile.name} profile cannot certify epsilon = {self.epsilon:.2g} in "
                 f"double precision on a grid of practical size: it comes no nearer than "
-                f"{kernel.error / tolerance:.3g} times its share of the error. Raise epsilon{advice}."
+                f"{kernel.error / tolerance:.3g} times its share. Raise epsilon{advice}."
             )
         return kernel
 

@@ -50,7 +50,7 @@ def plain_rounds(low: float) -> int:
 
 
 def choose_amplification(low: float, high: float, rounds: int | None) -> Amplification:
-    """Plain rounds where they do not overshoot the band of amplitudes, and otherwise phased ones."""
+    """Plain rounds where they do not overshoot the band of amplitudes, or else phased ones."""
     count = plain_rounds(low) if rounds is None else rounds
     if count == 0 or (2 * count + 1) * math.asin(high) <= math.pi / 2 + _MISS:
         return Amplification(count)

@@ -26,7 +26,7 @@ class Norm:
 
 
 def solution_norm(model: Model, lower_bound: float | None) -> Norm:
-    """The user's lower bound if there is one, checked where that is quick, or else the true norm."""
+    """The user's lower bound, checked where that is quick, or else the true norm."""
     is_uniform = not any(term.factors for term in model.fixed.h1.terms) and not model.varying
     if not model.time or (is_uniform and not (model.sources or model.n_hidden_axes)):
         rate = sum(model.fixed.h1.terms.values()) * Fraction(model.time)
@@ -49,8 +49,8 @@ def solution_norm(model: Model, lower_bound: float | None) -> Norm:
         return computed
     if computed and computed.log < math.log(lower_bound) - 1e-9:
         raise InputError(
-            f"norm_lower_bound is {lower_bound:.6g}, but the norm of u(T) is {math.exp(computed.log):.6g}. "
-            "Lower it, or leave it out."
+            f"norm_lower_bound is {lower_bound:.6g}, but the norm of u(T) is "
+            f"{math.exp(computed.log):.6g}. Lower it, or leave it out."
         )
     return Norm(math.log(lower_bound), "a lower bound given by the user", is_lower_bound=True)
 
@@ -66,7 +66,7 @@ def norm_ratio(norm: Norm, initial_norm: float, log_growth: float, epsilon: floa
     is_certifiable = log_ratio + math.log(epsilon) > math.log(SMALLEST_TOLERANCE)
     if epsilon <= SMALLEST_TOLERANCE:
         raise InputError(
-            f"epsilon = {epsilon:.2g} is below what double precision can certify. Use 1e-10 or more."
+            f"epsilon = {epsilon:.2g} is below what double precision can certify. Try 1e-10."
         )
     if log_growth > 1 and not is_certifiable and log_growth > -log_decay:
         raise InputError(
@@ -89,7 +89,8 @@ def norm_ratio(norm: Norm, initial_norm: float, log_growth: float, epsilon: floa
         left = f"{_power(log_decay)} of its initial norm" if log_decay > -math.inf else "zero"
         raise InputError(
             f"The solution has decayed to nothing: u(T) is {left}, too little for double precision "
-            f"to certify its direction to epsilon = {epsilon:.2g}. Shorten the time, or raise epsilon."
+            f"to certify its direction to epsilon = {epsilon:.2g}. Shorten the time, or raise "
+            "epsilon."
         )
     if norm.is_lower_bound and log_ratio > 1e-9:
         raise InputError(

@@ -103,7 +103,8 @@ def _ladder(amplitude: float | None, rounds: int | None) -> Callable[[int], tupl
 
     if amplitude is None:
         return free
-    known = amplitude
+    # Rounded down to six digits, so that noise in the norm of u(T) does not reach the circuit.
+    known = float(f"{amplitude * (1 - 1e-5):.6g}")
     if rounds is not None:
         alpha = known / least_amplitude(rounds)
         return (lambda _: (alpha, 1)) if 1.5 < alpha < _LARGEST_ALPHA else free

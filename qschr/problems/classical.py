@@ -49,7 +49,7 @@ class MatrixSystem:
         return whole[: self.size]
 
     def reduced(self, tolerance: float) -> "MatrixSystem":
-        """Its projection onto the few directions in which the unknowns move by `tolerance` or more."""
+        """Its projection onto the directions in which the unknowns move by over `tolerance`."""
         vectors, sizes, _ = np.linalg.svd(
             self.path(SNAPSHOT_TIMES)[: self.size], full_matrices=False
         )

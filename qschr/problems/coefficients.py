@@ -75,7 +75,7 @@ class Coefficient:
 
     @functools.cached_property
     def samples(self) -> NDArray:
-        """The values on a fine grid. A pole between its points is found by closing in on the peak."""
+        """The values on a fine grid. Closing in on the peak finds a pole between its points."""
         fractions = np.linspace(0, 1, _SAMPLES)
         values = self(fractions)
         peak, step = fractions[np.abs(values).argmax()], fractions[1]

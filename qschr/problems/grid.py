@@ -112,12 +112,10 @@ class Grid:
             mesh = np.meshgrid(
                 *(self._coordinates(i, name) for i in range(len(self.points))), indexing="ij"
             )
-            is_text = isinstance(field, Expression)
-            values = (
-                field.evaluate(**dict(zip(self._names, mesh, strict=True)))
-                if is_text
-                else field(*mesh)
-            )  # type: ignore[operator,union-attr]
+            if isinstance(field, Expression):
+                values = field.evaluate(**dict(zip(self._names, mesh, strict=True)))
+            else:
+                values = field(*mesh)
             field = np.broadcast_to(values, self.points) if np.ndim(values) == 0 else values
         array = finite_array(field, f"{name} on the grid")
         if array.shape not in (self.points, (math.prod(self.points),)):
@@ -130,7 +128,7 @@ class Grid:
         if isinstance(field, Separable | Bloq):
             return [field]
         if isinstance(field, Expression):
-            return list(self._products(field, name) or [self._on_whole_grid(field, name)])
+            return [*(self._products(field, name) or ())] or [self._on_whole_grid(field, name)]
         if not callable(field) and (value := finite_array(field, name)).ndim == 0:
             first, *others = (
                 np.ones(len(self._coordinates(i, name))) for i in range(len(self.points))

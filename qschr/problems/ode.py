@@ -146,7 +146,7 @@ def model_of(problem: LinearODE) -> Model:
 
 
 def remade(problem: LinearODE, **changes: object) -> LinearODE:
-    """The problem with another time or grid. A lower bound on the norm no longer holds, and goes."""
+    """The problem with another time or grid. It loses its lower bound on the norm."""
     model_of(problem)
     make, arguments = problem._recipe
     if "points" in changes:

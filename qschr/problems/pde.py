@@ -54,7 +54,7 @@ def _advection(
     grid: Grid, axis: int, velocity: Coefficient | float, scheme: str
 ) -> list[tuple[object, Operator]]:
     def along(weights: dict[int, Fraction | int]) -> Operator:
-        line = stencil(grid.points[axis], weights, grid.boundary[axis]) * (1 / grid.spacing[axis])  # type: ignore[arg-type]
+        line = stencil(grid.points[axis], weights, grid.boundary[axis]) * (1 / grid.spacing[axis])
         return on_axis(line, axis, grid.points)
 
     if scheme == "central":
@@ -76,7 +76,7 @@ def _multiplication(grid: Grid, field: object) -> Operator:
         return identity(*grid.points) * value
     products = grid.sample(field, "The reaction")
     terms = [
-        functools.reduce(Operator.kron, map(diagonal, p.factors))  # type: ignore[arg-type]
+        functools.reduce(Operator.kron, map(diagonal, p.factors))
         if isinstance(p, Separable)
         else diagonal(np.reshape(p, grid.points))  # type: ignore[call-overload]
         for p in products

@@ -126,12 +126,12 @@ class Vector:
         """The whole vector, normalised unless it is zero."""
         if sum(map(total_bits, self.axes)) > MAX_VECTOR_BITS:
             raise TooLargeError(
-                f"A vector of {math.prod(map(math.prod, self.axes)):,} entries is too large to form."
+                f"A vector of {math.prod(map(math.prod, self.axes)):,} entries is too long to form."
             )
         return functools.reduce(np.kron, self.unit_factors())
 
     def prepare(self, precision: float, max_temporaries: int | None) -> tuple[GateBloq, complex]:
-        """A Bloq that prepares the unit vector, and the phase by which it is yet to be multiplied."""
+        """A Bloq that prepares the unit vector, and the phase factor that it leaves out."""
         bloqs, half_turns = [], 0.0
         for factor, axes in zip(self.product.factors, self.axes, strict=True):
             if not isinstance(factor, GateBloq):

@@ -50,7 +50,7 @@ class Profile(abc.ABC):
     ) -> tuple[NDArray, float]:
         """The samples on the grid's support, and p*.
 
-        The samples' norm is the propagator's subnormalisation. It is `alpha`, unless `p_star` is set.
+        The samples' norm is the propagator's subnormalisation: `alpha`, unless `p_star` is set.
         """
 
 

@@ -1,8 +1,8 @@
 r"""The error that a profile and its grid make in the propagator.
 
 The circuit's block, times alpha, is $\sum_k c_k e^{-i(\mu_k H_1 - H_2)T}$. Let
-$E(x) = \sum_k c_k e^{i \mu_k x} - e^{-x}$ on [0, reach], where -reach and 0 bound the eigenvalues of
-$H_1 T$. By finite propagation speed only E on that interval matters, and Carlson's inequality
+$E(x) = \sum_k c_k e^{i \mu_k x} - e^{-x}$ on [0, reach], where -reach and 0 bound the eigenvalues
+of $H_1 T$. By finite propagation speed only E on that interval matters, and Carlson's inequality
 bounds the sum of its cosine coefficients. So for all H1 and H2, commuting or not, the error is at
 most $|\mathrm{mean}\,E| + \sqrt{2 \|E\|_2 \|E'\|_2}$.
 """

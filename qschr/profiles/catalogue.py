@@ -18,8 +18,20 @@ from qschr.profiles.base import Formula
 _Array = NDArray[np.float64]
 
 
-def _optional(name: str, low: float, high: float) -> Callable[[float | None], float | None]:
-    return lambda value: None if value is None else real_number(value, name, low, high)
+def _steepness(a: float | None) -> float | None:
+    return None if a is None else real_number(a, "a", 0.1, 1e3)
+
+
+def _width(d: float | None) -> float | None:
+    return None if d is None else real_number(d, "d", 1e-3, 24)
+
+
+def _order(order: int) -> int:
+    return whole_number(order, "The order", 1, 20)
+
+
+def _beta(beta: float) -> float:
+    return real_number(beta, "beta", 0.4, 0.97)
 
 
 def _pinned(value: float | None, low: float, high: float) -> tuple[float, float]:
@@ -35,7 +47,7 @@ def _step_times_exponential(left_half: _Array, p: _Array, is_right: NDArray[np.b
 class Erf(Formula):
     """exp(-p) (1 + erf(a p)) / 2, with which mu_max is linear in log(1/epsilon)."""
 
-    a: float | None = attrs.field(default=None, converter=_optional("a", 0.1, 1e3))
+    a: float | None = attrs.field(default=None, converter=_steepness)
 
     @classmethod
     def from_paper(cls, epsilon: float) -> "Erf":
@@ -57,7 +69,7 @@ class Erf(Formula):
 class Quartic(Formula):
     """exp(-p) times the normalised integral of exp(-t**4) up to a p."""
 
-    a: float | None = attrs.field(default=None, converter=_optional("a", 0.1, 1e3))
+    a: float | None = attrs.field(default=None, converter=_steepness)
 
     @property
     def shape_range(self) -> tuple[float, float]:
@@ -96,7 +108,7 @@ def _legendre() -> tuple[_Array, _Array]:
 class Cutoff(Formula):
     """exp(-p) times a mollified step, which rises between -1 - 2 d and -1."""
 
-    d: float | None = attrs.field(default=None, converter=_optional("d", 1e-3, 24))
+    d: float | None = attrs.field(default=None, converter=_width)
 
     @property
     def shape_range(self) -> tuple[float, float]:
@@ -121,9 +133,9 @@ def _hermite_bridge(order: int) -> BPoly:
 
 @attrs.frozen
 class Hermite(Formula):
-    """exp(-|p|), bridged on [-1, 0] by the polynomial that matches `order` derivatives, from the 0th."""
+    """exp(-|p|), bridged on [-1, 0] by a polynomial, with `order` - 1 continuous derivatives."""
 
-    order: int = attrs.field(default=4, converter=lambda r: whole_number(r, "The order", 1, 20))
+    order: int = attrs.field(default=4, converter=_order)
 
     def psi(self, p: _Array, shape: float) -> _Array:
         bridge = _hermite_bridge(self.order)(np.clip(p, -1, 0))
@@ -146,7 +158,7 @@ def _kernel_transform(beta: float) -> BSpline:
 class Fourier(Formula):
     """The Fourier transform of An, Childs and Lin's kernel exp(-(1 + i k)**beta) / (1 - i k)."""
 
-    beta: float = attrs.field(default=0.8, converter=lambda b: real_number(b, "beta", 0.4, 0.97))
+    beta: float = attrs.field(default=0.8, converter=_beta)
 
     def psi(self, p: _Array, shape: float) -> _Array:
         return np.where(p < 0, _kernel_transform(self.beta)(np.clip(p, -59, 0)), np.exp(-np.abs(p)))

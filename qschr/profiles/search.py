@@ -22,6 +22,11 @@ Cost = Callable[[Fraction, int, int], float]
 """Roughly the T gates of a circuit, from its mu_max, bitsize and support_bitsize."""
 
 
+def _rounded(mu_max: float) -> float:
+    """To four digits, so that rounding noise in the search does not reach the circuit's angles."""
+    return float(f"{mu_max:.4g}")
+
+
 @attrs.frozen(kw_only=True)
 class Kernel:
     """A profile on a grid, and the error that it certifies.
@@ -94,6 +99,7 @@ class Search:
 
     def _tuned(self, mu_max: float, shape: float) -> Kernel:
         """The best shape near the given one, by ever shorter steps."""
+        mu_max = self.mu_max or _rounded(mu_max)
         low, high = self.profile.shape_range
         best = self._kernel(self._roomy_grid(mu_max, shape), shape)
         for step in (1.4, 1.25, 1.12, 1.07, 1.04, 1.015) if low < high else ():
@@ -180,7 +186,7 @@ class Search:
         return kernel
 
     def cheapest_near(self, least: Kernel, cost: Cost, favoured: Iterable[Fraction] = ()) -> Kernel:
-        """Trades a somewhat larger mu_max, or one of the `favoured` values, for a cheaper circuit."""
+        """Trades a larger mu_max, or one of the `favoured` values, for a cheaper circuit."""
         if least.error > self.tolerance:
             return least
 
@@ -190,7 +196,7 @@ class Search:
             )
 
         best = self._shrunk(least)
-        stretched = (Fraction(factor * float(least.grid.mu_max)) for factor in _STRETCHES)
+        stretched = (Fraction(_rounded(factor * float(least.grid.mu_max))) for factor in _STRETCHES)
         for mu_max in [] if self.mu_max else [*favoured, *stretched]:
             if price(attrs.evolve(best.grid, mu_max=mu_max), saved=1) < price(best.grid):
                 kernel = self._kernel(self._roomy_grid(mu_max, least.shape), least.shape)

@@ -178,7 +178,7 @@ def _action(bloq: Bloq) -> scipy.sparse.csc_array:
     if size == 1 and all(is_gate(part) and not qubit_change(part) for part, _ in parts):
         product = np.eye(2, dtype=complex)  # A synthesised rotation has hundreds of these gates.
         for part, wires in parts:
-            product = _ONE_QUBIT[part] @ product if wires else part.coefficient * product  # type: ignore[attr-defined]
+            product = _ONE_QUBIT[part] @ product if wires else part.coefficient * product
         # Rounding in so long a product shrinks it a little. Its polar factor is free of that.
         left, _, right = np.linalg.svd(product)
         return scipy.sparse.csc_array(left @ right)

@@ -86,9 +86,10 @@ def evolve(
 
     shape = [2 ** len(registers[name]) for name in order]
     axes = [order.index(name) for name in registers]
+    qubits = cirq.LineQubit.range(max(1, total))
     state: NDArray | int = 0
     if initial is not None:
-        state = np.zeros((*shape, 2 ** (total - own)), complex)
+        state = np.zeros((*shape, 2 ** (len(qubits) - own)), complex)
         state[..., 0] = initial.transpose(np.argsort(axes))
         state = state.ravel()
     simulator = cirq.Simulator(dtype=np.complex128, split_untangled_states=False, seed=0)
@@ -96,7 +97,6 @@ def evolve(
     moments = [[*map(cirq.Moment, part), cirq.Moment()] for part in parts]
     ends = set(np.cumsum([len(part) for part in moments]))
     circuit = cirq.Circuit.from_moments(*(moment for part in moments for moment in part))
-    qubits = cirq.LineQubit.range(max(1, total))
     results = simulator.simulate_moment_steps(circuit, qubit_order=qubits, initial_state=state)
     for done, result in enumerate(track(results, "Simulating", len(circuit), show=progress), 1):
         if done in ends:
@@ -149,4 +149,4 @@ def block_of(encoding: GateBlockEncoding) -> NDArray[np.complex128]:
         state_vector(encoding, np.eye(1, 2**width, k << encoding.ancilla_bitsize), progress=False)
         for k in range(size)
     ]
-    return encoding.alpha * np.reshape(columns, (size, size, -1))[:, :, 0].T
+    return np.reshape(columns, (size, size, -1))[:, :, 0].T * complex(encoding.alpha)

@@ -1,5 +1,3 @@
-from fractions import Fraction
-
 import attrs
 import numpy as np
 import pytest
@@ -19,6 +17,7 @@ def solver():
     return qschr.build(example("tiny"), profile="optimal")
 
 
+@pytest.mark.release
 def test_gate_by_gate_gives_the_same_amplitudes(solver):
     gates = assert_solves(
         solver, exact(TINY, [1, 0], 0.5), lambda s: qschr.simulate(s, method="gates")
@@ -36,7 +35,7 @@ def with_propagator(solver, **changes):
 def test_one_corrupted_phase_shows(solver):
     sequence = solver.propagator.evolution
     phases = find_phases(sequence.polynomial)
-    tilts = [tilt + Fraction(i == 1, 2) for i, tilt in enumerate(phases.tilts)]
+    tilts = [tilt + (i == 1) for i, tilt in enumerate(phases.tilts)]
     broken = with_propagator(
         solver, evolution=attrs.evolve(sequence, phases=attrs.evolve(phases, tilts=tilts))
     )

@@ -62,7 +62,12 @@ def run_in_numpy(circuit, seed):
     ("options", "problem", "expected"),
     [
         ({}, example("tiny"), exact(TINY, [1, 0], 0.5)),
-        ({"profile": "optimal", "segments": 3}, example("tiny"), exact(TINY, [1, 0], 0.5)),
+        pytest.param(
+            {"profile": "optimal", "segments": 3},
+            example("tiny"),
+            exact(TINY, [1, 0], 0.5),
+            marks=pytest.mark.release,
+        ),
         (
             {"epsilon": 0.01},
             LinearODE(1j * np.eye(3, k=1) + 1j * np.eye(3, k=-1), [1, 2j, 0]),

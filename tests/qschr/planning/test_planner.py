@@ -28,7 +28,6 @@ PROBLEM = LinearODE(TINY, [1, 0], 0.5)
         ({"profile": Erf(a=2.5)}, lambda p: p.kernel.shape, 2.5),
         ({"profile": Erf.from_paper(0.05)}, lambda p: p.kernel.p_star, 0.5),
     ],
-    ids=str,
 )
 def test_an_override_is_kept_and_the_rest_adapts(options, read, expected):
     solver = qschr.build(PROBLEM, 0.05, **options)

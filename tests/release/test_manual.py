@@ -1,0 +1,82 @@
+"""Everything that the manual shows is run."""
+
+import os
+import re
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import nbformat
+import pytest
+from nbclient import NotebookClient
+
+import qschr
+from tests.references import ROOT
+
+pytestmark = pytest.mark.release
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+TEST_COMMAND = "uv run pytest"
+
+
+def run(command, folder, text=None):
+    environment = {
+        **os.environ,
+        "PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}",
+    }
+    done = subprocess.run(
+        command, cwd=folder, env=environment, input=text, capture_output=True, text=True
+    )
+    assert done.returncode == 0, done.stdout + done.stderr
+    return done.stdout
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_every_code_block_runs_and_every_link_leads_somewhere(page, tmp_path):
+    text = page.read_text(encoding="utf-8")
+    blocks = re.findall(r"^```(\w*)\n(.*?)^```", text, re.DOTALL | re.MULTILINE)
+    assert {language for language, _ in blocks} <= {"python", "sh", "toml"}
+    shutil.copytree(ROOT / "examples", tmp_path / "examples")
+    run(
+        [sys.executable, "-"],
+        tmp_path,
+        "\n".join(code for language, code in blocks if language == "python"),
+    )
+    for language, code in blocks:
+        if language == "toml":
+            (tmp_path / "problem.toml").write_text(code, encoding="utf-8")
+            assert (
+                qschr.build(qschr.load(tmp_path / "problem.toml")).plan.success_probability >= 0.99
+            )
+        elif code.strip() == TEST_COMMAND:
+            assert f"\n{TEST_COMMAND}\n" in (ROOT / ".ci" / "run").read_text()
+        elif language == "sh":
+            run(["bash", "-euc", code], ROOT if code.startswith("uv ") else tmp_path)
+    for target in re.findall(r"\]\((?!https?:|#)([^)#]+)", text):
+        assert (page.parent / target).exists(), target
+
+
+@pytest.mark.parametrize(
+    "path", sorted((ROOT / "notebooks").glob("*.ipynb")), ids=lambda path: path.stem
+)
+def test_a_notebook_has_its_outputs_and_runs(path):
+    notebook = nbformat.read(path, as_version=4)
+    assert all(cell.execution_count for cell in notebook.cells if cell.cell_type == "code")
+    NotebookClient(notebook, timeout=900, resources={"metadata": {"path": path.parent}}).execute()
+    assert any(cell.get("outputs") for cell in notebook.cells)
+
+
+@pytest.mark.parametrize("source", ["wheel", "git"])
+def test_a_fresh_install_runs_the_main_job_from_another_folder(source, tmp_path):
+    requirement = f"qschr @ git+{ROOT.as_uri()}"
+    if source == "wheel":
+        run(["uv", "build", "--quiet", "--wheel", "--out-dir", tmp_path], ROOT)
+        (requirement,) = tmp_path.glob("*.whl")
+    run(["uv", "venv", "--quiet", "--python", sys.executable, "fresh"], tmp_path)
+    run(["uv", "pip", "install", "--quiet", "--python", "fresh", requirement], tmp_path)
+    shutil.copy(ROOT / "examples" / "tiny.toml", tmp_path)
+    command = tmp_path / "fresh" / "bin" / "qschr"
+    assert "exact" in run([command, "report", "tiny.toml"], tmp_path)
+    assert "Error against scipy" in run([command, "simulate", "tiny.toml"], tmp_path)
+    shutil.rmtree(tmp_path / "fresh")
