@@ -5,7 +5,7 @@ from fractions import Fraction
 from functools import cached_property
 
 import attrs
-import mpmath
+from mpmath.libmp import pi_fixed
 from qualtran import Signature
 from qualtran.bloqs.basic_gates import GlobalPhase
 
@@ -41,9 +41,8 @@ def _wrap(half_turns: float | Fraction) -> Fraction:
 def in_half_turns(radians: float | Fraction) -> Fraction:
     """An angle over pi, to 160 bits after the point however large it is."""
     exact = Fraction(radians)
-    with mpmath.workprec(200 + int(abs(exact)).bit_length()):
-        scaled = mpmath.ldexp(mpmath.mpf(exact.numerator) / exact.denominator / mpmath.pi, 160)
-        return Fraction(int(mpmath.nint(scaled)), 2**160)
+    bits = 200 + int(abs(exact)).bit_length()
+    return Fraction(round(exact * 2 ** (160 + bits) / int(pi_fixed(bits))), 2**160)
 
 
 def y_basis(wire: int) -> tuple[Step, Step]:

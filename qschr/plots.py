@@ -138,7 +138,8 @@ def solution(result: Simulation) -> Figure:
         max(result.error_bound, 1e-17), color="k", linestyle="--", linewidth=1, label="error bound"
     )
     right.set(xlabel="unknown", title="Error of the normalised state")
-    right.legend(frameon=False)
+    right.set_ylim(top=30 * max(result.error, result.error_bound, 1e-17))
+    right.legend(frameon=False, loc="upper center", ncols=3, columnspacing=1, handlelength=1.5)
     for panel in (left, right):
         panel.xaxis.get_major_locator().set_params(integer=True)  # type: ignore[call-arg]
     return figure
@@ -191,5 +192,5 @@ def sweep(result: Sweep, x: str | None = None, y: str = "t_count") -> Figure:
     panel.xaxis.set_inverted(x == "epsilon")
     panel.grid(alpha=0.3)
     if len(lines) > 1:
-        panel.legend(frameon=False)
+        figure.legend(loc="outside right upper", frameon=False)
     return figure

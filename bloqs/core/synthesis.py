@@ -3,12 +3,16 @@
 import functools
 import importlib.metadata
 import math
+import threading
 from fractions import Fraction
 from typing import NamedTuple
 
 import mpmath
 
 from bloqs.core import cache
+
+# mpmath's precision and pygridsynth's random numbers are global, so threads would disturb them.
+_ONE_AT_A_TIME = threading.Lock()
 
 
 class Word(NamedTuple):
@@ -41,7 +45,7 @@ def _product(gates: str) -> list[list[mpmath.mpc]]:
 def _search(half_turns: Fraction, precision: float) -> str:
     from pygridsynth.gridsynth import gridsynth_gates  # Slow to import, and a warm cache skips it.
 
-    with mpmath.workprec(100 + 4 * math.ceil(-math.log2(precision))):
+    with _ONE_AT_A_TIME, mpmath.workprec(100 + 4 * math.ceil(-math.log2(precision))):
         angle = mpmath.pi * half_turns.numerator / half_turns.denominator
         # Its epsilon is a diamond distance, twice ours, and its string is in matrix order.
         word = gridsynth_gates(angle, 2 * mpmath.mpf(precision) * 0.99, up_to_phase=True)

@@ -17,7 +17,7 @@ from bloqs.core.table import bits_for
 from bloqs.core.tally import T_PER_AND
 from bloqs.states import PrepareState
 
-SIMULABLE_BITS = 4
+SIMULABLE_BITS = 5
 """Exact weights of this many bits are made without rotations even if not `by_comparison`."""
 
 

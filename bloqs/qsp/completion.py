@@ -7,6 +7,7 @@ it is built from the roots, and the layers are then stripped off one by one. Dou
 fails at both steps.
 """
 
+import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from fractions import Fraction
@@ -21,15 +22,17 @@ ANGLE_BITS = 160
 """Angles are returned as multiples of 2**-ANGLE_BITS half turns."""
 
 _COARSE_BITS = 256
+_ONE_AT_A_TIME = threading.RLock()  # FLINT's precision is global.
 
 
 @contextmanager
 def _bits(precision: int) -> Iterator[None]:
-    before, ctx.prec = ctx.prec, precision
-    try:
-        yield
-    finally:
-        ctx.prec = before
+    with _ONE_AT_A_TIME:
+        before, ctx.prec = ctx.prec, precision
+        try:
+            yield
+        finally:
+            ctx.prec = before
 
 
 def _mid(poly: acb_poly) -> acb_poly:

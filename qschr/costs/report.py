@@ -43,7 +43,7 @@ class Report:
         t_count: T and T† gates in the circuit that `to_qasm` writes.
         qubits: That circuit's width, temporaries included.
         queries: Calls to HAM-T. A controlled or inverse call counts as one.
-        state_preparations: Calls to the preparation of u0, or to its inverse.
+        state_preparations: Calls to the preparation of u0, or to its inverse, in a solver.
         and_count: And gates, which do the work of Toffolis for 4 T each, included in `t_count`.
         rotations: Synthesised rotations, whose T gates are included in `t_count`.
         exact: False if `t_count` is an estimate, or rests on an oracle's stated cost.
@@ -108,9 +108,9 @@ class Report:
                 _count(self.rotations),
                 "synthesised" if self.exact else "at their mean cost",
             ),
-            ("Queries to HAM-T", _count(self.queries), ""),
-            ("Preparations of u0", _count(self.state_preparations), ""),
         ]
+        calls = {"Queries to HAM-T": self.queries, "Preparations of u0": self.state_preparations}
+        totals += [(name, _count(count), "") for name, count in calls.items() if count or self.plan]
         has_shares = isinstance(self.t_count, int) and self.t_count > 0
         stages = [
             (name, _count(cost.t_count), f"{cost.t_count / self.t_count:.1%}" if has_shares else "")

@@ -37,7 +37,8 @@ def uses_comparison(system: System, p_bitsize: int, overrides: Overrides) -> boo
 
 def width_penalty(qubits: int) -> float:
     """Among circuits of about the same cost, the narrower wins, most of all where it can be run."""
-    return 1.03 ** min(qubits, 30) * 1.002**qubits
+    near_the_limit = min(max(0, qubits - _SIMULABLE_QUBITS), 5)
+    return 1.002**qubits * 1.03 ** min(qubits, 30) * 1.15**near_the_limit
 
 
 @attrs.frozen(eq=False)
@@ -79,9 +80,9 @@ class _Pricing:
         return t_count * width_penalty(ham_t.signature.n_qubits())
 
     def favoured(self, least: Grid) -> list[Fraction]:
-        """Values of mu_max that split HAM-T between two terms in a ratio of few binary digits."""
+        """Values of mu_max that split HAM-T between H1 and H2 in a ratio of few binary digits."""
         h1, h2 = self.system.h1, self.system.h2
-        if not len(h1.terms) == len(h2.terms) == 1:
+        if not h2.terms or len(h1.terms) + len(h2.terms) > 4:
             return []
         share = least.mu_max * h1.alpha / (least.mu_max * h1.alpha + h2.alpha)
         is_large = uses_comparison(self.system, least.bitsize, self.overrides)
@@ -90,7 +91,7 @@ class _Pricing:
             for bits in range(1, 40 if is_large else SIMULABLE_BITS + 1)
         }
         values = sorted(s / (1 - s) * h2.alpha / h1.alpha for s in shares if s < 1)
-        priced = [v for v in values if v < 1.5 * least.mu_max]
+        priced = [v for v in values if v < 2 * least.mu_max]
         return sorted(priced, key=lambda v: self(v, least.bitsize, least.support_bitsize))[:2]
 
 

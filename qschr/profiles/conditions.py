@@ -12,7 +12,7 @@ from qschr.profiles.search import best_kernel
 
 _POINTS = np.linspace(-48, 48, 2**17, endpoint=False)
 _LARGEST_TAIL = 100.0
-_LARGEST_EXPONENT = 1.2
+_LARGEST_EXPONENT = 1.25
 
 
 @attrs.frozen(kw_only=True)
@@ -24,8 +24,8 @@ class Conditions:
         p_star: The least point from which |psi(p) - exp(-p)| <= epsilon.
         derivative_constant: The C in ||psi^(r)||^(1/r) = C r, at r = log(1/epsilon). It is
             infinite if psi has no such derivative, or if double precision cannot resolve it.
-        derivative_exponent: How fast that root grows, as a power of r. It is measured from r = 10
-            to 20, on the ratio of successive derivatives, which settles sooner.
+        derivative_exponent: How fast that root grows, as a power of r. It is measured from r = 7
+            to 14, on the ratio of successive derivatives, which settles sooner.
     """
 
     tail: float
@@ -85,7 +85,7 @@ def check_conditions(profile: Profile, epsilon: float = 1e-4) -> Conditions:
     misses = np.flatnonzero(np.abs(values - np.exp(-_POINTS)) > epsilon)
     order = round(-math.log(epsilon))
     root, _ = _derivative_norms(values, order)
-    low, high = (_derivative_norms(_values(profile, math.exp(-r)), r)[1] for r in (10, 20))
+    low, high = (_derivative_norms(_values(profile, math.exp(-r)), r)[1] for r in (7, 14))
     exponent = math.log2(high / low) if high + low < math.inf else math.inf
     return Conditions(
         tail=float(np.max(sizes[in_tail] / decay[in_tail], initial=1.0)),

@@ -97,9 +97,9 @@ class Search:
             start=max(start, -self.profile.left_share * spacing * 2**support),
         )
 
-    def _tuned(self, mu_max: float, shape: float) -> Kernel:
+    def _tuned(self, mu_max: float | Fraction, shape: float) -> Kernel:
         """The best shape near the given one, by ever shorter steps."""
-        mu_max = self.mu_max or _rounded(mu_max)
+        mu_max = self.mu_max or (mu_max if isinstance(mu_max, Fraction) else _rounded(mu_max))
         low, high = self.profile.shape_range
         best = self._kernel(self._roomy_grid(mu_max, shape), shape)
         for step in (1.4, 1.25, 1.12, 1.07, 1.04, 1.015) if low < high else ():
@@ -200,6 +200,8 @@ class Search:
         for mu_max in [] if self.mu_max else [*favoured, *stretched]:
             if price(attrs.evolve(best.grid, mu_max=mu_max), saved=1) < price(best.grid):
                 kernel = self._kernel(self._roomy_grid(mu_max, least.shape), least.shape)
+                if kernel.error > self.tolerance:
+                    kernel = self._tuned(mu_max, least.shape)
                 if kernel.error <= self.tolerance:
                     best = min(best, self._shrunk(kernel), key=lambda k: price(k.grid))
         return best

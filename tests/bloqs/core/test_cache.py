@@ -1,6 +1,7 @@
 import os
 import subprocess
 import sys
+from concurrent.futures import ThreadPoolExecutor
 from fractions import Fraction
 from pathlib import Path
 
@@ -62,7 +63,8 @@ def test_a_home_that_cannot_be_written(tmp_path, monkeypatch):
 
 def test_two_processes_at_once_agree_with_no_cache_at_all(folder):
     script = (
-        "from fractions import Fraction; from bloqs.core.synthesis import synthesise;"
+        "from concurrent.futures import ThreadPoolExecutor
+from fractions import Fraction; from bloqs.core.synthesis import synthesise;"
         "print([synthesise(Fraction(k, 97), 1e-4).gates for k in range(1, 20)])"
     )
     command = [sys.executable, "-c", script]
@@ -72,3 +74,10 @@ def test_two_processes_at_once_agree_with_no_cache_at_all(folder):
     fresh = [synthesis._search(Fraction(k, 97), 1e-4).split()[1] for k in range(19, 0, -1)]
     assert [child.communicate()[0].strip() for child in children] == [str(fresh[::-1])] * 2
     assert len(entries(folder)) == 19
+
+
+def test_threads_do_not_disturb_each_others_synthesis():
+    jobs = [(Fraction(k, 101), 10.0 ** -(3 + k % 9)) for k in range(1, 13)]
+    with ThreadPoolExecutor(4) as pool:
+        together = list(pool.map(synthesis._search, *zip(*jobs, strict=True)))
+    assert together == [synthesis._search(*job) for job in jobs]
