@@ -13,6 +13,7 @@ from qualtran import Bloq, CompositeBloq, Register, Side, Signature, Soquet
 from qualtran.bloqs import basic_gates as gates
 from qualtran.bloqs import bookkeeping
 from qualtran.bloqs.mcmt import And
+from qualtran.cirq_interop import CirqGateAsBloq, cirq_gate_to_bloq
 
 from bloqs.core.base import GateBloq, Repeat
 from bloqs.core.builder import Circuit
@@ -48,6 +49,8 @@ def adopt(bloq: Bloq) -> GateBloq:
         return bloq
     if type(bloq) is qualtran.Adjoint and _is_thru(bloq):
         return adopt(bloq.subbloq).adjoint()
+    if isinstance(bloq, CirqGateAsBloq):
+        bloq = cirq_gate_to_bloq(bloq.gate)
     if isinstance(bloq, gates.Power):
         return Repeat(adopt(bloq.bloq), int(bloq.power))
     return Imported(bloq)

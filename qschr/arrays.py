@@ -2,6 +2,7 @@
 
 import math
 import numbers
+from collections.abc import Callable
 
 import numpy as np
 import scipy.sparse as sp
@@ -62,3 +63,21 @@ def whole_number(value: object, name: str, low: int, high: float = math.inf) -> 
         limit = f"to {high}" if math.isfinite(high) else "up"
         raise InputError(f"{name} must be a whole number from {low} {limit}, not {value!r}.")
     return int(value)
+
+
+def evaluate_at(function: Callable[..., object], name: str, *points: NDArray) -> NDArray:
+    """A user's function on arrays of points, whether it takes whole arrays or one point."""
+    try:
+        try:
+            values = function(*points)
+        except (TypeError, ValueError):
+            values = np.vectorize(function, otypes=[complex])(*points)
+    except (ArithmeticError, TypeError, ValueError) as error:
+        raise InputError(
+            f"{name} must be a function of {len(points)} coordinate(s) that gives a number, "
+            f"but: {error}"
+        ) from error
+    array = finite_array(values, name)
+    if array.shape not in ((), points[0].shape):
+        raise InputError(f"{name} must give one value for each point, not shape {array.shape}.")
+    return np.broadcast_to(array, points[0].shape)

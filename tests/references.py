@@ -18,7 +18,7 @@ def example(name):
     return qschr.load(ROOT / "examples" / f"{name}.toml")
 
 
-def exact(A, u0, time=1.0, b=None):
+def exact(A, u0, time=1.0, b=None, max_step=np.inf):
     """u(time). A and b may be functions of t."""
     u0 = np.asarray(u0, complex).ravel()
     if callable(A) or callable(b):
@@ -28,7 +28,9 @@ def exact(A, u0, time=1.0, b=None):
                 b(t) if callable(b) else 0 if b is None else b
             )
 
-        return solve_ivp(slope, (0, time), u0, method="DOP853", rtol=1e-12, atol=1e-14).y[:, -1]
+        return solve_ivp(
+            slope, (0, time), u0, method="DOP853", rtol=1e-12, atol=1e-14, max_step=max_step
+        ).y[:, -1]
     enlarged = np.zeros((len(u0) + 1,) * 2, complex)
     enlarged[:-1, :-1], enlarged[:-1, -1] = A, 0 if b is None else np.ravel(b)
     return (scipy.linalg.expm(time * enlarged) @ np.append(u0, 1))[:-1]

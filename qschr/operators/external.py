@@ -2,18 +2,20 @@
 
 import contextlib
 
+import attrs
 import numpy as np
 from qualtran.bloqs.block_encoding import BlockEncoding
 
 from bloqs import HermitianPart
 from bloqs.core.base import tally
 from bloqs.encodings.base import Encoding
+from bloqs.encodings.external import Rewired
 from qschr.arrays import real_number
 from qschr.errors import InputError, TooLargeError
 from qschr.operators.atoms import Range, matrix_of
 from qschr.operators.operator import Operator
 from qschr.operators.structured import of_encoding
-from qschr.simulation.engine import state_vector
+from qschr.simulation.engine import block_of, state_vector
 
 _MAX_CHECKED_BITS = 18
 
@@ -25,6 +27,17 @@ def _check_self_inverse(atom: Encoding) -> None:
         twice = state_vector(atom, state_vector(atom, start, progress=False), progress=False)
         if np.linalg.norm(twice.ravel() - start) > 1e-9 + 2 * atom.epsilon / atom.alpha:
             raise InputError("The block-encoding is not its own inverse. Leave out self_inverse.")
+
+
+def _check_hermitian(source: BlockEncoding, name: str) -> None:
+    encoding = Rewired(source)
+    with contextlib.suppress(TooLargeError):
+        if not tally(encoding, exact=False).oracles:
+            block = block_of(encoding)
+            if np.abs(block - block.conj().T).max() > 2 * encoding.epsilon + 1e-9 * encoding.alpha:
+                raise InputError(
+                    f"{name} does not encode a Hermitian matrix. Give it as A instead."
+                )
 
 
 def _part(source: object, imaginary: bool, self_inverse: bool, stated: Range | None) -> Operator:
@@ -53,7 +66,9 @@ def _part(source: object, imaginary: bool, self_inverse: bool, stated: Range | N
                 )
             known = Range.of(low - slack, high + slack)
             if max(-low, high) <= 1e-12 * atom.alpha:
-                return 0 * of_encoding(axes, atom)
+                return attrs.evolve(
+                    0 * of_encoding(axes, atom), rounding=max(-low, high) + atom.epsilon
+                )
     return of_encoding(axes, atom, known)
 
 
@@ -80,10 +95,15 @@ def from_block_encoding(
         raise InputError("Give a block-encoding either for A, or for h1 and h2.")
     stated = None
     if h1_bounds is not None:
+        if np.shape(h1_bounds) != (2,):
+            raise InputError(f"h1_bounds must be a pair (lowest, highest), not {h1_bounds!r}.")
         low, high = (real_number(edge, "Each end of h1_bounds") for edge in h1_bounds)
         stated = Range.of(low, real_number(high, "The upper end of h1_bounds", low))
     first = h1 if A is None else A
     second = h2 if A is None else None if self_inverse or isinstance(A, Encoding) else A
     real = None if first is None else _part(first, False, self_inverse, stated)
     imag = None if second is None else 1j * _part(second, A is not None, self_inverse, None)
+    for name, part in (("h1", h1), ("h2", h2)):
+        if part is not None:
+            _check_hermitian(part, name)
     return real + imag if real and imag else real or imag  # type: ignore[return-value]

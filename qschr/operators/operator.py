@@ -86,7 +86,7 @@ class Operator:
     """A = H1 + i H2, kept in a form whose size does not depend on the number of unknowns.
 
     Make one with `stencil`, `diagonal`, `pauli_sum`, `identity`, `from_matrix` or
-    `from_block_encoding` in `qschr.operators`, and combine them with `+`, `-`, `*` and `kron`.
+    `from_block_encoding` in `qschr.operators`, and combine them with `+`, `-`, `*`, `/` and `kron`.
     """
 
     axes: Axes
@@ -130,9 +130,14 @@ class Operator:
         return _outwards(self.h2.bounds)
 
     @property
-    def norm_bound(self) -> float:
-        """A bound on the operator norm."""
-        return float(self.h1.bounds.radius + self.h2.bounds.radius)
+    def is_zero(self) -> bool:
+        """Whether it has no terms."""
+        return not (self.h1.terms or self.h2.terms)
+
+    def _spread_rounding(self, rounding: float) -> float:
+        """What another factor's rounding comes to in a Kronecker product with this one."""
+        size = self.h1.bounds.radius + self.h2.bounds.radius + Fraction(self.rounding)
+        return _scaled(rounding, size)
 
     def matrix(self) -> sp.csr_array:
         """The operator as a sparse matrix, for up to about four million unknowns."""
@@ -149,8 +154,7 @@ class Operator:
         return total if total.data.imag.any() else total.real
 
     def __add__(self, other: "Operator") -> "Operator":
-        if not isinstance(other, Operator):
-            return NotImplemented
+        _check_operator(other)
         if canonical(self.axes) != canonical(other.axes):
             raise InputError(
                 f"Cannot add operators on grids of {self.axes} and {other.axes} points. "
@@ -161,13 +165,22 @@ class Operator:
             axes, self.h1.plus(other.h1), self.h2.plus(other.h2), self.rounding + other.rounding
         )
 
+    def __radd__(self, other: "Operator | int") -> "Operator":
+        return self if isinstance(other, int) and other == 0 else self + other  # type: ignore[operator]
+
+    def __truediv__(self, number: float | Fraction) -> "Operator":
+        real, imag = exact_parts(number, "The divisor of an operator")
+        if imag or not real:
+            raise InputError("An operator can be divided by a nonzero real number only.")
+        return self * (1 / real)
+
     def __mul__(self, number: complex | Fraction) -> "Operator":
         real, imag = exact_parts(number, "The factor of an operator")
         return Operator(
             self.axes,
             self.h1.times(real).plus(self.h2.times(-imag)),
             self.h2.times(real).plus(self.h1.times(imag)),
-            self.rounding * math.hypot(real, imag),
+            _scaled(self.rounding, abs(real) + abs(imag)),
         )
 
     __rmul__ = __mul__
@@ -184,16 +197,29 @@ class Operator:
 
     def kron(self, other: "Operator") -> "Operator":
         """The Kronecker product, in which this operator's index is the slower."""
+        _check_operator(other)
         return Operator(
             self.axes + other.axes,
             self.h1.kron(other.h1).plus(self.h2.kron(other.h2).times(-1)),
             self.h1.kron(other.h2).plus(self.h2.kron(other.h1)),
-            self.rounding * (other.norm_bound + other.rounding) + other.rounding * self.norm_bound,
+            other._spread_rounding(self.rounding) + self._spread_rounding(other.rounding),
         )
 
     def __repr__(self) -> str:
         count = len(self.h1.terms) + len(self.h2.terms)
         return f"<Operator on {self.axes} points, with {count} terms>"
+
+
+def _check_operator(value: object) -> None:
+    if not isinstance(value, Operator):
+        raise InputError(
+            f"Cannot combine an operator with {type(value).__name__}. Make that an operator with "
+            "from_matrix or identity."
+        )
+
+
+def _scaled(rounding: float, factor: Fraction) -> float:
+    return float(min(Fraction(rounding) * factor, Fraction(1e300)))
 
 
 def _outwards(bounds: Range) -> tuple[float, float]:

@@ -11,6 +11,7 @@ import math
 
 import attrs
 import numpy as np
+import scipy.linalg
 import scipy.sparse as sp
 from numpy.typing import NDArray
 from scipy.fft import dct
@@ -134,8 +135,10 @@ class _Trials:
     def _error(self, clock: Clock, system: MatrixSystem) -> float:
         rate = self.rate - system.shift
         result = math.exp(rate.integ(lbnd=0)(1)) * _evolve(system, rate, clock)
-        uncertainty = _REFERENCE_ERROR * np.linalg.norm(system.end)
-        return float(_MARGIN * np.linalg.norm(result - system.end) + uncertainty)
+        uncertainty = _REFERENCE_ERROR * scipy.linalg.norm(system.end)
+        return float(
+            _MARGIN * scipy.linalg.norm(result - system.end, check_finite=False) + uncertainty
+        )
 
     def best(self, bitsize: int, index: int) -> tuple[float, Clock]:
         """The least error, and its clock, for this size and this entry of `_RESTS`."""

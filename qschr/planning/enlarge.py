@@ -6,6 +6,7 @@ rate g_m(t) / r_m. The paper takes r = T. Here r is chosen to make the circuit c
 
 import math
 from fractions import Fraction
+from functools import cached_property
 
 import attrs
 import numpy as np
@@ -117,6 +118,12 @@ class Enlarged:
             )
         return list(map(_coupled, own, np.sqrt(squares).tolist())) if model.sources else own
 
+    @property
+    def log_growth(self) -> float:
+        """The integral of `growth_rate`."""
+        return float(self.growth_rate.integ(lbnd=0)(1))
+
+    @cached_property
     def growth_rate(self) -> np.polynomial.Chebyshev:
         """A polynomial in t that follows the top eigenvalue from above, with a small integral."""
         tops = np.array([float(bounds.high) for bounds in self.ranges(_NODES)])

@@ -56,6 +56,9 @@ class Overrides:
                 )
         if checked.get("degree", 0) % 2:
             raise InputError(f"The degree must be even, not {checked['degree']}.")
+        for name in ("support_bitsize", "window_bitsize"):
+            if checked.get(name, 0) > checked.get("p_bitsize", math.inf):
+                raise InputError(f"{name} cannot exceed p_bitsize.")
         return cls(**checked)
 
     @property

@@ -12,11 +12,11 @@ from bloqs import AmplitudeAmplification
 from qschr.errors import InputError, TooLargeError
 from qschr.planning.assemble import Blueprint, as_number
 from qschr.planning.clock import choose_clock
-from qschr.planning.enlarge import enlarge
+from qschr.planning.enlarge import Enlarged, enlarge
 from qschr.planning.plan import ErrorBudget, Overrides, Plan
 from qschr.planning.rounds import LOOSEST_ERROR, choose_amplification, least_amplitude
 from qschr.planning.system import System, clocked_system, static_system
-from qschr.planning.target import Norm, norm_ratio, solution_norm
+from qschr.planning.target import Norm, check_range, norm_ratio, solution_norm
 from qschr.planning.tradeoff import choose_kernel, uses_comparison, width_penalty
 from qschr.problems.classical import tractable_system
 from qschr.problems.model import Model
@@ -38,15 +38,12 @@ _NORM_UNCERTAINTY = 1e-4
 _UNAMPLIFIED_ERROR = 1 - least_amplitude(0) - 3 * _NORM_UNCERTAINTY
 
 
-def _autonomous(
-    model: Model, norm: Norm, relative: float, overrides: Overrides
+def _with_clock(
+    enlarged: Enlarged, norm: Norm, relative: float, overrides: Overrides
 ) -> tuple[System, float]:
     """The system to Schrödingerize, and the error of its clock relative to the norm of u(T)."""
-    enlarged = enlarge(model)
-    if not enlarged.varying:
-        return static_system(enlarged), 0.0
-    rate = enlarged.growth_rate()
-    ratio = norm_ratio(norm, enlarged.initial_norm, float(rate.integ(lbnd=0)(1)), relative)
+    model, rate = enlarged.model, enlarged.growth_rate
+    ratio = norm_ratio(norm, enlarged.initial_norm, enlarged.log_growth, relative)
     try:
         matrices = tractable_system(model, 1e-3 * relative * ratio)
         unit = math.exp(norm.log - matrices.log_scale)
@@ -59,7 +56,7 @@ def _autonomous(
             "The clock's error is estimated from a classical solution, which is out of reach. "
             f"{reason} Use a coarser grid, or separable data without a source."
         ) from None
-    return clocked_system(enlarged, rate, clock), error / unit
+    return clocked_system(enlarged, clock), error / unit
 
 
 @attrs.frozen(eq=False, kw_only=True)
@@ -259,10 +256,16 @@ def make_plan(
 ) -> tuple[Plan, System, AmplitudeAmplification]:
     """The plan, the system that it is for, and the circuit that it fixes."""
     relative = math.sin(2 * math.asin(min(epsilon, LOOSEST_ERROR) / 2)) * (1 - 1e-9)
+    enlarged = enlarge(model)
+    if enlarged.varying:  # Such a solution is slow to find, so a hopeless one is refused first.
+        check_range(enlarged.log_growth)
     norm = solution_norm(model, lower_bound)
     if model.varying and abs(norm.log - math.log(model.initial.norm or 1e-300)) < _NORM_UNCERTAINTY:
         relative = min(relative, _UNAMPLIFIED_ERROR)
-    system, clock_error = _autonomous(model, norm, relative, overrides)
+    if enlarged.varying:
+        system, clock_error = _with_clock(enlarged, norm, relative, overrides)
+    else:
+        system, clock_error = static_system(enlarged), 0.0
     initial_norm = system.enlarged.initial_norm
     ratio = norm_ratio(norm, initial_norm, system.log_growth, relative)
     system = system.without_negligible_terms(

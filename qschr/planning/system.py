@@ -175,10 +175,10 @@ def _clocked_part(rows: dict[Tensor, NDArray[np.float64]], clock_bits: int) -> P
     return Part(Fraction(identity), tuple(terms))
 
 
-def clocked_system(enlarged: Enlarged, rate: np.polynomial.Chebyshev, clock: Clock) -> System:
+def clocked_system(enlarged: Enlarged, clock: Clock) -> System:
     """With the generator -i N P + theta'(s) (A(theta(s)) - rate), for N clock points."""
     theta, speed = clock.schedule()
-    shift, bits = speed * rate(theta), enlarged.fixed.bitsize
+    shift, bits = speed * enlarged.growth_rate(theta), enlarged.fixed.bitsize
     rows: tuple[dict[Tensor, NDArray], ...] = ({Tensor(bits): -shift}, {})
     rounding = 2.0**-50 * np.abs(shift).max()
     for weights, operator in [
@@ -202,6 +202,6 @@ def clocked_system(enlarged: Enlarged, rate: np.polynomial.Chebyshev, clock: Clo
         h2=h2,
         bounds=Range.of(edges.min() - rounding, edges.max() + rounding),
         clock=clock,
-        taken_out=float(rate.integ(lbnd=0)(1)),
+        taken_out=enlarged.log_growth,
         rounding=float(rounding),
     )

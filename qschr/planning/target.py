@@ -59,6 +59,20 @@ def _power(log: float) -> str:
     return f"{math.exp(log):.3g}" if abs(log) < _LOG_RANGE else f"10^{log / math.log(10):.0f}"
 
 
+def check_range(log_growth: float) -> None:
+    """Refuses a growth factor that double precision cannot hold."""
+    if log_growth > _LOG_RANGE:
+        raise InputError(
+            f"The Hermitian part of A has positive eigenvalues, which costs a growth factor of "
+            f"{_power(log_growth)}. That overflows double precision. Shorten the time."
+        )
+    if log_growth < -_LOG_RANGE:
+        raise InputError(
+            f"The solution has decayed to nothing: u(T) is at most {_power(log_growth)} of its "
+            "initial norm, which underflows double precision. Shorten the time."
+        )
+
+
 def norm_ratio(norm: Norm, initial_norm: float, log_growth: float, epsilon: float) -> float:
     """The norm of u(T) over the most that it could have been. A hopeless one is refused."""
     log_decay = norm.log - math.log(initial_norm)
@@ -75,17 +89,22 @@ def norm_ratio(norm: Norm, initial_norm: float, log_growth: float, epsilon: floa
             f"by the ratio is hopeless at epsilon = {epsilon:.2g}. Shorten the time, or change "
             "variables so that A is closer to normal."
         )
-    if max(norm.log, log_growth) > _LOG_RANGE:
+    check_range(log_growth)
+    if norm.log > _LOG_RANGE:
         raise InputError(
-            f"The solution can grow by a factor of {_power(log_growth)}, which overflows double "
-            "precision. Shorten the time."
+            f"The norm of u(T) is {_power(norm.log)}, which overflows. Change the units."
         )
     if not is_certifiable and log_ratio > -7:
         raise InputError(
             f"epsilon = {epsilon:.2g} is below what double precision can certify for this problem. "
             f"Use {100 * SMALLEST_TOLERANCE / math.exp(log_ratio):.0e} or more."
         )
-    if not is_certifiable or min(norm.log, log_growth) < -_LOG_RANGE:
+    if not is_certifiable and norm.is_lower_bound:
+        raise InputError(
+            f"norm_lower_bound is only {_power(log_decay)} of the initial norm, too little for "
+            f"double precision to certify epsilon = {epsilon:.2g}. Give a larger one."
+        )
+    if not is_certifiable or norm.log < -_LOG_RANGE:
         left = f"{_power(log_decay)} of its initial norm" if log_decay > -math.inf else "zero"
         raise InputError(
             f"The solution has decayed to nothing: u(T) is {left}, too little for double precision "

@@ -131,7 +131,7 @@ def _axis_systems(model: Model, vector: Vector) -> list[MatrixSystem] | None:
         matrix = _matrix(fixed, model.time) - shift * sp.eye_array(len(start))
         pairs = zip(model.varying, parts, strict=True)
         varying: Terms = [
-            (f, _matrix(part, model.time)) for (f, _), part in pairs if part.norm_bound
+            (f, _matrix(part, model.time)) for (f, _), part in pairs if not part.is_zero
         ]
         systems.append(MatrixSystem(sp.csr_array(matrix), varying, start, len(start), shift, shift))
     return systems
@@ -160,8 +160,7 @@ def _forced_separable_norm(model: Model, systems: list[list[MatrixSystem]]) -> f
         nodes, rule = _quadrature(panels)
         weights = [np.array([model.initial.norm])]
         for source in model.sources:
-            factor = source.coefficient(1 - nodes) if source.coefficient else 1
-            weights.append(source.weight * model.time * source.vector.norm * rule * factor)
+            weights.append(source.weight * model.time * source.vector.norm * rule)
         gram, flat = 1, np.concatenate(weights)
         for first, *others in zip(*systems, strict=True):
             columns = np.column_stack([first.end, *(system.path(nodes) for system in others)])
@@ -181,7 +180,7 @@ def _forced_separable_norm(model: Model, systems: list[list[MatrixSystem]]) -> f
 @np.errstate(over="ignore", invalid="ignore")  # An overflow is reported as an infinite norm.
 def log_solution_norm(model: Model) -> tuple[float, str]:
     """The logarithm of the 2-norm of u(T), and how it was found."""
-    if math.prod(model.axes) > _FORMED_WHOLE and not (model.sources and model.varying):
+    if math.prod(model.axes) > _FORMED_WHOLE and not (model.sources and model.coefficients):
         vectors = [model.initial, *(source.vector for source in model.sources)]
         systems = [_axis_systems(model, vector) for vector in vectors]
         if all(systems) and model.sources:

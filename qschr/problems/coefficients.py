@@ -7,12 +7,17 @@ from typing import Any
 import attrs
 import numpy as np
 import sympy
+from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from qschr.errors import InputError
 from qschr.expression import Expression, parse
 
-_SAMPLES = 4097
+N_STRETCHES = 64
+"""The classical solver chooses its longest step anew on each of this many stretches of the time."""
+
+_SAMPLES_PER_STRETCH = 256
+_SAMPLES = N_STRETCHES * _SAMPLES_PER_STRETCH + 1
 _POLE = 1e6
 
 
@@ -87,6 +92,20 @@ class Coefficient:
             raise self._not_finite(peak * self.time)
         return values
 
+    @functools.cached_property
+    def steps_per_stretch(self) -> NDArray[np.int64]:
+        """How many steps each stretch needs at least, so that no feature is stepped over."""
+        size = _SAMPLES_PER_STRETCH
+        stretches = sliding_window_view(self.samples, size + 1)[::size].T
+        steps = np.full(N_STRETCHES, size)
+        for degree, enough in ((24, 16), (6, 1)):
+            basis = np.linalg.qr(
+                np.polynomial.chebyshev.chebvander(np.linspace(-1, 1, size + 1), degree)
+            )[0]
+            misfit = np.abs(stretches - basis @ (basis.T @ stretches)).max(axis=0)
+            steps[misfit <= 1e-10 * np.abs(self.samples).max()] = enough
+        return steps
+
     @property
     def constant(self) -> complex | None:
         """Its value, if that never changes by more than rounding."""
@@ -109,9 +128,9 @@ def as_coefficient(function: object, owner: str, time: float) -> Coefficient | o
     if isinstance(function, str):
         function = parse(function, ["t"])
     if isinstance(function, sympy.Expr):
-        if len(function.free_symbols) > 1:
+        if len(function.free_symbols) > 1 or {str(s) for s in function.free_symbols} & {*"xyz"}:
             raise InputError(
-                f"The coefficient {function} of {owner} may have one symbol, the time."
+                f"The coefficient {function} of {owner} may have one symbol, the time t."
             )
         if not function.free_symbols:
             return function

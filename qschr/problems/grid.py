@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from qualtran import Bloq
 
 from bloqs.encodings.hop import BOUNDARIES
-from qschr.arrays import finite_array, positive_number, whole_number
+from qschr.arrays import evaluate_at, finite_array, positive_number, whole_number
 from qschr.errors import InputError, TooLargeError
 from qschr.expression import Expression, parse
 from qschr.problems.coefficients import TimeDependent, as_coefficient
@@ -113,10 +113,9 @@ class Grid:
                 *(self._coordinates(i, name) for i in range(len(self.points))), indexing="ij"
             )
             if isinstance(field, Expression):
-                values = field.evaluate(**dict(zip(self._names, mesh, strict=True)))
+                field = field.evaluate(**dict(zip(self._names, mesh, strict=True)))
             else:
-                values = field(*mesh)
-            field = np.broadcast_to(values, self.points) if np.ndim(values) == 0 else values
+                field = evaluate_at(field, name, *mesh)
         array = finite_array(field, f"{name} on the grid")
         if array.shape not in (self.points, (math.prod(self.points),)):
             raise InputError(f"{name} has shape {array.shape}, but the grid is {self.points}.")

@@ -1,8 +1,8 @@
 """Classical time stepping on the unit interval, by whichever method is affordable."""
 
 import functools
+import itertools
 import math
-from collections.abc import Callable
 
 import numpy as np
 import scipy.linalg
@@ -13,6 +13,7 @@ from scipy.sparse.linalg import expm_multiply, splu
 
 from qschr.errors import TooLargeError
 from qschr.operators.spectrum import is_cheap_to_factor
+from qschr.problems.coefficients import N_STRETCHES, Coefficient
 
 _MAX_DENSE = 256
 _QUICK_WORK = 2e7
@@ -23,7 +24,7 @@ _STEPPING_TOLERANCE = 1e-7
 # The (2, 3) Padé approximant of exp(z), which damps what it cannot resolve.
 _PADE_TOP, _PADE_BOTTOM = np.poly1d([3, 24, 60]), np.poly1d([-1, 9, -36, 60])
 
-Terms = list[tuple[Callable[[NDArray], NDArray], sp.csr_array]]
+Terms = list[tuple[Coefficient, sp.csr_array]]
 """A matrix as a sum of functions of time times fixed matrices."""
 
 
@@ -67,8 +68,7 @@ def propagate(matrix: sp.csr_array, vector: NDArray) -> NDArray:
 
 def trajectory(fixed: sp.csr_array, varying: Terms, vector: NDArray, times: NDArray) -> NDArray:
     """The solution of dv/dt = (fixed + the varying terms) v, with a column for each time."""
-    probe = np.linspace(0, 1, 65)
-    norm = _row_sum(fixed) + sum(np.abs(f(probe)).max() * _row_sum(m) for f, m in varying)
+    norm = _row_sum(fixed) + sum(np.abs(f.samples).max() * _row_sum(m) for f, m in varying)
     pattern = functools.reduce(lambda a, b: a + abs(b[1]), varying, abs(fixed))
     is_stiff = norm > _STIFF and is_cheap_to_factor(pattern) and len(vector) <= 2**16
     if not is_stiff and (1 + norm) * (pattern.nnz + 2000) > _MAX_WORK / 4:
@@ -87,14 +87,34 @@ def trajectory(fixed: sp.csr_array, varying: Terms, vector: NDArray, times: NDAr
         return sum(complex(w) * m for w, m in zip(weights(t), matrices, strict=True))
 
     method = {"method": "BDF", "jac": jacobian} if is_stiff else {"method": "DOP853"}
-    relative, scale = 1e-10 if is_stiff else 1e-12, 1.0
+    relative = 1e-10 if is_stiff else 1e-12
+    steps = np.max([np.ones(N_STRETCHES), *(f.steps_per_stretch for f, _ in varying)], axis=0)
+    edges = [0, *(np.flatnonzero(np.diff(steps)) + 1), N_STRETCHES]
+
+    def solve(scale: float) -> NDArray:
+        state, columns = vector.astype(complex), []
+        for first, last in itertools.pairwise(edges):
+            start, end = first / N_STRETCHES, last / N_STRETCHES
+            wanted = times[(times >= start) & (times < end)]
+            longest = 1 / (N_STRETCHES * steps[first]) / (2 if is_stiff else 1)
+            options = {"rtol": relative, "max_step": longest, "t_eval": [*wanted, end], **method}
+            for floor in (1e-4, 1e1, 1e3):  # No step across a jump can meet the finest of these.
+                result = solve_ivp(
+                    slope, (start, end), state, atol=floor * relative * scale, **options
+                )
+                if result.success:
+                    break
+            else:
+                raise TooLargeError(f"The classical solver gave up: {result.message}")
+            state = result.y[:, -1]
+            columns.append(result.y[:, :-1])
+        return np.column_stack([*columns, *([state] if times[-1] == 1 else [])])
+
+    scale = 1.0
     while True:
-        options = {"rtol": relative, "atol": 1e-4 * relative * scale, "max_step": 1 / 64, **method}
-        result = solve_ivp(slope, (0, 1), vector.astype(complex), t_eval=times, **options)
-        if not result.success:
-            raise TooLargeError(f"The classical solver gave up: {result.message}")
+        path = solve(scale)
         # A solution that has decayed far is solved again, to a tolerance of its own size.
-        final = max(float(scipy.linalg.norm(result.y[:, -1], check_finite=False)), 1e-140)
+        final = max(float(scipy.linalg.norm(path[:, -1], check_finite=False)), 1e-285)
         if not final < 1e-3 * scale or not vector.any():
-            return result.y
+            return path
         scale = final

@@ -8,6 +8,7 @@ from fractions import Fraction
 
 import sympy
 from qualtran.bloqs.block_encoding import BlockEncoding
+from scipy.sparse.linalg import LinearOperator
 
 from qschr.arrays import positive_number, real_number
 from qschr.errors import InputError
@@ -26,6 +27,8 @@ def _terms(value: object, name: str, time: float) -> list[tuple[object, object]]
             (as_coefficient(function, f"term {i} of {name}", time), part)
             for i, (function, part) in enumerate(value.terms, start=1)
         ]
+    if isinstance(value, LinearOperator):
+        raise InputError(f"{name} is a LinearOperator, whose entries are unknown. Give a matrix.")
     is_symbolic = isinstance(value, sympy.MatrixBase) and value.free_symbols
     if is_symbolic or (callable(value) and not hasattr(value, "signature")):
         raise InputError(
@@ -58,7 +61,7 @@ def _model(A: object, u0: object, time: float, b: object) -> Model:
     pairs = list(zip(weights, _operators(list(values)), strict=True))
     zero = functools.reduce(op.add, (0 * part for _, part in pairs))
     varying = tuple(
-        (w, part) for w, part in pairs if isinstance(w, Coefficient) and part.norm_bound
+        (w, part) for w, part in pairs if isinstance(w, Coefficient) and not part.is_zero
     )
     constant = [part if w == 1 else part * w for w, part in pairs if not isinstance(w, Coefficient)]
     fixed = functools.reduce(op.add, constant or [zero])

@@ -1,6 +1,7 @@
 """Initial data and sources: an array, a product of arrays, or a Bloq that prepares the state."""
 
 import cmath
+import contextlib
 import functools
 import math
 from collections.abc import Iterable
@@ -85,7 +86,8 @@ class Vector:
         """Checks a user's vector against the grid."""
         if isinstance(value, Separable):
             lengths = tuple(map(_length, value.factors))
-            if not lengths or canonical(lengths) != canonical(axes):
+            is_regrouped = len(lengths) != len(axes) and canonical(lengths) == canonical(axes)
+            if lengths != axes and not is_regrouped:
                 raise InputError(
                     f"{name} has factors of lengths {lengths}, but the grid is {axes}."
                 )
@@ -101,8 +103,14 @@ class Vector:
                     f"{name} has shape {array.shape}, but A needs a vector of length {size}."
                 )
             vector = cls(Separable([array]), (axes,))
-        if not math.isfinite(vector.norm):
-            raise InputError(f"The norm of {name} overflows. Use smaller units.")
+        if vector.norm and not 1e-280 < vector.norm < 1e280:
+            raise InputError(
+                f"The norm of {name} is {vector.norm:.2g}, too near the end of double "
+                "precision. Change its units."
+            )
+        if math.prod(axes) < 2 ** total_bits(axes):
+            with contextlib.suppress(TooLargeError):
+                vector.unit_factors()  # It refuses a Bloq that puts amplitude in the padding.
         return vector
 
     @property

@@ -11,8 +11,7 @@ from scipy.interpolate import BPoly, BSpline, make_interp_spline
 from scipy.special import gammaincc
 
 from bloqs.states import erf_profile
-from qschr.arrays import finite_array, real_number, whole_number
-from qschr.errors import InputError
+from qschr.arrays import evaluate_at, real_number, whole_number
 from qschr.profiles.base import Formula
 
 _Array = NDArray[np.float64]
@@ -171,9 +170,4 @@ class Custom(Formula):
     function: Callable[[_Array], NDArray]
 
     def psi(self, p: _Array, shape: float) -> NDArray:
-        values = finite_array(self.function(p), "The profile's function")
-        if values.shape != p.shape:
-            raise InputError(
-                "The profile's function must give one value for each point of an array."
-            )
-        return values
+        return evaluate_at(self.function, "The profile", p)

@@ -175,7 +175,7 @@ class Search:
             while not (self.bitsize if shorten_period else self.support_bitsize):
                 bitsize = kernel.grid.bitsize - shorten_period
                 support = min(bitsize, kernel.grid.support_bitsize - (not shorten_period))
-                if support < (self.support_bitsize or 2):
+                if support < (self.support_bitsize or 2) or bitsize < (self.window_bitsize or 0):
                     break
                 smaller = self._fitted(
                     attrs.evolve(start, bitsize=bitsize, support_bitsize=support), kernel.shape

@@ -41,6 +41,7 @@ EPS = 1e-5
         gates.Ry(0.3, eps=EPS).controlled(CtrlSpec(cvs=[0, 1])),
         qualtran.Controlled(gates.Hadamard(), CtrlSpec(QUInt(2), cvs=2)),
         CirqGateAsBloq(cirq.MatrixGate(cirq.testing.random_unitary(2, random_state=1))),
+        CirqGateAsBloq(cirq.CZ**0.3),
         Add(QUInt(3)),
         Add(QUInt(2)).adjoint(),
         LessThanEqual(2, 2),

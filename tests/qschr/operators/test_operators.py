@@ -81,6 +81,11 @@ def test_sums_multiples_and_kronecker_products():
     assert_is(whole, (0.5 - 1j) * np.kron(first, second) - np.eye(6) + np.kron(first.T, np.eye(2)))
 
 
+def test_pythons_sum_and_division():
+    total = sum(operators.shift(4, k) for k in (1, -2)) / 4
+    assert_is(total, (np.eye(4, k=1) + np.eye(4, k=-2)) / 4, by_gates=False)
+
+
 def test_bounds_at_a_billion_points_are_tight():
     size = 2**30
     low, high = operators.stencil(size, {-1: 1, 0: -2, 1: 1}).h1_bounds
@@ -151,6 +156,8 @@ def test_any_matrix_is_encoded_within_its_stated_rounding(seed):
     ("make", "message"),
     [
         (lambda: operators.shift(0), "number of points"),
+        (lambda: operators.shift(2) + np.eye(2), "from_matrix"),
+        (lambda: operators.shift(2).kron(np.eye(2)), "from_matrix"),
         (lambda: operators.shift(4, 1, "robin"), "boundary must be one of"),
         (lambda: operators.stencil(4, [1, -2, 1]), "maps offsets"),
         (lambda: operators.stencil(4, {0: np.nan}), "finite"),

@@ -65,6 +65,9 @@ def test_oracles_are_counted_and_labelled():
         ),
         (lambda: operators.from_block_encoding(Hadamard()), "Expected a Qualtran BlockEncoding"),
         (lambda: operators.from_block_encoding(), "either"),
+        (lambda: operators.from_block_encoding(h1=Unitary(TGate())), "not encode a Hermitian"),
+        (lambda: operators.from_block_encoding(Unitary(TGate()), h1_bounds=1), "a pair"),
+        (lambda: LinearODE(1j * np.eye(3), OnEach(2, Hadamard())), "outside the grid"),
         (lambda: LinearODE(np.eye(4), PlusState()), "must act on 2 qubits"),
         (
             lambda: qschr.build(LinearODE(np.diag([0, -1, -2]), OnEach(2, Hadamard()))),

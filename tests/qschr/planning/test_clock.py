@@ -6,6 +6,8 @@ import sympy
 
 import qschr
 from qschr import InputError, LinearODE, TimeDependent
+from qschr.problems.classical import solution
+from qschr.problems.ode import model_of
 from tests.consistency import pauli
 from tests.references import TINY, assert_solves, exact, example, grid_points, transport_matrix
 
@@ -146,3 +148,39 @@ def test_a_rough_coefficient_is_named():
     A = TimeDependent([("1 + sin(t)", TINY), ("sign(t - 0.4)", TURN)])
     with pytest.raises(InputError, match=r"'sign\(t - 0.4\)'.*too rough"):
         qschr.build(LinearODE(A, [1, 0]), 1e-7)
+
+
+@pytest.mark.parametrize(
+    ("stiffness", "start", "width"), [(0, 0.3025, 0.0033), (0, 0.71, 2e-4), (3e4, 0.21, 0.01)]
+)
+def test_the_classical_solution_does_not_step_over_a_pulse(stiffness, start, width):
+    pulse = f"heaviside(t - {start}) * heaviside({start + width} - t) / {width}"
+    A = TimeDependent([(1, np.diag([-stiffness, 0, 0])), (pulse, np.pad(TURN, (1, 0)))])
+    direction, _ = solution(model_of(LinearODE(A, [0, 1, 0])))
+    np.testing.assert_allclose(direction, [0, np.cos(1), -np.sin(1)], atol=1e-6)
+
+
+def test_a_pulse_gets_a_clock_that_sees_it():
+    def pulse(t):
+        return 60 * np.exp(-(((t - 0.304) / 0.01) ** 2))
+
+    solver = qschr.build(
+        LinearODE(TimeDependent([(1j, 0.3 * pauli("Z")), (pulse, TURN)]), [1, 0]), 0.01
+    )
+    expected = exact(lambda t: 0.3j * pauli("Z") + pulse(t) * TURN, [1, 0], max_step=1e-3)
+    assert solver.plan.clock.bitsize >= 6
+    assert_solves(solver, expected, qschr.emulate)
+
+
+@pytest.mark.parametrize(
+    ("function", "message"),
+    [("exp(20*t)", "growth factor.*overflows"), ("-2000*t", r"at most 10\^-434")],
+)
+def test_a_solution_beyond_double_precision_is_refused_for_that(function, message):
+    with pytest.raises(InputError, match=message):
+        qschr.build(LinearODE(TimeDependent([(function, 1)]), 1))
+
+
+def test_growth_far_beyond_the_square_root_of_the_largest_double():
+    solver = qschr.build(LinearODE(TimeDependent([("1000*t", 1)]), 1), 0.01)
+    assert_solves(solver, np.exp([500]), qschr.emulate)

@@ -101,6 +101,8 @@ def test_rounding_noise_in_a_matrix_costs_no_gates():
         (PROBLEM, {"profile": lambda p: np.exp(-p * p)}, "custom profile cannot certify"),
         (PROBLEM, {"order": 3}, "Unknown option 'order'"),
         (PROBLEM, {"degree": 5}, "even"),
+        (PROBLEM, {"p_bitsize": 4, "window_bitsize": 9}, "cannot exceed"),
+        (LinearODE(TINY, [1, 0], norm_lower_bound=1e-30), {}, "norm_lower_bound is only"),
         (PROBLEM, {"rounds": -1}, "rounds must be a whole number"),
         (PROBLEM, {"rounds": 2, "amplify": False}, "amplify=False"),
         ("heat8.toml", {}, "qschr.load"),
