@@ -1,10 +1,11 @@
 """Hamiltonian simulation by a phase sequence on the direction-controlled walk."""
 
+from collections.abc import Iterable
 from fractions import Fraction
 from functools import cached_property
 
 import attrs
-from qualtran import Signature
+from qualtran import Bloq, Signature
 
 from bloqs.core.base import GateBloq, Repeat, tally
 from bloqs.core.builder import Circuit
@@ -14,9 +15,10 @@ from bloqs.encodings.base import Encoding, GateBlockEncoding
 from bloqs.encodings.external import as_encoding
 from bloqs.qsp import polynomial as qsp
 from bloqs.qsp.phases import Phases, find_phases
-from bloqs.rotations import precision_field, rotate_y, rotate_z, shift_phase
+from bloqs.rotations import ZRotation, precision_field, rotate_y, rotate_z, shift_phase
 
 _GENERIC_ANGLE = Fraction(1, 7)
+_HALF = Fraction(1, 2)
 
 
 @attrs.frozen(cache_hash=True)
@@ -40,6 +42,19 @@ class _SignalRotation(GateBloq):
     @property
     def stage(self) -> str:
         return "phase sequence"
+
+    def _turn(self, half_turns: Fraction) -> ZRotation:
+        return ZRotation(half_turns, precision=self.precision)
+
+    def parts(self) -> Iterable[Bloq]:
+        return map(self._turn, (self.twist_before, -self.tilt, self.twist_after))
+
+    def shortcut(self, *, controlled: bool, exact: bool) -> Tally | None:
+        """Hundreds of these differ in the tilt alone, so their reflection is counted once."""
+        if controlled or self.twist_before or self.twist_after or self.tilt % 4 in (0, _HALF):
+            return None
+        model = tally(attrs.evolve(self, tilt=_HALF)) + tally(self._turn(-_HALF)) * -1
+        return model + tally(self._turn(-self.tilt), exact=exact)
 
     def circuit(self, c: Circuit) -> None:
         (signal,), control = c["signal"], c.control

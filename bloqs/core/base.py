@@ -52,6 +52,10 @@ class GateBloq(Bloq):
         """
         return None
 
+    def parts(self) -> Iterable[Bloq]:
+        """The Bloqs that this one calls. Those that hold no rotation may be left out."""
+        return (step.bloq for step in steps(netlist_of(self)))
+
     def build_composite_bloq(self, bb: BloqBuilder, **soqs: SoquetT) -> dict[str, SoquetT]:
         return add_netlist(bb, self.signature, netlist_of(self), soqs)
 
@@ -107,6 +111,9 @@ class Inverse(GateBloq):
 
     def adjoint(self) -> GateBloq:
         return self.subbloq
+
+    def parts(self) -> Iterable[Bloq]:
+        return [self.subbloq]
 
     def singly_controlled(self) -> GateBloq:
         return self.subbloq.singly_controlled().adjoint()

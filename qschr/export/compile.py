@@ -3,8 +3,7 @@
 from qualtran import Bloq
 
 from bloqs.core import synthesis
-from bloqs.core.base import GateBloq, Inverse, netlist_of, tally
-from bloqs.core.netlist import steps
+from bloqs.core.base import GateBloq, tally
 from bloqs.rotations import ZRotation
 from qschr.progress import track
 
@@ -21,10 +20,8 @@ def compile_rotations(bloq: GateBloq, *, progress: bool) -> None:
         seen.add(part)
         if isinstance(part, ZRotation) and part.remainder:
             angles.add((abs(part.remainder), part.precision))
-        elif isinstance(part, Inverse):
-            pending.append(part.subbloq)
         else:
-            pending.extend(step.bloq for step in steps(netlist_of(part)))
+            pending.extend(part.parts())
     missing = [angle for angle in sorted(angles) if not synthesis.is_cached(*angle)]
     for angle in track(missing, "Synthesising rotations", len(missing), show=progress):
         synthesis.synthesise(*angle)

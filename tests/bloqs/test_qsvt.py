@@ -1,8 +1,12 @@
+from fractions import Fraction
+
+import attrs
 import pytest
 from scipy.linalg import expm
 
 from bloqs import Dense, HamT, PauliString, QSVTSequence, Ramp
-from bloqs.core.base import tally
+from bloqs.core.base import netlist_of, tally, tally_steps
+from bloqs.qsvt import _SignalRotation
 from tests.consistency import assert_consistent, pauli, random_hermitian
 
 P = {"precision": 1e-6}
@@ -46,3 +50,10 @@ def test_a_step_has_one_rotation_and_there_are_about_tau_steps():
 def test_bad_arguments_are_refused(options):
     with pytest.raises(ValueError, match="degree|tolerance"):
         QSVTSequence(Ramp(1), 1e5, **options)
+
+
+@pytest.mark.parametrize("ancillas", [0, 1, 6])
+@pytest.mark.parametrize("tilt", [Fraction(1, 7), Fraction(-5, 4), Fraction(1)])
+def test_the_cost_formula_of_a_step_is_its_circuit(ancillas, tilt):
+    step = _SignalRotation(ancillas, tilt, Fraction(0), Fraction(0), **P)
+    assert attrs.evolve(tally(step), stages={}) == tally_steps(netlist_of(step), True)
