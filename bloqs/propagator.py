@@ -84,10 +84,8 @@ class Propagator(GateBlockEncoding):
     def circuit(self, c: Circuit) -> None:
         split = self.ancilla_bitsize - self._inner_bitsize
         work, inner = c["ancilla"][:split], c["ancilla"][split:]
-        p, clock = (
-            inner[: self.phase.bitsize],
-            inner[self.phase.bitsize : len(inner) - self.hidden_bitsize],
-        )
+        p = inner[: self.phase.bitsize]
+        clock = inner[len(p) : len(inner) - self.hidden_bitsize]
         if self.clock:
             c.add(self.clock, clock)
         if self.profile:

@@ -44,15 +44,12 @@ def report_page(solver: Solver, report: Report, title: str) -> str:
     if report.exact:
         parts.append(f"<h2>Hierarchy</h2><pre>{html.escape(str(hierarchy(solver)))}</pre>")
     heading, size = html.escape(title), solver.problem.size
-    return (
-        (
-            '<!doctype html>\n<html lang="en">\n<meta charset="utf-8">\n'
-            '<meta name="viewport" content="width=device-width, initial-scale=1">\n'
-            f"<title>{heading}</title>\n<style>{_STYLE}</style>\n<h1>{heading}</h1>\n"
-            f"<p>{size:,} unknowns, evolved to time {solver.problem.time:g}.</p>\n"
-            + "\n".join(parts)
-            + "\n</html>\n"
-        )
-        .encode("ascii", "xmlcharrefreplace")
-        .decode()
+    page = (
+        '<!doctype html>\n<html lang="en">\n<meta charset="utf-8">\n'
+        '<meta name="viewport" content="width=device-width, initial-scale=1">\n'
+        f"<title>{heading}</title>\n<style>{_STYLE}</style>\n<h1>{heading}</h1>\n"
+        f"<p>{size:,} unknowns, evolved to time {solver.problem.time:g}.</p>\n"
+        + "\n".join(parts)
+        + "\n</html>\n"
     )
+    return page.encode("ascii", "xmlcharrefreplace").decode()

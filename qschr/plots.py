@@ -88,12 +88,8 @@ def warped(solver: Solver) -> Figure:
     for fraction in fractions:
         p, w = emulation.warped(fraction * solver.problem.time)
         # The ring is turned so that what has moved to the left is drawn there.
-        turn = max(
-            0,
-            len(p)
-            - int((kernel.p_star + 4 - p[0]) / kernel.grid.spacing)
-            - len(kernel.grid.window) // 2,
-        )
+        kept = int((kernel.p_star + 4 - p[0]) / kernel.grid.spacing) + len(kernel.grid.window) // 2
+        turn = max(0, len(p) - kept)
         sizes = np.roll(np.linalg.norm(w, axis=1), turn)
         label = f"t = {fraction * solver.problem.time:.3g}"
         panel.plot(
@@ -121,9 +117,8 @@ def solution(result: Simulation) -> Figure:
     figure, (left, right) = _panels(2)
     index = np.arange(len(result.solution))
     is_complex = np.abs(result.reference.imag).max() > 1e-9 * np.abs(result.reference).max()
-    for colour, name, part in [("C0", "real", np.real), ("C1", "imaginary", np.imag)][
-        : 1 + is_complex
-    ]:
+    parts = [("C0", "real", np.real), ("C1", "imaginary", np.imag)]
+    for colour, name, part in parts[: 1 + is_complex]:
         suffix = f", {name} part" * bool(is_complex)
         left.plot(index, part(result.reference), color=colour, linewidth=1, label="scipy" + suffix)
         left.plot(

@@ -41,13 +41,9 @@ def _as_text(value: object) -> object:
 def _shown(value: object) -> str:
     if value is None or isinstance(value, bool):
         return {None: "", True: "exact", False: "estimate"}[value]
-    return (
-        f"{value:.4g}"
-        if isinstance(value, float)
-        else f"{value:,}"
-        if isinstance(value, int)
-        else str(value)
-    )
+    if isinstance(value, float):
+        return f"{value:.4g}"
+    return f"{value:,}" if isinstance(value, int) else str(value)
 
 
 @attrs.frozen(repr=False)
@@ -87,11 +83,8 @@ class Sweep:
 
 
 def _failure(error: BaseException) -> dict[str, Any]:
-    return {
-        "failure": str(error)
-        if isinstance(error, InputError)
-        else f"{type(error).__name__}: {error}"
-    }
+    kind = "" if isinstance(error, InputError) else f"{type(error).__name__}: "
+    return {"failure": f"{kind}{error}"}
 
 
 def _cost(problem: LinearODE, point: dict[str, Any], estimate: bool) -> dict[str, Any]:

@@ -64,13 +64,12 @@ class MatrixUnit(Encoding):
             if flips:
                 c.add(Y if self.imaginary else X, flips[-1])
                 del bits[flips[-1]]
+            match = sum(bit << place for place, bit in enumerate(reversed(bits.values())))
             # A Z on the ancilla averages to nothing. It is cancelled where the other bits match.
             with c.uniform(c["ancilla"]):
                 for flag in c["ancilla"]:
                     c.add(Z, flag)
-                    with c.when(
-                        tuple(bits), sum(b << i for i, b in enumerate([*bits.values()][::-1]))
-                    ):
+                    with c.when(tuple(bits), match):
                         c.add(Z, flag)
 
 

@@ -31,15 +31,13 @@ def _design(rounds: int, low: float, high: float) -> NDArray[np.float64]:
         series = np.kaiser(2 * orders[-1] + 1, 5.6)[orders[-1] + orders] / orders
     else:
         everywhere = np.sin(np.outer(np.linspace(0, np.pi / 2, 24 * len(orders)), orders))
-        band = np.sin(
-            np.outer(np.linspace(math.asin(low), math.asin(high), 12 * len(orders)), orders)
-        )
+        angles = np.linspace(math.asin(low), math.asin(high), 12 * len(orders))
+        band = np.sin(np.outer(angles, orders))
         rows = np.vstack([everywhere, -everywhere, band, -band])
         is_floor = np.arange(len(rows)) >= len(rows) - len(band)
         goal = np.append(np.zeros(len(orders)), -1)
-        series = linprog(goal, np.column_stack([rows, is_floor]), 1.0 - is_floor, bounds=(-2, 2)).x[
-            :-1
-        ]
+        best = linprog(goal, np.column_stack([rows, is_floor]), 1.0 - is_floor, bounds=(-2, 2))
+        series = best.x[:-1]  # The last unknown is the floor itself.
     return series * _PEAK / np.abs(_sine_series(series, 128 * len(orders))).max()
 
 

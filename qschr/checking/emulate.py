@@ -79,18 +79,14 @@ def _evolver(
 ) -> tuple[_Evolver, NDArray | None]:
     """The cheapest way to evolve each mode on the unpadded unknowns, and the basis it uses."""
     enlarged, clock = system.enlarged, system.clock
-    blocks = np.zeros(
-        (enlarged.fixed.size // math.prod(enlarged.model.axes), math.prod(enlarged.model.axes)),
-        complex,
-    )
+    blocks = np.zeros(enlarged.fixed.size, complex).reshape(-1, math.prod(enlarged.model.axes))
     for row, amplitude, vector in zip(blocks, enlarged.amplitudes, enlarged.vectors, strict=False):
         row += amplitude / enlarged.initial_norm * vector.unit_array() if vector else 0
-    start = (
-        np.kron(clock_pulse(clock.bitsize, 0, clock.width), blocks.ravel())
-        if clock
-        else blocks.ravel()
-    )
-    kept = positions((2**clock.bitsize, *enlarged.fixed.axes) if clock else enlarged.fixed.axes)
+    start, axes = blocks.ravel(), enlarged.fixed.axes
+    if clock:
+        pulse = clock_pulse(clock.bitsize, 0, clock.width)
+        start, axes = np.kron(pulse, start), (len(pulse), *axes)
+    kept = positions(axes)
     shifted = system.h1._replace(identity=system.h1.identity - system.bounds.high)
     h1, h2 = (
         fraction * part.matrix(system.bitsize)[kept][:, kept] for part in (shifted, system.h2)
@@ -109,11 +105,9 @@ def _evolver(
         )
     if common:
         return common
-    return (
-        _by_eigenvalues(h1, h2, start)
-        if works[1] < works[2]
-        else _by_chebyshev(h1, h2, start, norm)
-    ), None
+    if works[1] < works[2]:
+        return _by_eigenvalues(h1, h2, start), None
+    return _by_chebyshev(h1, h2, start, norm), None
 
 
 def _modes(solver: Solver) -> tuple[NDArray[np.float64], NDArray, NDArray]:
@@ -135,9 +129,8 @@ def _modes(solver: Solver) -> tuple[NDArray[np.float64], NDArray, NDArray]:
 def _unknowns(solver: Solver, rows: NDArray) -> NDArray:
     """Reads out the clock, and keeps the solution's entries of each row."""
     if clock := solver.plan.clock:
-        rows = clock_pulse(clock.bitsize, 0, clock.width) @ rows.reshape(
-            len(rows), 2**clock.bitsize, -1
-        )
+        pulse = clock_pulse(clock.bitsize, 0, clock.width)
+        rows = pulse @ rows.reshape(len(rows), len(pulse), -1)
     return rows[:, : solver.problem.size]
 
 

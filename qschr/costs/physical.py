@@ -93,10 +93,8 @@ def physical_cost(
         physical_error=positive_number(physical_error, "physical_error", 0.01),
         cycle_time_us=positive_number(cycle_time_us, "cycle_time_us"),
     )
-    budget, count = (
-        positive_number(failure_probability, "failure_probability", 1),
-        whole_number(factories, "factories", 1),
-    )
+    budget = positive_number(failure_probability, "failure_probability", 1)
+    count = whole_number(factories, "factories", 1)
 
     def layout(first: int, second: int, distance: int) -> PhysicalCost:
         factory = CCZ2TFactory(distillation_l1_d=first, distillation_l2_d=second)

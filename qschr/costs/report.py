@@ -99,15 +99,12 @@ class Report:
 
     def _sections(self) -> list[Section]:
         kind = "exact" if self.exact else "ESTIMATE"
+        pricing = "synthesised" if self.exact else "at their mean cost"
         totals = [
             ("T gates", _count(self.t_count), kind),
             ("Qubits", _count(self.qubits), ""),
             ("And (Toffoli) gates", _count(self.and_count), "4 T each"),
-            (
-                "Rotations",
-                _count(self.rotations),
-                "synthesised" if self.exact else "at their mean cost",
-            ),
+            ("Rotations", _count(self.rotations), pricing),
         ]
         calls = {"Queries to HAM-T": self.queries, "Preparations of u0": self.state_preparations}
         totals += [(name, _count(count), "") for name, count in calls.items() if count or self.plan]
@@ -154,38 +151,20 @@ def _plan_sections(plan: Plan) -> list[Section]:
         ("alpha", f"{plan.alpha:.4g}", "of the propagator"),
     ]
     if plan.growth_factor > 1.001:
-        choices.append(
-            (
-                "Growth factor",
-                f"{plan.growth_factor:.4g}",
-                "from H1's top eigenvalue, included in alpha",
-            )
-        )
+        note = "from H1's top eigenvalue, included in alpha"
+        choices.append(("Growth factor", f"{plan.growth_factor:.4g}", note))
     if plan.grid:
-        choices.append(
-            (
-                "mu_max",
-                f"{plan.mu_max:.4g}",
-                f"{plan.profile} profile on 2^{plan.grid.bitsize} points",
-            )
-        )
+        note = f"{plan.profile} profile on 2^{plan.grid.bitsize} points"
+        choices.append(("mu_max", f"{plan.mu_max:.4g}", note))
     if plan.segments:
-        choices.append(
-            (
-                "Degree",
-                _count(plan.degree),
-                f"in each of {plan.segments:,} segments" * (plan.segments > 1),
-            )
-        )
+        note = f"in each of {plan.segments:,} segments" if plan.segments > 1 else ""
+        choices.append(("Degree", _count(plan.degree), note))
     if plan.clock:
         choices.append(("Clock points", _count(2**plan.clock.bitsize), ""))
     choices.append(("Rotation precision", f"{plan.precision:.2g}", ""))
+    notes = {"clock": "estimated by comparison with solve_ivp, not proved"}
     budget: list[tuple[str, ...]] = [
-        (
-            name.replace("_", " "),
-            f"{value:.2e}",
-            "estimated by comparison with solve_ivp, not proved" * (name == "clock"),
-        )
+        (name.replace("_", " "), f"{value:.2e}", notes.get(name, ""))
         for name, value in attrs.asdict(plan.budget).items()
         if value
     ]

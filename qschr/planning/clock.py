@@ -75,10 +75,8 @@ def _stepping(
     for weights, matrix in terms:
         even, odd = (abs(matrix + sign * matrix.conj().T).sum(axis=1).max() / 2 for sign in (1, -1))
         real, imaginary = np.abs(weights.real).max(), np.abs(weights.imag).max()
-        decay, turning = (
-            decay + real * even + imaginary * odd,
-            turning + real * odd + imaginary * even,
-        )
+        decay += real * even + imaginary * odd
+        turning += real * odd + imaginary * even
     steps = math.ceil(turning / 4)
     half = max(6.0, decay / steps / 2)
     return terms, half, steps, 2 * ive(np.arange(int(12 * math.sqrt(half)) + 12), half)
@@ -93,9 +91,8 @@ def _evolve(system: MatrixSystem, rate: np.polynomial.Chebyshev, clock: Clock) -
 
     def scaled(v: NDArray) -> NDArray:
         slope = np.fft.ifft(momentum * np.fft.fft(v))
-        return v + sum(((matrix @ v) * weights for weights, matrix in terms), slope) / (
-            steps * half
-        )
+        slope = sum(((matrix @ v) * weights for weights, matrix in terms), slope)
+        return v + slope / (steps * half)
 
     pulse = clock_pulse(clock.bitsize, 0, clock.width)
     state = np.outer(system.start, pulse).astype(complex)

@@ -39,15 +39,11 @@ def _in_first_block(part: Hermitian, index_bits: int, bits: int) -> Hermitian:
             size = weight * term.exact_alpha
             filler = min((0, 1, -1), key=lambda sign: abs(constant + filled + sign * size))
             filled += filler * size
-            projected = [(0, MatrixUnit(index_bits, 0, 0)), (index_bits, term)]
-            terms.append(
-                (
-                    Tensor(
-                        total, [(0, FirstBlock(index_bits, term, filler))] if filler else projected
-                    ),
-                    weight,
-                )
-            )
+            if filler:
+                placed = Tensor(total, [(0, FirstBlock(index_bits, term, filler))])
+            else:
+                placed = Tensor(total, [(0, MatrixUnit(index_bits, 0, 0)), (index_bits, term)])
+            terms.append((placed, weight))
     reflection = PauliString("Z") if index_bits == 1 else FirstBlock(index_bits, Tensor(bits), -1)
     terms += [
         (Tensor(total), (constant - filled) / 2),

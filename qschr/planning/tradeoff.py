@@ -129,10 +129,8 @@ def choose_kernel(
         amplitude: The least that the amplitude can be at alpha = 1, if it is known closely.
         overrides: The user's choices.
     """
-    price, ladder = (
-        _Pricing(system, overrides, search.tolerance),
-        _ladder(amplitude, overrides.rounds),
-    )
+    price = _Pricing(system, overrides, search.tolerance)
+    ladder = _ladder(amplitude, overrides.rounds)
     found: dict[float, tuple[float, Search, Kernel]] = {}
 
     def total(step: int) -> float:

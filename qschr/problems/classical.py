@@ -196,9 +196,8 @@ def solution(model: Model) -> tuple[NDArray[np.complex128], float]:
     system = whole_system(model)
     result = system.end[: math.prod(model.output_axes)]
     norm = _norm(result)
-    return result.astype(complex) / (norm if 0 < norm < math.inf else 1), system.log_scale + _log(
-        norm
-    )
+    direction = result.astype(complex) / (norm if 0 < norm < math.inf else 1)
+    return direction, system.log_scale + _log(norm)
 
 
 def tractable_system(model: Model, tolerance: float) -> MatrixSystem:

@@ -58,10 +58,8 @@ class Optimal(Profile):
         rows = _rows(grid, max(reach, 1e-9))
         size = rows.shape[1] - 1
         triangle = np.zeros((size + 1, size + 1))
-        reduced = scipy.linalg.qr(rows, mode="r", overwrite_a=True, check_finite=False)[0][
-            : size + 1
-        ]
-        triangle[: len(reduced)] = reduced
+        (reduced,) = scipy.linalg.qr(rows, mode="r", overwrite_a=True, check_finite=False)
+        triangle[: len(reduced)] = reduced[: size + 1]
         left, singular, right = scipy.linalg.svd(triangle[:size, :size])
         pull = singular * (left.T @ triangle[:size, size])
 
