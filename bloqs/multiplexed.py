@@ -19,6 +19,7 @@ from bloqs.core.tally import Tally
 from bloqs.rotations import precision_field, rotate_z, y_basis
 
 _DOUBLE_ROUNDING = 2.0**-52
+_LONGEST_FITTED = 64  # Beyond this a table is looked up, which skips what does not matter.
 
 
 def _walsh(values: NDArray[np.float64]) -> NDArray[np.float64]:
@@ -30,6 +31,25 @@ def _walsh(values: NDArray[np.float64]) -> NDArray[np.float64]:
     return result.ravel()
 
 
+def _fitted_walsh(values: NDArray[np.float64], matters: NDArray[np.bool_]) -> NDArray[np.float64]:
+    """The same where `matters` is true, with no more nonzero coefficients than such entries."""
+    if len(values) == 1 or not matters.any():
+        return np.where(matters, values, 0.0)
+    (low, high), (low_matters, high_matters) = values.reshape(2, -1), matters.reshape(2, -1)
+    odd = _fitted_walsh((low - high) / 2, low_matters & high_matters)
+    gap = _walsh(odd) * len(odd)
+    even = _fitted_walsh(np.where(low_matters, low - gap, high + gap), low_matters | high_matters)
+    return np.concatenate([even, odd])
+
+
+def _without_noise(coefficients: NDArray[np.float64]) -> NDArray[np.float64]:
+    """What is left of an exact zero is dropped, as far as the allowance for rounding goes."""
+    is_noise = np.abs(coefficients) <= _DOUBLE_ROUNDING
+    if np.abs(coefficients[is_noise]).sum() > 2 * _DOUBLE_ROUNDING:
+        return coefficients
+    return np.where(is_noise, 0.0, coefficients)
+
+
 @attrs.frozen(cache_hash=True)
 class MultiplexedRotation(GateBloq):
     r"""$\sum_x |x\rangle\langle x| \otimes R_z(\pi h_x)$, by the cheaper of two circuits.
@@ -37,7 +57,8 @@ class MultiplexedRotation(GateBloq):
     A short table takes one rotation for each of its Walsh coefficients. A long one is looked up
     into temporaries and takes one rotation for each of their bits. Those angles are the same for
     every table, so the synthesis does not grow with it. To stay within `max_temporaries`, where
-    four bits at a time permit that, the entries are looked up in slices.
+    four bits at a time permit that, the entries are looked up in slices. Where `matters` is
+    false the angle is unspecified, which saves a rotation for each such entry.
 
     Registers:
         select: The index x.
@@ -47,19 +68,32 @@ class MultiplexedRotation(GateBloq):
     half_turns: Table = attrs.field(converter=Table)
     precision: float = precision_field()
     max_temporaries: int | None = attrs.field(default=None, kw_only=True)
+    matters: Table | None = attrs.field(
+        default=None, converter=attrs.converters.optional(Table), kw_only=True
+    )
 
     @cached_property
     def signature(self) -> Signature:
         return Signature.build(select=self.half_turns.bitsize, q=1)
 
     @cached_property
+    def _series(self) -> tuple[NDArray[np.float64], float]:
+        """The Walsh coefficients, and the rounding error that fitting them has added."""
+        angles = self.half_turns.array
+        plain = _without_noise(_walsh(angles))
+        if self.matters is None:
+            return plain, 0.0
+        matters = self.matters.array.astype(bool)
+        fitted = _without_noise(_fitted_walsh(angles, matters))
+        if np.count_nonzero(fitted) >= np.count_nonzero(plain):
+            return plain, 0.0
+        misfit = np.abs(_walsh(fitted) * len(fitted) - angles)[matters].max(initial=0)
+        uncertainty = _DOUBLE_ROUNDING / 2 * self.half_turns.bitsize * np.abs(fitted).sum()
+        return fitted, math.pi / 2 * float(misfit + uncertainty)
+
+    @property
     def _coefficients(self) -> NDArray[np.float64]:
-        coefficients = _walsh(self.half_turns.array)
-        # What is left of an exact zero is dropped, as far as the allowance for rounding goes.
-        is_noise = np.abs(coefficients) <= _DOUBLE_ROUNDING
-        if np.abs(coefficients[is_noise]).sum() <= 2 * _DOUBLE_ROUNDING:
-            coefficients[is_noise] = 0
-        return coefficients
+        return self._series[0]
 
     @cached_property
     def _fraction_bits(self) -> int:
@@ -85,9 +119,10 @@ class MultiplexedRotation(GateBloq):
         return slices if cost < np.count_nonzero(self._coefficients) * rotation else []
 
     def own_errors(self) -> Tally:
+        rounding = _DOUBLE_ROUNDING * (4 + 2 * math.sqrt(len(self.half_turns)))
         return Tally(
             synthesis_error=math.pi / 4 * 2.0**-self._fraction_bits if self._slices else 0.0,
-            inherent_error=_DOUBLE_ROUNDING * (4 + 2 * math.sqrt(len(self.half_turns))),
+            inherent_error=rounding + self._series[1],
         )
 
     def circuit(self, c: Circuit) -> None:
@@ -148,8 +183,12 @@ def multiplex_z(
         else:
             angles, cares = np.where(low_cares, low, high), np.asarray(low_cares | high_cares)
     if angles.any():
+        is_fitted = cares.size <= _LONGEST_FITTED and not cares.all()
         bloq = MultiplexedRotation(
-            angles.ravel(), precision=precision, max_temporaries=max_temporaries
+            angles.ravel(),
+            precision=precision,
+            max_temporaries=max_temporaries,
+            matters=cares.ravel() if is_fitted else None,
         )
         c.add(bloq, kept, wire)
 

@@ -58,6 +58,18 @@ def test_multiplexed_rotation(size, by_lookup):
     assert_consistent(bloq, unitary=rz(angles))
 
 
+@pytest.mark.parametrize("seed", range(6))
+def test_an_angle_that_does_not_matter_costs_no_rotation(seed):
+    rng = np.random.default_rng(seed)
+    angles, matters = rng.uniform(-2, 2, 16), rng.permutation(16) < 2 * seed + 1
+    bloq = MultiplexedRotation(angles, precision=1e-7, matters=matters)
+    counted = tally(bloq)
+    assert counted.rotations <= matters.sum() and counted.inherent_error < 1e-13
+    start = np.repeat(matters, 2) * np.exp(1j * np.arange(32) ** 2) / np.sqrt(2 * matters.sum())
+    error = np.linalg.norm(qschr.state_vector(bloq, start).ravel() - rz(angles) @ start)
+    assert error <= counted.synthesis_error
+
+
 def test_a_table_in_slices_needs_fewer_temporaries():
     angles = np.random.default_rng(1).uniform(-2, 2, 128)
     whole, sliced = (

@@ -19,6 +19,7 @@ P = {"precision": 1e-4}
         [0.3, -0.5, -0.1, -0.9],
         [1, 0, 0.5j, 0],
         [0, 0, 1 - 1j, -2, 0, 0.5j, 0, 0],
+        [1, 2j, -3, 0, 0, 0, 0, 0, 2, 0.5, 1j, 4, -1, 0.2, 0, 0],
         np.cos(np.arange(128.0) ** 1.3),
     ],
 )
@@ -35,6 +36,10 @@ def test_simple_states_are_cheap():
     assert tally(PrepareState(np.eye(64)[37])).t_count == 0
     assert tally(PrepareState(np.ones(64))).t_count == 0
     assert tally(PrepareState(np.kron([1, 2], np.kron([1, 4], [2, 1])), **P)).rotations == 3
+
+
+def test_padding_costs_few_rotations():
+    assert tally(PrepareState(np.arange(1.0, 10) ** 0.3, **P)).rotations <= 1 + 2 + 3 + 5
 
 
 def test_a_long_vector_needs_few_distinct_rotations():
