@@ -26,6 +26,7 @@ class Propagator(GateBlockEncoding):
         bitsize: The qubits of `system`.
         phase: The part of the evolution that depends on the Fourier mode alone.
         evolution: The rest of it. It acts on p, the clock, the hidden qubits and `system`.
+        basis: Takes `system` to the basis in which `evolution` is written, and is undone after it.
         profile: Prepares psi on a register named p.
         window: The state of p that is read out.
         clock: For a time-dependent system, the clock's state, to which it comes round again.
@@ -44,6 +45,7 @@ class Propagator(GateBlockEncoding):
     bitsize: int
     phase: ModePhase
     evolution: QSVTSequence | None = None
+    basis: GateBloq | None = None
     profile: GateBloq | None = None
     window: PrepareWindowState | None = None
     clock: PrepareClockState | None = None
@@ -58,6 +60,8 @@ class Propagator(GateBlockEncoding):
         width = self._inner_bitsize + self.bitsize
         if self.evolution and self.evolution.system_bitsize != width:
             raise ValueError(f"The evolution must act on {width} qubits, p included.")
+        if self.basis and self.basis.signature.n_qubits() != self.bitsize:
+            raise ValueError(f"The change of basis must act on {self.bitsize} qubits.")
 
     @property
     def _inner_bitsize(self) -> int:
@@ -95,7 +99,8 @@ class Propagator(GateBlockEncoding):
         )
         with c.frame(*to_modes):
             if self.evolution:
-                c.add(self.evolution, inner, c["system"], work)
+                with c.frame(*([on(self.basis, c["system"])] if self.basis else [])):
+                    c.add(self.evolution, inner, c["system"], work)
             c.add(self.phase, p)
         if self.window:
             c.add(self.window.adjoint(), p)

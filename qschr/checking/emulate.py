@@ -74,6 +74,15 @@ def _by_chebyshev(h1: sp.csr_array, h2: sp.csr_array, start: NDArray, norm: floa
     return evolve
 
 
+def _turned(system: System, rows: NDArray, *, back: bool = False) -> NDArray:
+    """Each row of unknowns in the basis in which HAM-T is written, or back from it."""
+    if (change := system.enlarged.basis) is None:
+        return rows
+    kept = positions(system.enlarged.model.axes)
+    matrix = change.applied[np.ix_(kept, kept)]
+    return rows @ (matrix.conj() if back else matrix.T)
+
+
 def _evolver(
     system: System, fraction: float, mu_max: float, n_modes: int
 ) -> tuple[_Evolver, NDArray | None]:
@@ -82,7 +91,7 @@ def _evolver(
     blocks = np.zeros(enlarged.fixed.size, complex).reshape(-1, math.prod(enlarged.model.axes))
     for row, amplitude, vector in zip(blocks, enlarged.amplitudes, enlarged.vectors, strict=False):
         row += amplitude / enlarged.initial_norm * vector.unit_array() if vector else 0
-    start, axes = blocks.ravel(), enlarged.fixed.axes
+    start, axes = _turned(system, blocks).ravel(), enlarged.fixed.axes
     if clock:
         pulse = clock_pulse(clock.bitsize, 0, clock.width)
         start, axes = np.kron(pulse, start), (len(pulse), *axes)
@@ -131,7 +140,7 @@ def _unknowns(solver: Solver, rows: NDArray) -> NDArray:
     if clock := solver.plan.clock:
         pulse = clock_pulse(clock.bitsize, 0, clock.width)
         rows = pulse @ rows.reshape(len(rows), len(pulse), -1)
-    return rows[:, : solver.problem.size]
+    return _turned(system_of(solver), rows[:, : solver.problem.size], back=True)
 
 
 @attrs.frozen(eq=False, kw_only=True)

@@ -10,25 +10,20 @@ import scipy.linalg
 import scipy.sparse as sp
 
 from bloqs import Dense, Hop, Sparse
-from bloqs.core.base import tally
-from bloqs.core.tally import T_PER_AND
 from qschr.arrays import finite_array
 from qschr.errors import InputError, TooLargeError
 from qschr.operators.atoms import Range
 from qschr.operators.layout import Axes, canonical, positions, total_bits
 from qschr.operators.operator import MAX_MATRIX_BITS, Hermitian, Operator
+from qschr.operators.pricing import Price, price_of, walk_cost
 from qschr.operators.structured import diagonal, identity, matrix_unit, of_encoding, pauli_sum
 
 _SAME = 2.0**-50  # Entries this close, relative to the largest, are taken to be equal.
 _MAX_EIGEN_SIZE = 1024
-_MAX_DENSE_SIZE = 64
+MAX_DENSE_SIZE = 64
 _MAX_PAULI_BITS = 8
 _MAX_TERMS = 64
 _MAX_TABLE = 2**22
-# Typical figures, by which the candidates are ranked.
-_ROTATION_T = 70
-_REST_OF_A_STEP_T = 150
-_MU_MAX = 10
 
 
 def _mostly(values: np.ndarray) -> tuple[complex, np.ndarray]:
@@ -121,7 +116,7 @@ def _as_paulis(h: sp.csr_array, axes: Axes) -> Iterator[Operator]:
 
 def _as_table(h: sp.csr_array, axes: Axes) -> Iterator[Operator]:
     """The encodings that fit any matrix."""
-    if h.shape[0] <= _MAX_DENSE_SIZE:
+    if h.shape[0] <= MAX_DENSE_SIZE:
         centred, middle = h.toarray(), 0.0
         for _ in range(2 * bool(h.data.real.any())):  # The second pass mends the first's rounding.
             step = np.linalg.eigvalsh(centred)[[0, -1]].mean()
@@ -137,21 +132,6 @@ def _as_table(h: sp.csr_array, axes: Axes) -> Iterator[Operator]:
         yield middle * identity(*axes) + of_encoding(axes, atom)
 
 
-def _cost(part: Hermitian) -> tuple[float, float]:
-    """Its alpha, and roughly its T gates."""
-    terms = {term: abs(weight) for term, weight in part.terms.items() if term.factors}
-    t_count = 2 * _ROTATION_T * max(0, len(terms) - 1)
-    for term in terms:
-        atom = term.factors[0][1]
-        if isinstance(atom, Dense) and (size := len(atom.matrix)) > 4:
-            is_mixed = bool(atom.matrix.array.real.any() and atom.matrix.array.imag.any())
-            t_count += size * (1 + is_mixed) * min(size * _ROTATION_T, 8 * size + 50 * _ROTATION_T)
-        else:
-            tuned = term.tuned(precision=2 ** (-_ROTATION_T / 3), by_comparison=False)
-            t_count += tally(tuned, exact=False).t_count + T_PER_AND * (1 + term.ancilla_bitsize)
-    return float(sum(weight * term.exact_alpha for term, weight in terms.items())), t_count
-
-
 def _bounds(h: sp.csr_array) -> Range:
     """From the eigenvalues, with room for their rounding, or else from Gershgorin's discs."""
     size, centres = h.shape[0], h.diagonal().real
@@ -165,18 +145,18 @@ def _bounds(h: sp.csr_array) -> Range:
     return discs.within(Range.of(low - slack, high + slack))
 
 
-def _candidates(h: sp.csr_array, axes: Axes) -> list[tuple[float, float, Operator]]:
+def _candidates(h: sp.csr_array, axes: Axes) -> list[tuple[Price, Operator]]:
     """Each way to write a Hermitian matrix, with its cost."""
     h.eliminate_zeros()
     if not h.nnz:
-        return [(0, 0, 0 * identity(*axes))]
+        return [(Price(), 0 * identity(*axes))]
     exponent = math.frexp(abs(h).max())[1]
     h = _scaled(h if h.data.imag.any() else h.real, -exponent)
     bounds = _bounds(h)
     found = [*_as_paulis(h, axes)]
     if len(canonical(axes)) == 1:
         found += [*_as_stencil(h), *_as_kronecker_sum(h)]
-    if h.shape[0] <= _MAX_DENSE_SIZE or not found or min(_cost(f.h1)[1] for f in found) > 2000:
+    if h.shape[0] <= MAX_DENSE_SIZE or all(price_of(f.h1).t_count > 2000 for f in found):
         found += _as_table(h, axes)
     if not found:
         raise TooLargeError(
@@ -193,8 +173,8 @@ def _candidates(h: sp.csr_array, axes: Axes) -> list[tuple[float, float, Operato
             candidate.h1.terms, candidate.h1.bounds.within(bounds.plus(Range.of(-off, off)))
         )
         scaled = Operator(axes, part, Hermitian.of([]), off) * Fraction(2) ** exponent
-        alpha, t_count = _cost(part)
-        results.append((math.ldexp(alpha, exponent), t_count, scaled))
+        price = price_of(part)
+        results.append((price._replace(alpha=math.ldexp(price.alpha, exponent)), scaled))
     return results
 
 
@@ -238,8 +218,5 @@ def from_matrix(matrix: object, *, axes: Axes | None = None, name: str = "The ma
         _candidates(sp.csr_array(half + other), axes),
         _candidates(sp.csr_array(-1j * (half - other)), axes),
     )
-    first, second = min(
-        options,
-        key=lambda o: (o[0][0] + o[1][0] / _MU_MAX) * (o[0][1] + o[1][1] + _REST_OF_A_STEP_T),
-    )
-    return Operator(axes, first[2].h1, second[2].h1, first[2].rounding + second[2].rounding, given)
+    (_, first), (_, second) = min(options, key=lambda pair: walk_cost(pair[0][0], pair[1][0]))
+    return Operator(axes, first.h1, second.h1, first.rounding + second.rounding, given)

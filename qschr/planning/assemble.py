@@ -79,11 +79,12 @@ class Blueprint:
             # One translation of p shifts H1 to end at 0, and brings the window to the grid's start.
             offset = system.bounds.high - system.h1.identity + Fraction(kernel.p_star - grid.start)
             slope = grid.mu_max * offset
-        clock = system.clock
+        clock, basis = system.clock, system.enlarged.basis
         propagator = Propagator(
             bitsize=system.system_bitsize,
             phase=ModePhase(bitsize, slope, system.h2.identity, precision=precision),
             evolution=self.sequence(),
+            basis=attrs.evolve(basis, precision=precision) if basis else None,
             profile=self._profile(kernel) if kernel else None,
             window=window,
             clock=PrepareClockState(clock.bitsize, 0, clock.width, precision=precision)

@@ -13,11 +13,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bloqs import MatrixUnit, PauliString, Tensor
+from bloqs.basis import BasisChange
 from bloqs.core.table import bits_for
 from bloqs.encodings.products import FirstBlock
 from qschr.errors import InputError
 from qschr.operators import Operator, identity
 from qschr.operators.atoms import Range
+from qschr.operators.eigenbasis import cheapest_basis
 from qschr.operators.operator import Hermitian
 from qschr.operators.spectrum import top_of_h1
 from qschr.operators.structured import matrix_unit
@@ -72,8 +74,8 @@ def _coupled(bounds: Range, coupling: float) -> Range:
     return Range(low - push(bounds.low), high + push(bounds.high))
 
 
-def _own_range(model: Model, fraction: float) -> Range:
-    frozen = model.fixed
+def _own_range(model: Model, fixed: Operator, fraction: float) -> Range:
+    frozen = fixed
     for coefficient, part in model.varying:
         frozen += part * coefficient(np.array([fraction]))[0]
     frozen *= Fraction(model.time)
@@ -85,12 +87,16 @@ class Enlarged:
     """dv/dt = (fixed + the sum of coefficient(t) * operator) v on [0, 1].
 
     Attributes:
-        amplitudes: The size of each block of v(0).
+        basis: The change to the basis in which the operators are written, if there is one.
+        own: The constant part of A in that basis.
+        amplitudes: The size of each block of v(0), which is in the problem's own basis.
         vectors: Its direction, where it is not zero.
         couplings: For each source, the size of its operator.
     """
 
     model: Model
+    basis: BasisChange | None
+    own: Operator
     fixed: Operator
     varying: tuple[tuple[Coefficient, Operator], ...]
     amplitudes: tuple[complex, ...]
@@ -105,7 +111,7 @@ class Enlarged:
     def ranges(self, fractions: NDArray[np.float64]) -> list[Range]:
         """Bounds on the eigenvalues of the Hermitian part, at each of these times."""
         model = self.model
-        own = [_own_range(model, t) for t in fractions[: None if model.varying else 1]]
+        own = [_own_range(model, self.own, t) for t in fractions[: None if model.varying else 1]]
         own *= len(fractions) // len(own)
         squares = np.zeros(len(fractions))
         for size, source in zip(self.couplings, model.sources, strict=True):
@@ -132,7 +138,8 @@ class Enlarged:
 
 def _block_scale(model: Model, total_strength: float) -> float:
     """The source blocks' norm over their strength. More means less growth, but more norm."""
-    bounds = [_own_range(model, t) for t in (_NODES[::4] if model.varying else [0])]
+    times = _NODES[::4] if model.varying else [0]
+    bounds = [_own_range(model, model.fixed, t) for t in times]
     top = float(np.mean([float(b.high) for b in bounds]))
     spread = float(max(b.high - b.low for b in bounds))
     scales = np.geomspace(1e-12, 1e12, 961)
@@ -150,7 +157,10 @@ def _block_scale(model: Model, total_strength: float) -> float:
 def enlarge(model: Model) -> Enlarged:
     """The system without a source. With no source to begin with, only the time is scaled."""
     time, bits = Fraction(model.time), bits_for(len(model.sources) + 1)
-    fixed = _embedded(model.fixed * time, bits)
+    basis, turned = None, model.fixed
+    if not model.varying:
+        basis, turned = cheapest_basis(model.fixed, model.time)
+    fixed = _embedded(turned * time, bits)
     varying = [(coefficient, _embedded(part * time, bits)) for coefficient, part in model.varying]
     strengths = [strength(source, model.time) for source in model.sources]
     if not all(0 < value < 1e290 for value in strengths):
@@ -168,6 +178,8 @@ def enlarge(model: Model) -> Enlarged:
             fixed += feed
     return Enlarged(
         model=model,
+        basis=basis,
+        own=turned,
         fixed=fixed,
         varying=tuple(varying),
         amplitudes=tuple(amplitudes),

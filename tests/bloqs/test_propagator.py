@@ -5,6 +5,7 @@ from scipy.linalg import expm
 
 import qschr
 from bloqs import ModePhase, PrepareWindowState, Propagator
+from bloqs.basis import BasisChange
 from tests.consistency import assert_consistent, assert_counts_match_the_flat_circuit
 from tests.references import TINY, exact
 
@@ -50,3 +51,5 @@ def test_counts_with_a_clock():
 def test_parts_that_do_not_fit_are_refused():
     with pytest.raises(ValueError, match="one p register"):
         Propagator(bitsize=1, phase=ModePhase(3, 0), window=PrepareWindowState(3, 1, 0.5))
+    with pytest.raises(ValueError, match="basis must act on 1 qubits"):
+        Propagator(bitsize=1, phase=ModePhase(0, 0), basis=BasisChange(np.eye(4)))

@@ -1,0 +1,92 @@
+"""A change to any orthonormal basis, by the cosine-sine decomposition."""
+
+import functools
+from functools import cached_property
+
+import attrs
+import numpy as np
+import scipy.linalg
+from numpy.typing import NDArray
+from qualtran import Signature
+
+from bloqs.core.base import GateBloq
+from bloqs.core.builder import Circuit
+from bloqs.core.table import Table
+from bloqs.core.tally import Tally
+from bloqs.multiplexed import multiplex_y, multiplex_z
+from bloqs.rotations import precision_field
+
+
+def dense_rounding(size: int) -> float:
+    """The allowance for double precision in factoring a matrix of this size and of norm 1."""
+    return 2.0**-49 * size
+
+
+def _cosine_sine(blocks: NDArray) -> list[tuple[int, NDArray]]:
+    """Factors of a block-diagonal unitary: diagonals (-1, entries) and Y turns (qubit, angles)."""
+    count, size = blocks.shape[:2]
+    if size == 1:
+        return [(-1, blocks.ravel())]
+    parts = [scipy.linalg.cossin(b, p=size // 2, q=size // 2, separate=True) for b in blocks]
+    after, angles, before = zip(*parts, strict=True)
+    shape = (2 * count, size // 2, size // 2)
+    return [
+        *_cosine_sine(np.reshape(before, shape)),
+        (count.bit_length() - 1, 2 * np.ravel(angles) / np.pi),
+        *_cosine_sine(np.reshape(after, shape)),
+    ]
+
+
+@functools.lru_cache(maxsize=8)
+def _turns(matrix: Table) -> tuple[list[tuple[int, NDArray, NDArray]], NDArray]:
+    """The (qubit, Z angles, Y angles) of `BasisChange` in time order, and the diagonal left."""
+    turns = []
+    pending = np.ones(len(matrix), matrix.array.dtype)
+    for qubit, values in _cosine_sine(matrix.array[None]):
+        if qubit < 0:
+            pending = pending * values
+            continue
+        pairs = pending.reshape(2**qubit, 2, -1)
+        ratio = (pairs[:, 1] / pairs[:, 0]).ravel()
+        if np.iscomplexobj(ratio):
+            turns.append((qubit, np.angle(ratio) / np.pi, values))
+            common = pairs[:, 0] * np.exp(0.5j * np.angle(ratio)).reshape(2**qubit, -1)
+            pending = np.stack([common, common], axis=1).ravel()
+        else:  # Signs pass through a Y rotation, and reverse it where they differ.
+            turns.append((qubit, np.zeros(len(values)), np.sign(ratio) * values))
+    return turns, pending
+
+
+@attrs.frozen(cache_hash=True)
+class BasisChange(GateBloq):
+    """Applies a unitary matrix, up to a phase on each of its rows.
+
+    Every diagonal of the cosine-sine decomposition is pushed to the end, and left out. That leaves
+    N (N - 1) rotations, or half as many for a real matrix.
+    """
+
+    matrix: Table = attrs.field(converter=Table)
+    precision: float = precision_field()
+
+    @cached_property
+    def signature(self) -> Signature:
+        return Signature.build(system=self.matrix.bitsize)
+
+    @property
+    def stage(self) -> str:
+        return "eigenbasis"
+
+    @property
+    def applied(self) -> NDArray:
+        """The matrix with those phases, which is what ideal gates apply."""
+        return _turns(self.matrix)[1].conj()[:, None] * self.matrix.array
+
+    def own_errors(self) -> Tally:
+        return Tally(inherent_error=dense_rounding(len(self.matrix)))
+
+    def circuit(self, c: Circuit) -> None:
+        wires = c["system"]
+        for qubit, twists, tilts in _turns(self.matrix)[0]:
+            others = wires[:qubit] + wires[qubit + 1 :]
+            multiplex_z(c, others, wires[qubit], twists, self.precision)
+            multiplex_y(c, others, wires[qubit], tilts, self.precision)

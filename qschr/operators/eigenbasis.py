@@ -1,0 +1,82 @@
+"""Evolving a dense matrix in the eigenbasis of H1 or H2.
+
+`Dense` changes basis twice in every query. Changing it once around the whole evolution leaves one
+part diagonal, and both if the matrix is normal.
+"""
+
+import math
+from fractions import Fraction
+
+import attrs
+import numpy as np
+from numpy.typing import NDArray
+
+from bloqs.basis import BasisChange, dense_rounding
+from qschr.operators.inspection import MAX_DENSE_SIZE, from_matrix
+from qschr.operators.layout import positions
+from qschr.operators.operator import Operator
+from qschr.operators.pricing import basis_price, price_of, walk_cost
+from qschr.operators.structured import identity
+
+_EXCESS_STEPS = 6
+_WORTHWHILE = 0.9  # The prices are rough, so a smaller gain than this is no reason to change.
+
+
+def _parts(matrix: NDArray) -> list[NDArray]:
+    """H1 and H2, each real where it can be."""
+    parts = (matrix + matrix.conj().T) / 2, (matrix - matrix.conj().T) / 2j
+    return [part if part.imag.any() else part.real for part in parts]
+
+
+def _without_noise(matrix: NDArray, level: float) -> NDArray:
+    """With zero for each real or imaginary part of H1 and H2 that is below the level."""
+
+    def kept(values: NDArray) -> NDArray:
+        return np.where(np.abs(values) > level, values, 0)
+
+    h1, h2 = (kept(part.real) + 1j * kept(part.imag) for part in _parts(matrix))
+    return h1 + 1j * h2
+
+
+def _in_basis_of(operator: Operator, which: int) -> tuple[BasisChange, Operator]:
+    """The change W to the eigenbasis of H1 (0) or H2 (1), and W A W†."""
+    size, where = operator.size, np.ix_(*[positions(operator.axes)] * 2)
+    matrix = operator.matrix().toarray()
+    unit = 2.0 ** (math.frexp(np.abs(matrix).max())[1] - 1)
+    # A large multiple of the identity would otherwise set the size of the rounding.
+    centre = complex(np.trace(matrix / unit) / size)
+    rest = matrix / unit - centre * np.eye(size)
+
+    vectors = np.linalg.eigh(_parts(rest)[which])[1]
+    whole = np.eye(2**operator.bitsize, dtype=vectors.dtype)
+    whole[where] = vectors.conj().T
+    change = BasisChange(whole)
+    turned = change.applied[where] @ rest @ change.applied[where].conj().T
+
+    noise = dense_rounding(size) * float(np.linalg.norm(rest, 2))
+    cleaned = _without_noise(turned, 4 * noise)
+    encoded = from_matrix(cleaned, axes=operator.axes) + centre * identity(*operator.axes)
+    rounding = encoded.rounding + 2 * noise + float(np.linalg.norm(turned - cleaned, 2))
+    return change, attrs.evolve(encoded, rounding=rounding) * Fraction(unit)
+
+
+def cheapest_basis(operator: Operator, time: float) -> tuple[BasisChange | None, Operator]:
+    """The change of basis that saves most over this time, if any does, and the operator in it.
+
+    Only a small plain matrix is considered. A structured operator keeps the Bloqs that it has at
+    every size.
+    """
+    if operator.given is None or operator.size > MAX_DENSE_SIZE:
+        return None, operator
+
+    def cost(option: tuple[BasisChange | None, Operator]) -> float:
+        change, encoded = option
+        walk = walk_cost(price_of(encoded.h1), price_of(encoded.h2), time, _EXCESS_STEPS)
+        if change is None:
+            return _WORTHWHILE * walk
+        return walk + basis_price(len(change.matrix), np.iscomplexobj(change.matrix.array))
+
+    parts = enumerate((operator.h1, operator.h2))
+    options: list[tuple[BasisChange | None, Operator]] = [(None, operator)]
+    options += [_in_basis_of(operator, i) for i, part in parts if price_of(part).alpha]
+    return min(options, key=cost)
