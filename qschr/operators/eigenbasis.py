@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bloqs.basis import BasisChange, dense_rounding
-from qschr.operators.inspection import MAX_DENSE_SIZE, from_matrix
+from qschr.operators.inspection import MAX_DENSE_SIZE, from_matrix, hermitian_parts
 from qschr.operators.layout import positions
 from qschr.operators.operator import Operator
 from qschr.operators.pricing import basis_price, price_of, walk_cost
@@ -22,19 +22,13 @@ _EXCESS_STEPS = 6
 _WORTHWHILE = 0.9  # The prices are rough, so a smaller gain than this is no reason to change.
 
 
-def _parts(matrix: NDArray) -> list[NDArray]:
-    """H1 and H2, each real where it can be."""
-    parts = (matrix + matrix.conj().T) / 2, (matrix - matrix.conj().T) / 2j
-    return [part if part.imag.any() else part.real for part in parts]
-
-
 def _without_noise(matrix: NDArray, level: float) -> NDArray:
     """With zero for each real or imaginary part of H1 and H2 that is below the level."""
 
     def kept(values: NDArray) -> NDArray:
         return np.where(np.abs(values) > level, values, 0)
 
-    h1, h2 = (kept(part.real) + 1j * kept(part.imag) for part in _parts(matrix))
+    h1, h2 = (kept(part.real) + 1j * kept(part.imag) for part in hermitian_parts(matrix))
     return h1 + 1j * h2
 
 
@@ -47,11 +41,13 @@ def _in_basis_of(operator: Operator, which: int) -> tuple[BasisChange, Operator]
     centre = complex(np.trace(matrix / unit) / size)
     rest = matrix / unit - centre * np.eye(size)
 
-    vectors = np.linalg.eigh(_parts(rest)[which])[1]
+    part = hermitian_parts(rest)[which]
+    vectors = np.linalg.eigh(part if part.imag.any() else part.real)[1]
     whole = np.eye(2**operator.bitsize, dtype=vectors.dtype)
     whole[where] = vectors.conj().T
     change = BasisChange(whole)
-    turned = change.applied[where] @ rest @ change.applied[where].conj().T
+    unitary = change.applied[where]
+    turned = unitary @ rest @ unitary.conj().T
 
     noise = dense_rounding(size) * float(np.linalg.norm(rest, 2))
     cleaned = _without_noise(turned, 4 * noise)
@@ -78,5 +74,5 @@ def cheapest_basis(operator: Operator, time: float) -> tuple[BasisChange | None,
 
     parts = enumerate((operator.h1, operator.h2))
     options: list[tuple[BasisChange | None, Operator]] = [(None, operator)]
-    options += [_in_basis_of(operator, i) for i, part in parts if price_of(part).alpha]
+    options += [_in_basis_of(operator, i) for i, part in parts if not part.is_scalar]
     return min(options, key=cost)

@@ -4,6 +4,7 @@ import itertools
 import math
 from collections.abc import Iterator
 from fractions import Fraction
+from typing import TypeVar
 
 import numpy as np
 import scipy.linalg
@@ -24,6 +25,8 @@ MAX_DENSE_SIZE = 64
 _MAX_PAULI_BITS = 8
 _MAX_TERMS = 64
 _MAX_TABLE = 2**22
+
+_Matrix = TypeVar("_Matrix", np.ndarray, sp.csr_array)
 
 
 def _mostly(values: np.ndarray) -> tuple[complex, np.ndarray]:
@@ -182,6 +185,12 @@ def _scaled(h: sp.csr_array, exponent: int) -> sp.csr_array:
     return sp.csr_array(h * 2.0 ** (exponent // 2) * 2.0 ** (exponent - exponent // 2))
 
 
+def hermitian_parts(matrix: _Matrix) -> tuple[_Matrix, _Matrix]:
+    """H1 and H2. Halving comes first, so that no sum overflows."""
+    half, other = matrix / 2, matrix.conj().T / 2
+    return half + other, -1j * (half - other)
+
+
 def from_matrix(matrix: object, *, axes: Axes | None = None, name: str = "The matrix") -> Operator:
     """An operator from a dense or scipy-sparse matrix, with the cheapest encoding that fits it.
 
@@ -213,10 +222,7 @@ def from_matrix(matrix: object, *, axes: Axes | None = None, name: str = "The ma
     given.sum_duplicates()
     if not np.isfinite(given.data).all():
         raise InputError(f"{name} has a NaN or an infinity. Entries must be finite.")
-    half, other = given / 2, given.conj().T / 2
-    options = itertools.product(
-        _candidates(sp.csr_array(half + other), axes),
-        _candidates(sp.csr_array(-1j * (half - other)), axes),
-    )
+    for_h1, for_h2 = (_candidates(sp.csr_array(h), axes) for h in hermitian_parts(given))
+    options = itertools.product(for_h1, for_h2)
     (_, first), (_, second) = min(options, key=lambda pair: walk_cost(pair[0][0], pair[1][0]))
     return Operator(axes, first.h1, second.h1, first.rounding + second.rounding, given)

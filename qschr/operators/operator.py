@@ -42,6 +42,11 @@ class Hermitian:
         bounds = functools.reduce(Range.plus, ranges, Range.of(0))
         return cls(merged, bounds.within(known) if known else bounds)
 
+    @property
+    def is_scalar(self) -> bool:
+        """Whether it is written as a multiple of the identity."""
+        return not any(term.factors for term in self.terms)
+
     def plus(self, other: "Hermitian") -> "Hermitian":
         """The sum."""
         return Hermitian.of(

@@ -27,7 +27,7 @@ class Norm:
 
 def solution_norm(model: Model, lower_bound: float | None) -> Norm:
     """The user's lower bound, checked where that is quick, or else the true norm."""
-    is_uniform = not any(term.factors for term in model.fixed.h1.terms) and not model.varying
+    is_uniform = model.fixed.h1.is_scalar and not model.varying
     if not model.time or (is_uniform and not (model.sources or model.n_hidden_axes)):
         rate = sum(model.fixed.h1.terms.values()) * Fraction(model.time)
         return Norm(
