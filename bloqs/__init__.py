@@ -11,11 +11,12 @@ from bloqs.encodings.hop import Hop
 from bloqs.encodings.products import Tensor
 from bloqs.encodings.sparse import Sparse
 from bloqs.fourier import CenteredQFT, ModePhase
+from bloqs.gates.preparation import PrepareState
+from bloqs.gates.rotations import ZRotation
 from bloqs.ham_t import HamT, Walk
+from bloqs.profile import PrepareErfState, PrepareProfileState, PrepareWindowState
 from bloqs.propagator import Propagator
 from bloqs.qsvt import QSVTSequence
-from bloqs.rotations import ZRotation
-from bloqs.states import PrepareErfState, PrepareProfileState, PrepareState, PrepareWindowState
 
 __all__ = [
     "AmplitudeAmplification",

@@ -13,8 +13,8 @@ from bloqs.core.builder import Circuit
 from bloqs.core.netlist import CNOT, Wires, X, on
 from bloqs.core.table import as_tuple
 from bloqs.encodings.base import GateBlockEncoding
-from bloqs.imported import adopt
-from bloqs.rotations import precision_field, rotate_z
+from bloqs.foreign.imported import adopt
+from bloqs.gates.rotations import precision_field, rotate_z
 
 
 def _wires(c: Circuit, bloq: GateBloq) -> tuple[Wires, Wires]:

@@ -15,8 +15,8 @@ from bloqs.encodings.base import Encoding
 from bloqs.encodings.diagonal import Diagonal
 from bloqs.encodings.elementary import Ramp
 from bloqs.fourier import CenteredQFT
-from bloqs.rotations import precision_field
-from bloqs.states import PrepareState
+from bloqs.gates.preparation import PrepareState
+from bloqs.gates.rotations import precision_field
 
 
 def clock_pulse(bitsize: int, center: float, width: float) -> NDArray[np.float64]:

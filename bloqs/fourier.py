@@ -9,7 +9,7 @@ from qualtran import Signature
 from bloqs.core.base import GateBloq
 from bloqs.core.builder import Circuit
 from bloqs.core.netlist import CNOT, H, Z, on
-from bloqs.rotations import in_half_turns, precision_field, rotate_z, shift_phase
+from bloqs.gates.rotations import in_half_turns, precision_field, rotate_z, shift_phase
 
 
 @attrs.frozen(cache_hash=True)

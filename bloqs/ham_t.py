@@ -14,7 +14,7 @@ from bloqs.encodings.base import Encoding
 from bloqs.encodings.combination import LinearCombination
 from bloqs.encodings.elementary import Ramp
 from bloqs.encodings.external import as_encoding
-from bloqs.rotations import precision_field
+from bloqs.gates.rotations import precision_field
 
 
 def _optional_encoding(encoding: BlockEncoding | None) -> Encoding | None:

@@ -11,9 +11,9 @@ from qualtran import Bloq, Signature
 from bloqs.core.base import GateBloq
 from bloqs.core.builder import Circuit
 from bloqs.core.table import as_tuple, bits_for
-from bloqs.imported import adopt
-from bloqs.rotations import precision_field, shift_phase
-from bloqs.states import PrepareState
+from bloqs.foreign.imported import adopt
+from bloqs.gates.preparation import PrepareState
+from bloqs.gates.rotations import precision_field, shift_phase
 
 
 def _adopt_all(bloqs: Iterable[Bloq]) -> tuple[GateBloq, ...]:

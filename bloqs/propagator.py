@@ -10,8 +10,8 @@ from bloqs.core.builder import Circuit
 from bloqs.core.netlist import on
 from bloqs.encodings.base import GateBlockEncoding
 from bloqs.fourier import CenteredQFT, ModePhase
+from bloqs.profile import PrepareWindowState
 from bloqs.qsvt import QSVTSequence
-from bloqs.states import PrepareWindowState
 
 
 @attrs.frozen(cache_hash=True, kw_only=True)

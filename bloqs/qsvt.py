@@ -13,9 +13,9 @@ from bloqs.core.netlist import CZ, S_DAG, S, Z, on
 from bloqs.core.tally import Tally
 from bloqs.encodings.base import Encoding, GateBlockEncoding
 from bloqs.encodings.external import as_encoding
+from bloqs.gates.rotations import ZRotation, precision_field, rotate_y, rotate_z, shift_phase
 from bloqs.qsp import polynomial as qsp
 from bloqs.qsp.phases import Phases, find_phases
-from bloqs.rotations import ZRotation, precision_field, rotate_y, rotate_z, shift_phase
 
 _GENERIC_ANGLE = Fraction(1, 7)
 _HALF = Fraction(1, 2)
@@ -30,9 +30,9 @@ class _SignalRotation(GateBloq):
     """
 
     ancilla_bitsize: int
-    tilt: Fraction
-    twist_before: Fraction
-    twist_after: Fraction
+    y_angle: Fraction
+    z_before: Fraction
+    z_after: Fraction
     precision: float = precision_field()
 
     @cached_property
@@ -47,28 +47,28 @@ class _SignalRotation(GateBloq):
         return ZRotation(half_turns, precision=self.precision)
 
     def parts(self) -> Iterable[Bloq]:
-        return map(self._turn, (self.twist_before, -self.tilt, self.twist_after))
+        return map(self._turn, (self.z_before, -self.y_angle, self.z_after))
 
     def shortcut(self, *, controlled: bool, exact: bool) -> Tally | None:
-        """Hundreds of these differ in the tilt alone, so their reflection is counted once."""
-        if controlled or self.twist_before or self.twist_after or self.tilt % 4 in (0, _HALF):
+        """Hundreds of these differ in the Y angle alone, so their reflection is counted once."""
+        if controlled or self.z_before or self.z_after or self.y_angle % 4 in (0, _HALF):
             return None
-        model = tally(attrs.evolve(self, tilt=_HALF)) + tally(self._turn(-_HALF)) * -1
-        return model + tally(self._turn(-self.tilt), exact=exact)
+        model = tally(attrs.evolve(self, y_angle=_HALF)) + tally(self._turn(-_HALF)) * -1
+        return model + tally(self._turn(-self.y_angle), exact=exact)
 
     def circuit(self, c: Circuit) -> None:
         (signal,), control = c["signal"], c.control
         c.add(Z, signal)
-        rotate_z(c, signal, self.twist_before, self.precision)
+        rotate_z(c, signal, self.z_before, self.precision)
         with c.controlled_by(None), c.when(c["ancilla"], 0):
             at_zero = c.control
             with c.controlled_by(control):
                 with c.frame(on(Z, signal) if at_zero is None else on(CZ, at_zero, signal)):
-                    rotate_y(c, signal, -self.tilt, self.precision)
+                    rotate_y(c, signal, -self.y_angle, self.precision)
                 if at_zero is not None:
                     c.add(Z, at_zero)
                     c.negate()
-        rotate_z(c, signal, self.twist_after, self.precision)
+        rotate_z(c, signal, self.z_after, self.precision)
 
 
 @attrs.frozen(cache_hash=True)
@@ -84,18 +84,20 @@ class _Segment(GateBloq):
     def signature(self) -> Signature:
         return Signature([*Signature.build(signal=1), *self.encoding.signature])
 
-    def _rotation(self, tilt: Fraction, before: Fraction, after: Fraction) -> _SignalRotation:
+    def _rotation(self, y_angle: Fraction, before: Fraction, after: Fraction) -> _SignalRotation:
         # The error budget allows a step one rotation if the polynomial promised it.
-        share = 3 if self.polynomial.nudge and (before or after) else 1
+        share = 3 if self.polynomial.correction and (before or after) else 1
         size = self.encoding.ancilla_bitsize
-        return _SignalRotation(size, tilt, before, after, precision=self.precision / share)
+        return _SignalRotation(size, y_angle, before, after, precision=self.precision / share)
 
     def circuit(self, c: Circuit) -> None:
         phases = self.given or find_phases(self.polynomial)
-        for step, tilt in enumerate(phases.tilts, start=1):
-            after = phases.twists[-1] if step == len(phases.tilts) else Fraction(0)
-            c.add(self._rotation(tilt, phases.twists[step - 1], after), c["signal"], c["ancilla"])
-            if step < len(phases.tilts):
+        for step, y_angle in enumerate(phases.y_angles, start=1):
+            after = phases.z_angles[-1] if step == len(phases.y_angles) else Fraction(0)
+            c.add(
+                self._rotation(y_angle, phases.z_angles[step - 1], after), c["signal"], c["ancilla"]
+            )
+            if step < len(phases.y_angles):
                 c.add(self.encoding, c["system"], c["ancilla"])
 
     def shortcut(self, *, controlled: bool, exact: bool) -> Tally | None:
@@ -105,9 +107,9 @@ class _Segment(GateBloq):
         def cost(bloq: GateBloq) -> Tally:
             return tally(bloq.singly_controlled() if controlled else bloq, exact=False)
 
-        twist = Fraction(0) if self.polynomial.nudge else _GENERIC_ANGLE
-        step = cost(self._rotation(_GENERIC_ANGLE, twist, Fraction(0))) + cost(self.encoding)
-        last = cost(self._rotation(_GENERIC_ANGLE, twist, twist))
+        z_angle = Fraction(0) if self.polynomial.correction else _GENERIC_ANGLE
+        step = cost(self._rotation(_GENERIC_ANGLE, z_angle, Fraction(0))) + cost(self.encoding)
+        last = cost(self._rotation(_GENERIC_ANGLE, z_angle, z_angle))
         return step * (self.polynomial.degree - 1) + last
 
 

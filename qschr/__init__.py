@@ -11,10 +11,6 @@ if TYPE_CHECKING:
     from qschr import operators as operators
     from qschr import plots as plots
     from qschr import profiles as profiles
-    from qschr.checking.emulate import Emulation as Emulation
-    from qschr.checking.emulate import emulate as emulate
-    from qschr.checking.simulate import Simulation as Simulation
-    from qschr.checking.simulate import simulate as simulate
     from qschr.costs.physical import PhysicalCost as PhysicalCost
     from qschr.costs.physical import physical_cost as physical_cost
     from qschr.costs.report import Report as Report
@@ -35,14 +31,18 @@ if TYPE_CHECKING:
     from qschr.problems.pde import advection_diffusion as advection_diffusion
     from qschr.problems.pde import damped_wave as damped_wave
     from qschr.problems.vectors import Separable as Separable
-    from qschr.simulation.engine import state_vector as state_vector
+    from qschr.simulation.emulate import Emulation as Emulation
+    from qschr.simulation.emulate import emulate as emulate
+    from qschr.simulation.simulate import Simulation as Simulation
+    from qschr.simulation.simulate import simulate as simulate
     from qschr.solver import Solver as Solver
     from qschr.solver import build as build
+    from qschr.statevector.engine import state_vector as state_vector
     from qschr.sweeps import Sweep as Sweep
     from qschr.sweeps import sweep as sweep
 
 _MODULES = {
-    "checking.emulate": ("Emulation", "emulate"),
+    "simulation.emulate": ("Emulation", "emulate"),
     "costs.physical": ("PhysicalCost", "physical_cost"),
     "costs.report": ("Report", "report"),
     "costs.symbolic": ("SymbolicCost", "symbolic_cost"),
@@ -57,8 +57,8 @@ _MODULES = {
     "problems.ode": ("LinearODE",),
     "problems.pde": ("advection_diffusion", "damped_wave"),
     "problems.vectors": ("Separable",),
-    "simulation.engine": ("state_vector",),
-    "checking.simulate": ("Simulation", "simulate"),
+    "statevector.engine": ("state_vector",),
+    "simulation.simulate": ("Simulation", "simulate"),
     "solver": ("Solver", "build"),
 }
 _HOME = {name: module for module, names in _MODULES.items() for name in names}

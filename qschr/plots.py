@@ -9,11 +9,11 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter
 
-from qschr.checking.emulate import emulate
-from qschr.checking.simulate import Simulation
 from qschr.costs.report import Report
 from qschr.errors import InputError
 from qschr.profiles.search import Kernel
+from qschr.simulation.emulate import emulate
+from qschr.simulation.simulate import Simulation
 from qschr.solver import Solver, system_of
 from qschr.sweeps import SETTINGS, Sweep
 

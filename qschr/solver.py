@@ -9,13 +9,13 @@ from qualtran import Signature
 from bloqs import AmplitudeAmplification, Propagator
 from bloqs.core.base import GateBloq
 from bloqs.core.builder import Circuit
-from qschr.arrays import positive_number
 from qschr.errors import InputError
 from qschr.planning.plan import Overrides, Plan
 from qschr.planning.planner import make_plan
 from qschr.planning.system import System
 from qschr.problems.ode import LinearODE, model_of
 from qschr.profiles import as_profile
+from qschr.validation import positive_number
 
 DEFAULT_EPSILON = 1e-3
 

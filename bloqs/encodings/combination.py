@@ -14,7 +14,7 @@ from bloqs.core.table import Table, as_tuple, bits_for
 from bloqs.core.tally import Tally
 from bloqs.encodings.base import Encoding
 from bloqs.encodings.selector import ComparedSelector, RotatedSelector, cheapest_selector
-from bloqs.rotations import precision_field
+from bloqs.gates.rotations import precision_field
 
 
 def _fractions(weights: Iterable[float | Fraction]) -> tuple[Fraction, ...]:

@@ -8,13 +8,13 @@ import numpy as np
 import scipy.linalg
 from numpy.typing import NDArray
 
-from bloqs.basis import BasisChange, dense_rounding
 from bloqs.core.builder import Circuit
 from bloqs.core.netlist import Y, Z, on
 from bloqs.core.table import Table
 from bloqs.encodings.base import Encoding
 from bloqs.encodings.diagonal import Diagonal
-from bloqs.rotations import precision_field
+from bloqs.gates.basis import BasisChange, dense_rounding
+from bloqs.gates.rotations import precision_field
 
 
 def _planes(antisymmetric: NDArray[np.float64]) -> NDArray[np.float64]:

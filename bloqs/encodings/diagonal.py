@@ -6,7 +6,6 @@ from functools import cached_property
 import attrs
 import numpy as np
 
-from bloqs.arithmetic import Lookup
 from bloqs.core.base import tally
 from bloqs.core.builder import Circuit
 from bloqs.core.netlist import Z, on
@@ -14,8 +13,9 @@ from bloqs.core.table import Table
 from bloqs.core.tally import T_PER_AND, Tally
 from bloqs.encodings.base import Encoding
 from bloqs.encodings.elementary import Ramp
-from bloqs.multiplexed import multiplex_y
-from bloqs.rotations import precision_field
+from bloqs.gates.arithmetic import Lookup
+from bloqs.gates.multiplexed import multiplex_y
+from bloqs.gates.rotations import precision_field
 
 
 @attrs.frozen(cache_hash=True)
@@ -65,5 +65,5 @@ class Diagonal(Encoding):
                 c.add(Ramp(len(entry)), entry, ancilla)
         else:
             c.add(Z, ancilla)
-            tilts = 2 * np.arccos(self.values.array) / np.pi
-            multiplex_y(c, system, ancilla[0], tilts, self.precision)
+            y_angles = 2 * np.arccos(self.values.array) / np.pi
+            multiplex_y(c, system, ancilla[0], y_angles, self.precision)

@@ -2,10 +2,10 @@
 
 import attrs
 
-from bloqs.arithmetic import negate_on_carry
 from bloqs.core.builder import Circuit
 from bloqs.core.netlist import CNOT, X, Y, Z, on
 from bloqs.encodings.base import Encoding
+from bloqs.gates.arithmetic import negate_on_carry
 
 
 @attrs.frozen(cache_hash=True)

@@ -15,7 +15,7 @@ from bloqs.core.builder import Circuit
 from bloqs.core.netlist import X, Y, on
 from bloqs.core.tally import Tally
 from bloqs.encodings.base import Encoding, GateBlockEncoding
-from bloqs.imported import adopt
+from bloqs.foreign.imported import adopt
 
 
 @attrs.frozen(cache_hash=True)

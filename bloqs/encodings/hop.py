@@ -5,12 +5,12 @@ from functools import cached_property
 import attrs
 from qualtran import Signature
 
-from bloqs.arithmetic import AddConstant, FlipIfAtLeast, at_least
 from bloqs.core.base import GateBloq
 from bloqs.core.builder import Circuit
 from bloqs.core.netlist import CNOT, Wires, X, Y, Z, on
 from bloqs.core.table import bits_for
 from bloqs.encodings.base import Encoding
+from bloqs.gates.arithmetic import AddConstant, FlipIfAtLeast, at_least
 
 BOUNDARIES = ("dirichlet", "periodic", "neumann")
 

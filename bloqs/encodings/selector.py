@@ -15,28 +15,28 @@ from bloqs.core.builder import Circuit
 from bloqs.core.netlist import CNOT, Wires, X, on
 from bloqs.core.table import bits_for
 from bloqs.core.tally import T_PER_AND
-from bloqs.states import PrepareState
+from bloqs.gates.preparation import PrepareState
 
 SIMULABLE_BITS = 5
 """Exact weights of this many bits are made without rotations even if not `by_comparison`."""
 
 
 @attrs.frozen(cache_hash=True)
-class _ReadChart(GateBloq):
-    """XORs chart[level][slot] into `index`, where `level` is unary: that many ones, then zeros."""
+class _ReadIndex(GateBloq):
+    """XORs table[level][column] into `index`. `level` is unary: that many ones, then zeros."""
 
-    chart: tuple[tuple[int, ...], ...]
+    table: tuple[tuple[int, ...], ...]
     index_bitsize: int
 
     @cached_property
     def signature(self) -> Signature:
-        slots = bits_for(len(self.chart[0]))
-        return Signature.build(level=len(self.chart) - 1, slot=slots, index=self.index_bitsize)
+        columns = bits_for(len(self.table[0]))
+        return Signature.build(level=len(self.table) - 1, column=columns, index=self.index_bitsize)
 
     def circuit(self, c: Circuit) -> None:
-        for slot in c.cases(c["slot"], range(len(self.chart[0]))):
+        for column in c.cases(c["column"], range(len(self.table[0]))):
             for place, q in enumerate(reversed(c["index"])):
-                bits = [row[slot] >> place & 1 for row in self.chart]
+                bits = [row[column] >> place & 1 for row in self.table]
                 if bits[0]:
                     c.add(X, q)
                 # The bit is the parity of the changes that the level has passed.
@@ -73,20 +73,20 @@ class ComparedSelector:
     """The index as a function of uniformly random bits, without a rotation.
 
     The run of leading ones picks a level, each half as likely as the last, and a few more bits pick
-    a slot in it. The slots are shared out by the binary digits of the probabilities. This is Knuth
-    and Yao's sampler with levels of equal width, so it takes one And for each digit however many
-    terms there are.
+    a column in it. The columns are shared out by the binary digits of the probabilities. This is
+    Knuth and Yao's sampler with levels of equal width, so it takes one And for each digit however
+    many terms there are.
     """
 
-    read: _ReadChart
+    read: _ReadIndex
     error: float
 
     @classmethod
     def of(cls, probabilities: list[Fraction], tolerance: float) -> "ComparedSelector":
         """The one with the fewest levels whose probabilities are off by `tolerance` in total."""
-        slots = 2 ** bits_for(sum(p > 0 for p in probabilities) - 1)
+        columns = 2 ** bits_for(sum(p > 0 for p in probabilities) - 1)
         for depth in itertools.count():
-            total = slots << depth
+            total = columns << depth
             counts = [math.floor(p * total) for p in probabilities]
             neediest = sorted(
                 range(len(counts)), key=lambda i: counts[i] - probabilities[i] * total
@@ -98,13 +98,13 @@ class ComparedSelector:
             )
             if error <= tolerance:
                 break
-        chart = []
+        table = []
         for shift in [*reversed(range(depth)), 0]:
-            row = [i for i, n in enumerate(counts) for _ in range(n >> shift)][:slots]
+            row = [i for i, n in enumerate(counts) for _ in range(n >> shift)][:columns]
             for i in row:
                 counts[i] -= 1 << shift
-            chart.append(tuple(row))
-        return cls(_ReadChart(tuple(chart), bits_for(len(counts))), float(error))
+            table.append(tuple(row))
+        return cls(_ReadIndex(tuple(table), bits_for(len(counts))), float(error))
 
     @property
     def bitsize(self) -> int:
@@ -112,13 +112,13 @@ class ComparedSelector:
 
     @property
     def t_estimate(self) -> int:
-        chain = max(0, len(self.read.chart) - 2)
+        chain = max(0, len(self.read.table) - 2)
         return 2 * tally(self.read).t_count + T_PER_AND * (chain + self.bitsize)
 
     @contextmanager
     def index(self, c: Circuit, wires: Wires) -> Iterator[Wires]:
         """Yields the wires that hold the index."""
-        depth = len(self.read.chart) - 1
+        depth = len(self.read.table) - 1
         with c.uniform(wires), ExitStack() as stack:
             level = list(wires[: min(1, depth)])
             for wire in wires[1:depth]:

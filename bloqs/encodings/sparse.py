@@ -8,15 +8,15 @@ import attrs
 import numpy as np
 from qualtran import Signature
 
-from bloqs.arithmetic import Lookup
 from bloqs.core.base import GateBloq
 from bloqs.core.builder import Circuit
 from bloqs.core.netlist import CNOT, S, Z, on
 from bloqs.core.table import Table, bits_for, padded
 from bloqs.encodings.base import Encoding
 from bloqs.encodings.diagonal import Diagonal
-from bloqs.rotations import precision_field
-from bloqs.states import PrepareState
+from bloqs.gates.arithmetic import Lookup
+from bloqs.gates.preparation import PrepareState
+from bloqs.gates.rotations import precision_field
 
 
 class _Matchings(NamedTuple):

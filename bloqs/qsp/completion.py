@@ -45,7 +45,7 @@ def _laurent(polynomial: Polynomial) -> list[arb]:
     with _bits(2 * d + 1000):  # The series for J_n cancels about 1.5 tau bits.
         tau = arb(fmpq(polynomial.tau.numerator, polynomial.tau.denominator))
         bessel = [tau.bessel_j(n).mid() for n in range(d + 3)]
-    if polynomial.nudge is None:
+    if polynomial.correction is None:
         half = [value / (1 + margin) for value in bessel[: d + 1]]
     else:
         below = [bessel[2], -bessel[1], *bessel]
@@ -53,8 +53,8 @@ def _laurent(polynomial: Polynomial) -> list[arb]:
             bessel[n] - margin * (below[n] + 2 * bessel[n] + bessel[n + 2]) / 4
             for n in range(d + 1)
         ]
-        half[d] += arb(polynomial.nudge[0]) / 2
-        half[d - 1] += arb(polynomial.nudge[1]) / 2
+        half[d] += arb(polynomial.correction[0]) / 2
+        half[d - 1] += arb(polynomial.correction[1]) / 2
         at_one = abs(2 * acb_poly(half)(acb(0, 1)) - half[0])
         half = [value / at_one for value in half]
     half = [value.mid() for value in half]
@@ -161,7 +161,7 @@ def _strip(f: list[arb], g: list[acb]) -> tuple[list[Fraction], list[Fraction], 
     real = all(c.imag.mid() == 0 for c in a + b)
     discarded = abs(a[0])
     a = a[1:]
-    tilts, twists, axis_before = [], [], arb(0)
+    y_angles, z_angles, axis_before = [], [], arb(0)
     while True:
         if len(a) == 1:
             top, corner = a[0], b[0]
@@ -176,8 +176,8 @@ def _strip(f: list[arb], g: list[acb]) -> tuple[list[Fraction], list[Fraction], 
             cos, sin = (abs(top) / norm).mid(), (abs(corner) / norm).mid()
             axis = (corner * top.conjugate()).mid().arg().mid()
         t = (sin * acb(0, axis).exp()).mid()
-        tilts.append(_half_turns(-2 * arb.atan2(sin, cos)))
-        twists.append(_half_turns(axis - axis_before))
+        y_angles.append(_half_turns(-2 * arb.atan2(sin, cos)))
+        z_angles.append(_half_turns(axis - axis_before))
         axis_before, t_bar = axis, t.conjugate()
         a, b = (
             [(cos * x + t_bar * y).mid() for x, y in zip(a, b, strict=True)],
@@ -185,8 +185,8 @@ def _strip(f: list[arb], g: list[acb]) -> tuple[list[Fraction], list[Fraction], 
         )
         discarded += abs(b[-1])
         if len(a) == 1:
-            twists.append(_half_turns(-axis - 2 * a[0].arg()))
-            return tilts, twists, discarded + abs(abs(a[0]) - 1)
+            z_angles.append(_half_turns(-axis - 2 * a[0].arg()))
+            return y_angles, z_angles, discarded + abs(abs(a[0]) - 1)
         discarded += abs(a[0])
         a, b = a[1:], b[:-1]
 
@@ -197,9 +197,9 @@ def find_angles(polynomial: Polynomial) -> tuple[list[Fraction], list[Fraction]]
     for _ in range(5):
         with _bits(precision):
             f = _laurent(polynomial)
-            g = _complement(f, polynomial.nudge is not None, precision)
-            tilts, twists, discarded = _strip(f, g)
+            g = _complement(f, polynomial.correction is not None, precision)
+            y_angles, z_angles, discarded = _strip(f, g)
             if discarded.mid() < arb(2) ** -ANGLE_BITS:
-                return tilts, twists
+                return y_angles, z_angles
         precision *= 2
     raise ArithmeticError(f"Phase finding did not converge for {polynomial}.")

@@ -17,23 +17,23 @@ class Phases:
     """The signal qubit's angles for one segment, in half turns and in time order.
 
     Attributes:
-        tilts: The Y angles, one for each walk step.
-        twists: The Z angles before each of those, and one more at the end. Usually all zero.
+        y_angles: The Y angles, one for each walk step.
+        z_angles: The Z angles before each of those, and one more at the end. Usually all zero.
     """
 
-    tilts: tuple[Fraction, ...] = attrs.field(converter=as_tuple)
-    twists: tuple[Fraction, ...] = attrs.field(converter=as_tuple)
+    y_angles: tuple[Fraction, ...] = attrs.field(converter=as_tuple)
+    z_angles: tuple[Fraction, ...] = attrs.field(converter=as_tuple)
 
     def response(self, s: NDArray[np.float64]) -> NDArray[np.complex128]:
         """The polynomial that these angles apply, in double precision."""
         z = np.sqrt(1 - s**2) + 1j * s
         top, bottom = np.ones_like(z), z
-        for tilt, twist in zip(self.tilts, self.twists, strict=False):
-            turn = z * np.exp(-0.5j * np.pi * float(twist))
+        for y_angle, z_angle in zip(self.y_angles, self.z_angles, strict=False):
+            turn = z * np.exp(-0.5j * np.pi * float(z_angle))
             top, bottom = top * turn, bottom / turn
-            cos, sin = np.cos(np.pi / 2 * float(tilt)), np.sin(np.pi / 2 * float(tilt))
+            cos, sin = np.cos(np.pi / 2 * float(y_angle)), np.sin(np.pi / 2 * float(y_angle))
             top, bottom = cos * top - sin * bottom, sin * top + cos * bottom
-        turn = np.exp(-0.5j * np.pi * float(self.twists[-1]))
+        turn = np.exp(-0.5j * np.pi * float(self.z_angles[-1]))
         return (top * turn + bottom / turn / z) / 2
 
 

@@ -3,7 +3,7 @@ r"""The polynomial that stands in for $e^{i\tau s}$ on $[-1, 1]$, and how a long
 A direction-controlled walk of even length d applies any $f(s) = \sum_{n \le d} i^n a_n T_n(s)$
 with real $a_n$ and $|f| \le 1$, using two rotations a step. One rotation a step is enough when
 $1 - |f|^2$ changes sign at $s = \pm 1$ and nowhere else on the real line. `design` looks for such
-an f: it truncates the Bessel series of $e^{i\tau s}(1 - \eta(1 - s^2))$, nudges its top two
+an f: it truncates the Bessel series of $e^{i\tau s}(1 - \eta(1 - s^2))$, corrects its top two
 coefficients so that the error points outwards beyond the ends, and scales it to $|f(1)| = 1$.
 """
 
@@ -36,20 +36,20 @@ class Polynomial:
         tau: The segment's length.
         degree: Its number of walk steps, which is even.
         error: A bound on its distance from the exponential on [-1, 1].
-        margin: With `nudge`, the dip eta. Without, the truncated series is divided by 1 + margin.
-        nudge: What is added to the two highest coefficients, or None for the plain series.
+        margin: With `correction`, the dip eta. Without, the series is divided by 1 + margin.
+        correction: What is added to the two highest coefficients, or None for the plain series.
     """
 
     tau: Fraction
     degree: int
     error: float
     margin: float
-    nudge: tuple[float, float] | None
+    correction: tuple[float, float] | None
 
     @property
     def n_rotations(self) -> int:
         """How many rotations the segment needs."""
-        return self.degree if self.nudge else 2 * self.degree + 1
+        return self.degree if self.correction else 2 * self.degree + 1
 
 
 def repeated_error(error: float, segments: int) -> float:
@@ -91,8 +91,8 @@ def _plain(tau: Fraction, degree: int) -> Polynomial:
     return Polynomial(tau, degree, min(2.0, 2.1 * tail), 1.05 * tail, None)
 
 
-def _nudged(tau: Fraction, degree: int) -> Polynomial | None:
-    """The most accurate one-rotation polynomial among a grid of nudges, if there is one."""
+def _corrected(tau: Fraction, degree: int) -> Polynomial | None:
+    """The most accurate one-rotation polynomial among a grid of corrections, if there is one."""
     t = float(tau)
     orders, values = _bessel(t, degree + 1)
     size = 2 * float(np.abs(values).sum())
@@ -104,7 +104,7 @@ def _nudged(tau: Fraction, degree: int) -> Polynomial | None:
     signs = np.array([1, 1j, -1, -1j])[all_orders % 4]
 
     def deviations(s: NDArray[np.float64], chebyshev: NDArray[np.float64]) -> NDArray:
-        """What the two nudges and the truncation each add to f / e^(i tau s)."""
+        """What the two corrections and the truncation each add to f / e^(i tau s)."""
         terms = chebyshev * signs[:, None]
         return np.stack([terms[0], terms[1], -2 * values @ terms[2:]]) * np.exp(-1j * t * s)
 
@@ -134,13 +134,13 @@ def _nudged(tau: Fraction, degree: int) -> Polynomial | None:
         beyond = weights[i] @ outside + margins[i] * (s**2 - 1)
         growth = 2 * beyond.real + np.abs(beyond) ** 2 - at_end[i]
         if np.all(growth > 0.05 * np.abs(beyond - deviation[i, 0])) and abs(beyond[-1]) > 3:
-            nudge = (float(weights[i, 0]), float(weights[i, 1]))
-            return Polynomial(tau, degree, float(errors[i]), float(margins[i]), nudge)
+            correction = (float(weights[i, 0]), float(weights[i, 1]))
+            return Polynomial(tau, degree, float(errors[i]), float(margins[i]), correction)
     return None
 
 
 def _deviations_outside(tau: float, degree: int, rapidity: NDArray[np.float64]) -> NDArray:
-    """The deviations of `_nudged` at s = cosh(rapidity), beyond the end of the interval."""
+    """The deviations of `_corrected` at s = cosh(rapidity), beyond the end of the interval."""
     s = np.cosh(rapidity)
 
     def terms(orders: NDArray[np.int64], weights: NDArray[np.float64]) -> NDArray:
@@ -164,7 +164,7 @@ def _deviations_outside(tau: float, degree: int, rapidity: NDArray[np.float64]) 
 @functools.lru_cache(maxsize=256)
 def at_degree(tau: Fraction, degree: int) -> Polynomial:
     """The polynomial of a given even degree, with one rotation a step where that is possible."""
-    return _nudged(tau, degree) or _plain(tau, degree)
+    return _corrected(tau, degree) or _plain(tau, degree)
 
 
 def design(tau: Fraction, error: float) -> Polynomial:
@@ -177,7 +177,7 @@ def design(tau: Fraction, error: float) -> Polynomial:
     while fallback is None or degree <= 1.3 * fallback.degree:
         candidate = at_degree(tau, degree)
         if candidate.error <= error:
-            if candidate.nudge:
+            if candidate.correction:
                 return candidate
             fallback = fallback or candidate
         degree += 2 * max(1, degree // 200)

@@ -15,9 +15,9 @@ from qualtran.surface_code import (
 )
 
 from bloqs.core.tally import T_PER_AND
-from qschr.arrays import positive_number, whole_number
 from qschr.costs.report import Report
 from qschr.errors import InputError
+from qschr.validation import positive_number, whole_number
 
 _DATA_DISTANCES = range(3, 101, 2)
 _FACTORY_DISTANCES = [

@@ -10,9 +10,9 @@ from qualtran import Bloq
 
 from bloqs.core.base import tally
 from bloqs.core.tally import StageCost
-from bloqs.imported import adopt
+from bloqs.foreign.imported import adopt
+from qschr.circuits.compile import compile_rotations
 from qschr.errors import InputError
-from qschr.export.compile import compile_rotations
 from qschr.planning.plan import Plan
 from qschr.solver import Solver
 

@@ -7,8 +7,8 @@ import sympy
 
 from bloqs.core.tally import T_PER_AND
 from bloqs.qsp.polynomial import SEGMENT_TIME
-from qschr.arrays import positive_number, whole_number
 from qschr.errors import InputError
+from qschr.validation import positive_number, whole_number
 
 # The least alpha * mu_max is slope * log(1 / error) - offset, fitted from 1e-3 to 1e-10.
 _KERNEL_FITS = {"erf": (4.6, 14.5), "optimal": (1.65, 1.7)}

@@ -12,9 +12,9 @@ from qualtran import Bloq
 
 from bloqs.core.base import Controlled, GateBloq, Inverse, Repeat, netlist_of, tally
 from bloqs.core.netlist import is_gate, steps
-from bloqs.imported import Imported, adopt
-from qschr.arrays import whole_number
-from qschr.export.compile import compile_rotations
+from bloqs.foreign.imported import Imported, adopt
+from qschr.circuits.compile import compile_rotations
+from qschr.validation import whole_number
 
 
 @attrs.frozen(repr=False)

@@ -7,8 +7,8 @@ from qualtran import Bloq
 
 from bloqs.core.base import GateBloq, netlist_of
 from bloqs.core.netlist import Step
-from bloqs.imported import adopt
-from qschr.export.flatten import operations, pieces, prepare_to_flatten, width
+from bloqs.foreign.imported import adopt
+from qschr.circuits.flatten import operations, pieces, prepare_to_flatten, width
 
 MAX_CIRQ_GATES = 3_000_000
 

@@ -10,8 +10,8 @@ from qualtran import Bloq
 
 from bloqs.core.base import GateBloq, netlist_of
 from bloqs.core.netlist import Wires
-from bloqs.imported import adopt
-from qschr.export.flatten import operations, pieces, prepare_to_flatten, width
+from bloqs.foreign.imported import adopt
+from qschr.circuits.flatten import operations, pieces, prepare_to_flatten, width
 from qschr.output import write_text
 
 # Gate names in qelib1.inc are at most five letters, as are most of the language's own words.

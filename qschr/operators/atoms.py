@@ -26,7 +26,7 @@ from bloqs import (
 from bloqs.encodings.base import Encoding
 from bloqs.encodings.external import Rewired
 from bloqs.encodings.products import FirstBlock
-from qschr.simulation.engine import block_of
+from qschr.statevector.engine import block_of
 
 _PAULIS = {
     "I": [[1, 0], [0, 1]],

@@ -11,7 +11,7 @@ import attrs
 import numpy as np
 from numpy.typing import NDArray
 
-from bloqs.basis import BasisChange, dense_rounding
+from bloqs.gates.basis import BasisChange, dense_rounding
 from qschr.operators.inspection import MAX_DENSE_SIZE, from_matrix, hermitian_parts
 from qschr.operators.layout import positions
 from qschr.operators.operator import Operator

@@ -10,12 +10,12 @@ from bloqs import HermitianPart
 from bloqs.core.base import tally
 from bloqs.encodings.base import Encoding
 from bloqs.encodings.external import Rewired
-from qschr.arrays import real_number
 from qschr.errors import InputError, TooLargeError
 from qschr.operators.atoms import Range, matrix_of
 from qschr.operators.operator import Operator
 from qschr.operators.structured import of_encoding
-from qschr.simulation.engine import block_of, state_vector
+from qschr.statevector.engine import block_of, state_vector
+from qschr.validation import real_number
 
 _MAX_CHECKED_BITS = 18
 

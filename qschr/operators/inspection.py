@@ -11,13 +11,13 @@ import scipy.linalg
 import scipy.sparse as sp
 
 from bloqs import Dense, Hop, Sparse
-from qschr.arrays import finite_array
 from qschr.errors import InputError, TooLargeError
 from qschr.operators.atoms import Range
 from qschr.operators.layout import Axes, canonical, positions, total_bits
 from qschr.operators.operator import MAX_MATRIX_BITS, Hermitian, Operator
 from qschr.operators.pricing import Price, price_of, walk_cost
 from qschr.operators.structured import diagonal, identity, matrix_unit, of_encoding, pauli_sum
+from qschr.validation import finite_array
 
 _SAME = 2.0**-50  # Entries this close, relative to the largest, are taken to be equal.
 _MAX_EIGEN_SIZE = 1024

@@ -11,11 +11,11 @@ from numpy.typing import ArrayLike, NDArray
 from bloqs import Diagonal, Hop, MatrixUnit, PauliString, Tensor
 from bloqs.encodings.base import Encoding
 from bloqs.encodings.hop import BOUNDARIES
-from qschr.arrays import finite_array, whole_number
 from qschr.errors import InputError
 from qschr.operators.atoms import Range
 from qschr.operators.layout import Axes, axis_bits, positions, total_bits
 from qschr.operators.operator import Hermitian, Operator, exact_parts
+from qschr.validation import finite_array, whole_number
 
 
 def _size(size: object) -> int:
@@ -62,8 +62,8 @@ def shift(size: int, offset: int = 1, boundary: str = "dirichlet") -> Operator:
     if not reach or (size == 1 and boundary == "neumann"):
         return identity(size)
     if boundary == "neumann" and reach == 1:  # Here the hop itself turns back at both edges.
-        tilt = matrix_unit(size, size - 1, size - 1) - matrix_unit(size, 0, 0)
-        odd = 1j * of_encoding((size,), Hop(size, imaginary=True)) + 0.5 * tilt
+        ends = matrix_unit(size, size - 1, size - 1) - matrix_unit(size, 0, 0)
+        odd = 1j * of_encoding((size,), Hop(size, imaginary=True)) + 0.5 * ends
         return of_encoding((size,), Hop(size, 1, boundary)) + sign * odd
     total = 0 * identity(size)
     if reach < size:

@@ -13,9 +13,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bloqs import MatrixUnit, PauliString, Tensor
-from bloqs.basis import BasisChange
 from bloqs.core.table import bits_for
 from bloqs.encodings.products import FirstBlock
+from bloqs.gates.basis import BasisChange
 from qschr.errors import InputError
 from qschr.operators import Operator, identity
 from qschr.operators.atoms import Range

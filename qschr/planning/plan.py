@@ -5,11 +5,11 @@ import math
 import attrs
 
 from bloqs.qsp.polynomial import MAX_DEGREE
-from qschr.arrays import real_number, whole_number
 from qschr.errors import InputError
 from qschr.planning.clock import MAX_CLOCK_BITS, Clock
 from qschr.profiles.bound import Grid
 from qschr.profiles.search import Kernel
+from qschr.validation import real_number, whole_number
 
 _WHOLE_LIMITS = {
     "p_bitsize": (1, 120),

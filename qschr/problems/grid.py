@@ -11,11 +11,11 @@ from numpy.typing import NDArray
 from qualtran import Bloq
 
 from bloqs.encodings.hop import BOUNDARIES
-from qschr.arrays import evaluate_at, finite_array, positive_number, whole_number
 from qschr.errors import InputError, TooLargeError
 from qschr.expression import Expression, parse
 from qschr.problems.coefficients import TimeDependent, as_coefficient
 from qschr.problems.vectors import MAX_VECTOR_BITS, Separable
+from qschr.validation import evaluate_at, finite_array, positive_number, whole_number
 
 _FIRST_POINT = {"dirichlet": 1.0, "periodic": 0.0, "neumann": 0.5}
 _MAX_POINTS = 2**MAX_VECTOR_BITS

@@ -10,7 +10,6 @@ import sympy
 from qualtran.bloqs.block_encoding import BlockEncoding
 from scipy.sparse.linalg import LinearOperator
 
-from qschr.arrays import positive_number, real_number
 from qschr.errors import InputError
 from qschr.operators import Operator, from_block_encoding, from_matrix
 from qschr.operators.layout import Axes
@@ -18,6 +17,7 @@ from qschr.operators.operator import exact_parts
 from qschr.problems.coefficients import Coefficient, TimeDependent, as_coefficient
 from qschr.problems.model import Model, Source
 from qschr.problems.vectors import Vector
+from qschr.validation import positive_number, real_number
 
 
 def _terms(value: object, name: str, time: float) -> list[tuple[object, object]]:

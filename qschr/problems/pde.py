@@ -10,7 +10,6 @@ import attrs
 import numpy as np
 
 from bloqs.core.table import bits_for
-from qschr.arrays import positive_number, real_number
 from qschr.errors import InputError
 from qschr.operators import Operator, diagonal, identity, shift, stencil
 from qschr.operators.structured import matrix_unit, on_axis
@@ -18,6 +17,7 @@ from qschr.problems.coefficients import Coefficient, TimeDependent, as_coefficie
 from qschr.problems.grid import Grid, per_axis
 from qschr.problems.ode import LinearODE, model_of
 from qschr.problems.vectors import Separable
+from qschr.validation import positive_number, real_number
 
 
 @attrs.frozen

@@ -15,12 +15,12 @@ from qualtran import Bloq
 
 from bloqs import PrepareState
 from bloqs.core.base import GateBloq, tally
-from bloqs.imported import adopt
+from bloqs.foreign.imported import adopt
 from bloqs.initial_state import PrepareProduct
-from qschr.arrays import finite_array
 from qschr.errors import InputError, TooLargeError
 from qschr.operators.layout import Axes, canonical, positions, total_bits
-from qschr.simulation.engine import state_vector
+from qschr.statevector.engine import state_vector
+from qschr.validation import finite_array
 
 MAX_VECTOR_BITS = 22
 _MAX_SIMULATED_BITS = 16

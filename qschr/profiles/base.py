@@ -7,9 +7,9 @@ import attrs
 import numpy as np
 from numpy.typing import NDArray
 
-from qschr.arrays import real_number
 from qschr.errors import InputError
 from qschr.profiles.bound import Grid
+from qschr.validation import real_number
 
 
 class Profile(abc.ABC):

@@ -10,9 +10,9 @@ from numpy.typing import NDArray
 from scipy.interpolate import BPoly, BSpline, make_interp_spline
 from scipy.special import gammaincc
 
-from bloqs.states import erf_profile
-from qschr.arrays import evaluate_at, real_number, whole_number
+from bloqs.profile import erf_profile
 from qschr.profiles.base import Formula
+from qschr.validation import evaluate_at, real_number, whole_number
 
 _Array = NDArray[np.float64]
 

@@ -6,9 +6,9 @@ import attrs
 import numpy as np
 from numpy.typing import NDArray
 
-from qschr.arrays import real_number
 from qschr.profiles.base import Formula, Profile
 from qschr.profiles.search import best_kernel
+from qschr.validation import real_number
 
 _POINTS = np.linspace(-48, 48, 2**17, endpoint=False)
 _LARGEST_TAIL = 100.0

@@ -75,7 +75,7 @@ class Search:
         error = error_bound(grid, p_star, samples, self.reach, order)
         return Kernel(grid=grid, shape=shape, p_star=p_star, samples=Table(samples), error=error)
 
-    def _roomy_grid(self, mu_max: float | Fraction, shape: float) -> Grid:
+    def _oversized_grid(self, mu_max: float | Fraction, shape: float) -> Grid:
         """A grid on which mu_max is all that limits the accuracy."""
         spacing, start = math.pi / mu_max, self.profile.left_edge(0.03 * self.tolerance, shape)
         p_star = math.log(self.alpha) + 0.5 if self.profile.p_star is None else self.profile.p_star
@@ -101,12 +101,12 @@ class Search:
         """The best shape near the given one, by ever shorter steps."""
         mu_max = self.mu_max or (mu_max if isinstance(mu_max, Fraction) else _rounded(mu_max))
         low, high = self.profile.shape_range
-        best = self._kernel(self._roomy_grid(mu_max, shape), shape)
+        best = self._kernel(self._oversized_grid(mu_max, shape), shape)
         for step in (1.4, 1.25, 1.12, 1.07, 1.04, 1.015) if low < high else ():
             for factor in (step, 1 / step):
                 before = best
                 while low <= (trial := best.shape * factor) <= high:
-                    kernel = self._kernel(self._roomy_grid(mu_max, trial), trial)
+                    kernel = self._kernel(self._oversized_grid(mu_max, trial), trial)
                     if kernel.error >= best.error:
                         break
                     best = kernel
@@ -170,7 +170,7 @@ class Search:
 
     def _shrunk(self, kernel: Kernel) -> Kernel:
         """The period, then the support, is halved for as long as the tolerance is met."""
-        start = self._roomy_grid(kernel.grid.mu_max, kernel.shape)
+        start = self._oversized_grid(kernel.grid.mu_max, kernel.shape)
         for shorten_period in (True, False):
             while not (self.bitsize if shorten_period else self.support_bitsize):
                 bitsize = kernel.grid.bitsize - shorten_period
@@ -199,7 +199,7 @@ class Search:
         stretched = (Fraction(_rounded(factor * float(least.grid.mu_max))) for factor in _STRETCHES)
         for mu_max in [] if self.mu_max else [*favoured, *stretched]:
             if price(attrs.evolve(best.grid, mu_max=mu_max), saved=1) < price(best.grid):
-                kernel = self._kernel(self._roomy_grid(mu_max, least.shape), least.shape)
+                kernel = self._kernel(self._oversized_grid(mu_max, least.shape), least.shape)
                 if kernel.error > self.tolerance:
                     kernel = self._tuned(mu_max, least.shape)
                 if kernel.error <= self.tolerance:

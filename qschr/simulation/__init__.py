@@ -1,1 +1,1 @@
-"""Running any Bloq on Cirq's simulator."""
+"""Holding a solver against the classical solution: in Cirq, or by emulation."""

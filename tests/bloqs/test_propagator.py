@@ -5,7 +5,7 @@ from scipy.linalg import expm
 
 import qschr
 from bloqs import ModePhase, PrepareWindowState, Propagator
-from bloqs.basis import BasisChange
+from bloqs.gates.basis import BasisChange
 from tests.consistency import assert_consistent, assert_counts_match_the_flat_circuit
 from tests.references import TINY, exact
 

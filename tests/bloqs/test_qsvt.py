@@ -53,7 +53,7 @@ def test_bad_arguments_are_refused(options):
 
 
 @pytest.mark.parametrize("ancillas", [0, 1, 6])
-@pytest.mark.parametrize("tilt", [Fraction(1, 7), Fraction(-5, 4), Fraction(1)])
-def test_the_cost_formula_of_a_step_is_its_circuit(ancillas, tilt):
-    step = _SignalRotation(ancillas, tilt, Fraction(0), Fraction(0), **P)
+@pytest.mark.parametrize("y_angle", [Fraction(1, 7), Fraction(-5, 4), Fraction(1)])
+def test_the_cost_formula_of_a_step_is_its_circuit(ancillas, y_angle):
+    step = _SignalRotation(ancillas, y_angle, Fraction(0), Fraction(0), **P)
     assert attrs.evolve(tally(step), stages={}) == tally_steps(netlist_of(step), True)

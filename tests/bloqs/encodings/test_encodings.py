@@ -163,10 +163,10 @@ def test_the_sampler_has_the_probabilities_it_claims_at_any_precision(seed):
     weights = [Fraction(w) for w in np.random.default_rng(seed).random(2 + seed % 7)]
     wanted = [w / sum(weights) for w in weights]
     selector = ComparedSelector.of(wanted, 1e-20)
-    chart, actual = selector.read.chart, [Fraction(0)] * len(wanted)
-    for level, row in enumerate(chart):
+    table, actual = selector.read.table, [Fraction(0)] * len(wanted)
+    for level, row in enumerate(table):
         for index in row:
-            actual[index] += Fraction(1, 2 ** min(level + 1, len(chart) - 1) * len(chart[0]))
+            actual[index] += Fraction(1, 2 ** min(level + 1, len(table) - 1) * len(table[0]))
     distance = float(sum(abs(a - w) for a, w in zip(actual, wanted, strict=True)))
     assert distance == selector.error <= 1e-20
 

@@ -19,18 +19,18 @@ def segment(phases, x):
     def half(angle):
         return mpmath.pi * angle.numerator / angle.denominator / 2
 
-    def twist(angle):
+    def z_angle(angle):
         return mpmath.diag([mpmath.expj(-half(angle)), mpmath.expj(half(angle))])
 
-    for tilt, before in zip(phases.tilts, phases.twists[:-1], strict=True):
-        cos, sin = mpmath.cos(half(tilt)), mpmath.sin(half(tilt))
+    for y_angle, before in zip(phases.y_angles, phases.z_angles[:-1], strict=True):
+        cos, sin = mpmath.cos(half(y_angle)), mpmath.sin(half(y_angle))
         product = (
             mpmath.matrix([[cos, -sin], [sin, cos]])
-            * twist(before)
+            * z_angle(before)
             * mpmath.diag([z, 1 / z])
             * product
         )
-    return mpmath.diag([1, 1 / z]) * twist(phases.twists[-1]) * product * mpmath.diag([1, z])
+    return mpmath.diag([1, 1 / z]) * z_angle(phases.z_angles[-1]) * product * mpmath.diag([1, z])
 
 
 @pytest.mark.parametrize(
@@ -56,7 +56,9 @@ def test_any_length_and_accuracy(seed):
     phases, s = find_phases(polynomial), np.cos(np.linspace(0, np.pi, 4001))
     assert np.abs(phases.response(s) - np.exp(1j * tau * s)).max() <= polynomial.error + 1e-14
     assert polynomial.error <= error
-    assert sum(angle % 4 != 0 for angle in phases.tilts + phases.twists) <= polynomial.n_rotations
+    assert (
+        sum(angle % 4 != 0 for angle in phases.y_angles + phases.z_angles) <= polynomial.n_rotations
+    )
 
 
 @pytest.mark.parametrize(("tau", "degree"), [(20, 4), (20, 20), (0.5, 30), (2.4048, 2)])

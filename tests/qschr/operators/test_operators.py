@@ -8,7 +8,7 @@ from bloqs import LinearCombination
 from qschr import InputError, operators
 from qschr.operators.layout import positions
 from qschr.operators.spectrum import top_of_h1
-from qschr.simulation.engine import block_of
+from qschr.statevector.engine import block_of
 from tests.consistency import pauli, random_matrix
 from tests.references import shift_matrix, transport_matrix
 

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from bloqs.arithmetic import AddConstant, FlipIfAtLeast, Lookup
 from bloqs.core.base import netlist_of, tally, tally_steps
+from bloqs.gates.arithmetic import AddConstant, FlipIfAtLeast, Lookup
 from tests.consistency import assert_consistent
 
 

@@ -13,7 +13,7 @@ from qualtran.cirq_interop import CirqGateAsBloq
 import qschr
 from bloqs import Ramp, ZRotation
 from bloqs.core.base import tally
-from bloqs.imported import adopt
+from bloqs.foreign.imported import adopt
 from tests.consistency import assert_consistent
 
 EPS = 1e-5

@@ -13,8 +13,8 @@ from bloqs.core.base import GateBloq
 from bloqs.core.builder import Circuit
 from bloqs.core.table import Table
 from bloqs.core.tally import Tally
-from bloqs.multiplexed import multiplex_y, multiplex_z
-from bloqs.rotations import precision_field
+from bloqs.gates.multiplexed import multiplex_y, multiplex_z
+from bloqs.gates.rotations import precision_field
 
 
 def dense_rounding(size: int) -> float:
@@ -86,7 +86,7 @@ class BasisChange(GateBloq):
 
     def circuit(self, c: Circuit) -> None:
         wires = c["system"]
-        for qubit, twists, tilts in _turns(self.matrix)[0]:
+        for qubit, z_angles, y_angles in _turns(self.matrix)[0]:
             others = wires[:qubit] + wires[qubit + 1 :]
-            multiplex_z(c, others, wires[qubit], twists, self.precision)
-            multiplex_y(c, others, wires[qubit], tilts, self.precision)
+            multiplex_z(c, others, wires[qubit], z_angles, self.precision)
+            multiplex_y(c, others, wires[qubit], y_angles, self.precision)

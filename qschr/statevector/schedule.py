@@ -15,7 +15,7 @@ from qualtran.bloqs.mcmt import And
 from bloqs.core.base import GateBloq, netlist_of
 from bloqs.core.builder import Circuit
 from bloqs.core.netlist import Frame, Netlist, Step, Wires, X, is_gate, qubit_change, undo
-from qschr.simulation.action import mixing
+from qschr.statevector.action import mixing
 
 
 class Window(NamedTuple):

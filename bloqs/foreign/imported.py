@@ -19,7 +19,7 @@ from bloqs.core.base import GateBloq, Repeat
 from bloqs.core.builder import Circuit
 from bloqs.core.netlist import CNOT, H, Step, Wires, X, Y, is_gate, on
 from bloqs.core.tally import Tally
-from bloqs.rotations import rotate_y, rotate_z, shift_phase, y_basis
+from bloqs.gates.rotations import rotate_y, rotate_z, shift_phase, y_basis
 
 _WIRING = (bookkeeping.Split, bookkeeping.Join, bookkeeping.Partition, bookkeeping.Cast)
 _FROM_ZERO: dict[type, tuple[Bloq, ...]] = {

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from bloqs.basis import BasisChange
 from bloqs.core.base import tally
+from bloqs.gates.basis import BasisChange
 from tests.consistency import assert_consistent, random_matrix
 
 

@@ -16,14 +16,14 @@ from scipy.special import jv
 from bloqs.clock import clock_pulse
 from bloqs.core.base import tally
 from bloqs.qsp.polynomial import bessel_degree
-from qschr.arrays import real_number
-from qschr.checking.simulate import Simulation, compare
 from qschr.errors import InputError, TooLargeError
 from qschr.operators.layout import positions
 from qschr.planning.rounds import Amplification
 from qschr.planning.system import System
 from qschr.progress import track
+from qschr.simulation.simulate import Simulation, compare
 from qschr.solver import Solver, system_of
+from qschr.validation import real_number
 
 _MAX_WORK = 2e11
 _MAX_MODES = 2**22

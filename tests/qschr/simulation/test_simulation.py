@@ -35,9 +35,9 @@ def with_propagator(solver, **changes):
 def test_one_corrupted_phase_shows(solver):
     sequence = solver.propagator.evolution
     phases = find_phases(sequence.polynomial)
-    tilts = [tilt + (i == 1) for i, tilt in enumerate(phases.tilts)]
+    y_angles = [y_angle + (i == 1) for i, y_angle in enumerate(phases.y_angles)]
     broken = with_propagator(
-        solver, evolution=attrs.evolve(sequence, phases=attrs.evolve(phases, tilts=tilts))
+        solver, evolution=attrs.evolve(sequence, phases=attrs.evolve(phases, y_angles=y_angles))
     )
     intact = with_propagator(solver, evolution=attrs.evolve(sequence, phases=phases))
     assert qschr.simulate(intact).error <= 0.05 and qschr.simulate(broken).error > 0.15

@@ -13,14 +13,14 @@ from bloqs.core.base import GateBloq
 from bloqs.core.builder import register_wires
 from bloqs.core.netlist import Netlist, on
 from bloqs.encodings.base import GateBlockEncoding
-from bloqs.imported import adopt
+from bloqs.foreign.imported import adopt
+from qschr.circuits.flatten import pieces, prepare_to_flatten, width
 from qschr.errors import InputError, TooLargeError
 from qschr.export.circuit import MAX_CIRQ_GATES, cirq_operations
-from qschr.export.flatten import pieces, prepare_to_flatten, width
 from qschr.progress import track
-from qschr.simulation.action import derive
-from qschr.simulation.gate import SparseGate
-from qschr.simulation.schedule import Window, schedule
+from qschr.statevector.action import derive
+from qschr.statevector.gate import SparseGate
+from qschr.statevector.schedule import Window, schedule
 
 Method = Literal["fused", "gates"]
 

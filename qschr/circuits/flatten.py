@@ -11,8 +11,8 @@ from qualtran.bloqs.mcmt import And
 from bloqs.core import netlist as gates
 from bloqs.core.base import GateBloq, netlist_of, tally
 from bloqs.core.netlist import Netlist, Step, Wires, is_gate, qubit_change, steps
+from qschr.circuits.compile import compile_rotations
 from qschr.errors import InputError, TooLargeError
-from qschr.export.compile import compile_rotations
 
 _NAMES = {
     gates.X: "x",

@@ -7,8 +7,8 @@ import pytest
 import qschr
 from bloqs import ZRotation
 from bloqs.core.base import tally
-from bloqs.multiplexed import MultiplexedRotation
-from bloqs.rotations import Phase, in_half_turns
+from bloqs.gates.multiplexed import MultiplexedRotation
+from bloqs.gates.rotations import Phase, in_half_turns
 from tests.consistency import assert_consistent
 
 

@@ -9,14 +9,14 @@ import numpy as np
 from numpy.typing import NDArray
 from qualtran import Signature
 
-from bloqs.arithmetic import Lookup
 from bloqs.core.base import GateBloq, tally
 from bloqs.core.builder import Circuit
 from bloqs.core.netlist import CNOT, Wires, on
 from bloqs.core.synthesis import expected_t_count
 from bloqs.core.table import Table
 from bloqs.core.tally import Tally
-from bloqs.rotations import precision_field, rotate_z, y_basis
+from bloqs.gates.arithmetic import Lookup
+from bloqs.gates.rotations import precision_field, rotate_z, y_basis
 
 _DOUBLE_ROUNDING = 2.0**-52
 _LONGEST_FITTED = 64  # Beyond this a table is looked up, which skips what does not matter.

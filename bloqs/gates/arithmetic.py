@@ -18,7 +18,7 @@ from bloqs.core.builder import Circuit
 from bloqs.core.netlist import CNOT, CZ, Wires, X, Z, on
 from bloqs.core.table import Table
 from bloqs.core.tally import Tally
-from bloqs.imported import adopt
+from bloqs.foreign.imported import adopt
 
 
 @contextmanager

@@ -4,7 +4,7 @@ from qualtran import Bloq
 
 from bloqs.core import synthesis
 from bloqs.core.base import GateBloq, tally
-from bloqs.rotations import ZRotation
+from bloqs.gates.rotations import ZRotation
 from qschr.progress import track
 
 

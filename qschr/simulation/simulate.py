@@ -8,8 +8,8 @@ from bloqs.core.base import netlist_of
 from qschr.operators.layout import positions
 from qschr.problems.classical import solution
 from qschr.problems.ode import model_of
-from qschr.simulation.engine import MAX_QUBITS, Method, evolve
 from qschr.solver import Solver, system_of
+from qschr.statevector.engine import MAX_QUBITS, Method, evolve
 
 
 @attrs.frozen(eq=False, kw_only=True)

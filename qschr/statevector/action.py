@@ -18,7 +18,7 @@ from qualtran.bloqs.mcmt import And
 from bloqs.core import netlist as gates
 from bloqs.core.base import Inverse, netlist_of, tally
 from bloqs.core.netlist import Step, Wires, is_gate, qubit_change, steps
-from bloqs.rotations import ZRotation
+from bloqs.gates.rotations import ZRotation
 from qschr.errors import InputError
 
 _PHASES = {

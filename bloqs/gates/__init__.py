@@ -1,0 +1,1 @@
+"""Gate-level parts: arithmetic, rotations, tables and state preparation."""

@@ -1,1 +1,0 @@
-"""Holding a solver against the classical solution: in Cirq, or by emulation."""

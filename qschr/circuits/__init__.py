@@ -1,0 +1,1 @@
+"""From a hierarchy of Bloqs to synthesised, elementary operations."""

@@ -1,0 +1,1 @@
+"""Running any Bloq on Cirq's simulator."""
