@@ -12,11 +12,11 @@ from qualtran import Signature
 from bloqs.core.base import GateBloq, tally
 from bloqs.core.builder import Circuit
 from bloqs.core.netlist import CNOT, Wires, on
-from bloqs.core.synthesis import expected_t_count
 from bloqs.core.table import Table
 from bloqs.core.tally import Tally
 from bloqs.gates.arithmetic import Lookup
 from bloqs.gates.rotations import precision_field, rotate_z, y_basis
+from bloqs.synthesis import expected_t_count
 
 _DOUBLE_ROUNDING = 2.0**-52
 _LONGEST_FITTED = 64  # Beyond this a table is looked up, which skips what does not matter.

@@ -5,14 +5,15 @@ from fractions import Fraction
 from functools import cached_property
 
 import attrs
-from mpmath.libmp import pi_fixed
+from flint import arb
 from qualtran import Signature
 from qualtran.bloqs.basic_gates import GlobalPhase
 
-from bloqs.core import synthesis
+from bloqs import synthesis
 from bloqs.core.base import GateBloq
 from bloqs.core.builder import Circuit
 from bloqs.core.netlist import CNOT, S_DAG, H, S, Step, T, X, Z, on
+from bloqs.core.precision import working_precision
 from bloqs.core.tally import Tally
 
 DEFAULT_PRECISION = 1e-9
@@ -42,7 +43,9 @@ def in_half_turns(radians: float | Fraction) -> Fraction:
     """An angle over pi, to 160 bits after the point however large it is."""
     exact = Fraction(radians)
     bits = 200 + int(abs(exact)).bit_length()
-    return Fraction(round(exact * 2 ** (160 + bits) / int(pi_fixed(bits))), 2**160)
+    with working_precision(bits + 32):
+        pi = int((arb.pi() * 2**bits).mid().floor().fmpz())
+    return Fraction(round(exact * 2 ** (160 + bits) / pi), 2**160)
 
 
 def y_basis(wire: int) -> tuple[Step, Step]:

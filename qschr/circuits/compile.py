@@ -2,14 +2,14 @@
 
 from qualtran import Bloq
 
-from bloqs.core import synthesis
+from bloqs import synthesis
 from bloqs.core.base import GateBloq, tally
 from bloqs.gates.rotations import ZRotation
 from qschr.progress import track
 
 
 def compile_rotations(bloq: GateBloq, *, progress: bool) -> None:
-    """Finds the phases, and synthesises each distinct rotation that the cache lacks."""
+    """Finds the phases, and synthesises each distinct rotation."""
     seen: set[Bloq] = set()
     angles = set()
     pending: list[Bloq] = [bloq]
@@ -22,6 +22,5 @@ def compile_rotations(bloq: GateBloq, *, progress: bool) -> None:
             angles.add((abs(part.remainder), part.precision))
         else:
             pending.extend(part.parts())
-    missing = [angle for angle in sorted(angles) if not synthesis.is_cached(*angle)]
-    for angle in track(missing, "Synthesising rotations", len(missing), show=progress):
+    for angle in track(angles, "Synthesising rotations", len(angles), show=progress):
         synthesis.synthesise(*angle)

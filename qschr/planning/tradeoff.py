@@ -12,10 +12,10 @@ from fractions import Fraction
 import attrs
 
 from bloqs.core.base import tally
-from bloqs.core.synthesis import expected_t_count
 from bloqs.core.tally import T_PER_AND
 from bloqs.encodings.selector import SIMULABLE_BITS
 from bloqs.qsp.polynomial import bessel_degree, n_segments
+from bloqs.synthesis import expected_t_count
 from qschr.planning.assemble import as_number
 from qschr.planning.plan import Overrides
 from qschr.planning.rounds import least_amplitude, plain_rounds

@@ -7,7 +7,8 @@ from pathlib import Path
 
 import pytest
 
-from bloqs.core import cache, synthesis
+from bloqs import synthesis
+from bloqs.core import cache
 
 
 @pytest.fixture
@@ -63,7 +64,7 @@ def test_a_home_that_cannot_be_written(tmp_path, monkeypatch):
 
 def test_two_processes_at_once_agree_with_no_cache_at_all(folder):
     script = (
-        "from fractions import Fraction; from bloqs.core.synthesis import synthesise;"
+        "from fractions import Fraction; from bloqs.synthesis import synthesise;"
         "print([synthesise(Fraction(k, 97), 1e-4).gates for k in range(1, 20)])"
     )
     command = [sys.executable, "-c", script]

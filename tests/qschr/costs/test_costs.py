@@ -7,8 +7,8 @@ from qualtran.resource_counting import GateCounts
 from qualtran.surface_code import AlgorithmSummary, PhysicalCostModel
 
 import qschr
-from bloqs import Oracle, Ramp
-from bloqs.core import base, synthesis
+from bloqs import Oracle, Ramp, synthesis
+from bloqs.core import base
 from bloqs.qsp import phases
 from qschr import InputError
 from tests.references import ROOT, example
