@@ -15,6 +15,7 @@ from bloqs.gates.preparation import PrepareState
 from bloqs.gates.rotations import ZRotation
 from bloqs.ham_t import HamT, Walk
 from bloqs.profile import PrepareErfState, PrepareProfileState, PrepareWindowState
+from bloqs.piecewise import PiecewiseEvolution
 from bloqs.propagator import Propagator
 from bloqs.qsvt import QSVTSequence
 
@@ -34,6 +35,7 @@ __all__ = [
     "ModePhase",
     "Oracle",
     "PauliString",
+    "PiecewiseEvolution",
     "PrepareClockState",
     "PrepareErfState",
     "PrepareProfileState",

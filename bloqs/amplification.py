@@ -15,6 +15,7 @@ from bloqs.core.table import as_tuple
 from bloqs.encodings.base import GateBlockEncoding
 from bloqs.foreign.imported import adopt
 from bloqs.gates.rotations import precision_field, rotate_z
+from bloqs.initial_state import state_bitsize
 
 
 def _wires(c: Circuit, bloq: GateBloq) -> tuple[Wires, Wires]:
@@ -29,7 +30,8 @@ class Attempt(GateBloq):
 
     Args:
         prepare: Any Bloq that takes zero to the state. If it has more qubits than `system`, its
-            first ones are the last of `ancilla`, where the propagator has its hidden qubits.
+            first ones are the last of `ancilla`, where the propagator has its hidden qubits. Its
+            helper qubits, unless they are clean for every input, are the first of `ancilla`.
         propagator: A block-encoding.
     """
 
@@ -37,17 +39,20 @@ class Attempt(GateBloq):
     propagator: GateBlockEncoding
 
     def __attrs_post_init__(self) -> None:
-        size = self.prepare.signature.n_qubits()
-        if not self.propagator.system_bitsize <= size <= self.signature.n_qubits():
+        size = state_bitsize(self.prepare)
+        if not self.propagator.system_bitsize <= size <= self.propagator.signature.n_qubits():
             raise ValueError(f"A state on {size} qubits does not fit {self.propagator}.")
 
     @cached_property
     def signature(self) -> Signature:
-        return self.propagator.signature
+        ancilla = self.prepare.helper_bitsize + self.propagator.ancilla_bitsize
+        return Signature.build(system=self.propagator.system_bitsize, ancilla=ancilla)
 
     def circuit(self, c: Circuit) -> None:
-        c.add(self.prepare, (c["ancilla"] + c["system"])[-self.prepare.signature.n_qubits() :])
-        c.add(self.propagator, c["system"], c["ancilla"])
+        split = self.prepare.helper_bitsize
+        helpers, ancilla = c["ancilla"][:split], c["ancilla"][split:]
+        c.add(self.prepare, (ancilla + c["system"])[-state_bitsize(self.prepare) :], helpers)
+        c.add(self.propagator, c["system"], ancilla)
 
 
 @attrs.frozen(cache_hash=True)

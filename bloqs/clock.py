@@ -4,6 +4,8 @@ from functools import cached_property
 
 import attrs
 import numpy as np
+import scipy.linalg
+import scipy.sparse as sp
 from numpy.typing import NDArray
 from qualtran import Signature
 
@@ -71,6 +73,10 @@ class ClockMomentum(Encoding):
     def ancilla_bitsize(self) -> int:
         return self.bitsize
 
+    def encoded_matrix(self) -> sp.csr_array:
+        modes = 2 * np.fft.fftfreq(2**self.bitsize)
+        return sp.csr_array(scipy.linalg.circulant(np.fft.ifft(modes)))
+
     def circuit(self, c: Circuit) -> None:
         to_modes = CenteredQFT(self.bitsize, precision=self.precision).adjoint()
         with c.frame(on(to_modes, c["system"])):
@@ -103,6 +109,9 @@ class ClockCoefficients(Encoding):
     @property
     def ancilla_bitsize(self) -> int:
         return self._diagonal.ancilla_bitsize
+
+    def encoded_matrix(self) -> sp.csr_array:
+        return self._diagonal.encoded_matrix()
 
     def circuit(self, c: Circuit) -> None:
         c.add(self._diagonal, c["system"], c["ancilla"])

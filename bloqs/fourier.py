@@ -8,6 +8,7 @@ from qualtran import Signature
 
 from bloqs.core.base import GateBloq
 from bloqs.core.builder import Circuit
+from bloqs.core.table import as_fraction
 from bloqs.core.netlist import CNOT, H, Z, on
 from bloqs.gates.rotations import in_half_turns, precision_field, rotate_z, shift_phase
 
@@ -73,8 +74,8 @@ class ModePhase(GateBloq):
     """
 
     bitsize: int
-    slope: Fraction = attrs.field(converter=Fraction)
-    constant: Fraction = attrs.field(converter=Fraction, default=Fraction(0))
+    slope: Fraction = attrs.field(converter=as_fraction)
+    constant: Fraction = attrs.field(converter=as_fraction, default=Fraction(0))
     precision: float = precision_field()
 
     @cached_property

@@ -5,11 +5,13 @@ from functools import cached_property
 
 import attrs
 import numpy as np
+import scipy.sparse as sp
 from qualtran import Signature
 from qualtran.bloqs.block_encoding import BlockEncoding
 
 from bloqs.core.base import GateBloq
 from bloqs.core.builder import Circuit
+from bloqs.core.table import as_fraction
 from bloqs.encodings.base import Encoding
 from bloqs.encodings.combination import LinearCombination
 from bloqs.encodings.elementary import Ramp
@@ -55,7 +57,7 @@ class HamT(Encoding):
     h1: Encoding | None = attrs.field(converter=_optional_encoding)
     h2: Encoding | None = attrs.field(converter=_optional_encoding)
     p_bitsize: int = 0
-    mu_max: Fraction = attrs.field(converter=Fraction, default=Fraction(0))
+    mu_max: Fraction = attrs.field(converter=as_fraction, default=Fraction(0))
     precision: float = precision_field()
     by_comparison: bool = attrs.field(default=False, kw_only=True)
 
@@ -105,6 +107,9 @@ class HamT(Encoding):
     @property
     def ancilla_bitsize(self) -> int:
         return self._sum.ancilla_bitsize
+
+    def encoded_matrix(self) -> sp.csr_array:
+        return self._sum.encoded_matrix()
 
     def circuit(self, c: Circuit) -> None:
         c.add(self._sum, c["system"], c["ancilla"])

@@ -11,9 +11,15 @@ from qualtran import Bloq, Signature
 from bloqs.core.base import GateBloq
 from bloqs.core.builder import Circuit
 from bloqs.core.table import as_tuple, bits_for
+from bloqs.core.tally import Tally
 from bloqs.foreign.imported import adopt
 from bloqs.gates.preparation import PrepareState
 from bloqs.gates.rotations import precision_field, shift_phase
+
+
+def state_bitsize(prepare: GateBloq) -> int:
+    """The qubits of the state that a Bloq prepares, which are all but its helpers."""
+    return prepare.signature.n_qubits() - prepare.helper_bitsize
 
 
 def _adopt_all(bloqs: Iterable[Bloq]) -> tuple[GateBloq, ...]:
@@ -28,12 +34,18 @@ class PrepareProduct(GateBloq):
 
     @cached_property
     def signature(self) -> Signature:
-        return Signature.build(system=sum(f.signature.n_qubits() for f in self.factors))
+        size = sum(map(state_bitsize, self.factors))
+        return Signature.build(system=size, helper=self.helper_bitsize)
+
+    @property
+    def helper_bitsize(self) -> int:
+        return sum(factor.helper_bitsize for factor in self.factors)
 
     def circuit(self, c: Circuit) -> None:
-        wires = iter(c["system"])
+        wires, helpers = iter(c["system"]), iter(c["helper"])
         for factor in self.factors:
-            c.add(factor, itertools.islice(wires, factor.signature.n_qubits()))
+            own = itertools.islice(helpers, factor.helper_bitsize)
+            c.add(factor, itertools.islice(wires, state_bitsize(factor)), own)
 
 
 @attrs.frozen(cache_hash=True)
@@ -47,6 +59,7 @@ class PrepareInitialState(GateBloq):
 
     Registers:
         system: m, then the state.
+        helper: Those of the states, if they have any.
     """
 
     amplitudes: tuple[complex, ...] = attrs.field(converter=as_tuple)
@@ -55,8 +68,16 @@ class PrepareInitialState(GateBloq):
 
     @cached_property
     def signature(self) -> Signature:
-        (size,) = {state.signature.n_qubits() for state in self.states if state}
-        return Signature.build(system=bits_for(len(self.states)) + size)
+        (size,) = {state_bitsize(state) for state in self.states if state}
+        return Signature.build(system=bits_for(len(self.states)) + size, helper=self.helper_bitsize)
+
+    @property
+    def helper_bitsize(self) -> int:
+        return max(state.helper_bitsize for state in self.states if state)
+
+    def charged(self, of_steps: Tally) -> Tally:
+        inherent = of_steps.inherent_error + of_steps.matrix_error
+        return attrs.evolve(of_steps, inherent_error=inherent, matrix_error=0.0)
 
     @property
     def stage(self) -> str:
@@ -71,4 +92,4 @@ class PrepareInitialState(GateBloq):
             shift_phase(c, cmath.phase(self.amplitudes[0]) / cmath.pi, self.precision)
         present = {m: state for m, state in enumerate(self.states) if state}
         for m in c.cases(index, list(present), only=True):
-            c.add(present[m], rest)
+            c.add(present[m], rest, c["helper"][: present[m].helper_bitsize])

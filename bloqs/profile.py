@@ -127,7 +127,7 @@ class PrepareWindowState(GateBloq):
 
     @property
     def stage(self) -> str:
-        return "readout"
+        return "recovery window"
 
     def own_errors(self) -> Tally:
         return Tally(inherent_error=2.0**-51 * self.window_bitsize)

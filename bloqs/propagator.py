@@ -10,6 +10,8 @@ from bloqs.core.builder import Circuit
 from bloqs.core.netlist import on
 from bloqs.encodings.base import GateBlockEncoding
 from bloqs.fourier import CenteredQFT, ModePhase
+from bloqs.core.tally import Tally
+from bloqs.piecewise import PiecewiseEvolution
 from bloqs.profile import PrepareWindowState
 from bloqs.qsvt import QSVTSequence
 
@@ -25,7 +27,8 @@ class Propagator(GateBlockEncoding):
     Args:
         bitsize: The qubits of `system`.
         phase: The part of the evolution that depends on the Fourier mode alone.
-        evolution: The rest of it. It acts on p, the clock, the hidden qubits and `system`.
+        evolution: The rest of it, in one piece of time or several. It acts on p, the clock, the
+            hidden qubits and `system`.
         basis: Takes `system` to the basis in which `evolution` is written, and is undone after it.
         profile: Prepares psi on a register named p.
         window: The state of p that is read out.
@@ -44,7 +47,7 @@ class Propagator(GateBlockEncoding):
 
     bitsize: int
     phase: ModePhase
-    evolution: QSVTSequence | None = None
+    evolution: QSVTSequence | PiecewiseEvolution | None = None
     basis: GateBloq | None = None
     profile: GateBloq | None = None
     window: PrepareWindowState | None = None
@@ -84,6 +87,9 @@ class Propagator(GateBlockEncoding):
     @cached_property
     def ancilla_bitsize(self) -> int:
         return self._inner_bitsize + (self.evolution.ancilla_bitsize if self.evolution else 0)
+
+    def charged(self, of_steps: Tally) -> Tally:
+        return attrs.evolve(of_steps, attempts=1)
 
     def circuit(self, c: Circuit) -> None:
         split = self.ancilla_bitsize - self._inner_bitsize

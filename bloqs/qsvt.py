@@ -9,6 +9,7 @@ from qualtran import Bloq, Signature
 
 from bloqs.core.base import GateBloq, Repeat, tally
 from bloqs.core.builder import Circuit
+from bloqs.core.table import as_fraction
 from bloqs.core.netlist import CZ, S_DAG, S, Z, on
 from bloqs.core.tally import Tally
 from bloqs.encodings.base import Encoding, GateBlockEncoding
@@ -159,7 +160,7 @@ class QSVTSequence(GateBlockEncoding):
     """
 
     encoding: Encoding = attrs.field(converter=as_encoding)
-    time: Fraction = attrs.field(converter=Fraction)
+    time: Fraction = attrs.field(converter=as_fraction)
     tolerance: float = attrs.field(default=1e-6, kw_only=True)
     segments: int | None = attrs.field(default=None, kw_only=True)
     degree: int | None = attrs.field(default=None, kw_only=True)

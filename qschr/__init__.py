@@ -15,6 +15,8 @@ if TYPE_CHECKING:
     from qschr.costs.physical import physical_cost as physical_cost
     from qschr.costs.report import Report as Report
     from qschr.costs.report import report as report
+    from qschr.costs.stored import load_report as load_report
+    from qschr.costs.stored import rebuild as rebuild
     from qschr.costs.symbolic import SymbolicCost as SymbolicCost
     from qschr.costs.symbolic import symbolic_cost as symbolic_cost
     from qschr.costs.tree import Hierarchy as Hierarchy
@@ -45,6 +47,7 @@ _MODULES = {
     "simulation.emulate": ("Emulation", "emulate"),
     "costs.physical": ("PhysicalCost", "physical_cost"),
     "costs.report": ("Report", "report"),
+    "costs.stored": ("load_report", "rebuild"),
     "costs.symbolic": ("SymbolicCost", "symbolic_cost"),
     "costs.tree": ("Hierarchy", "hierarchy"),
     "sweeps": ("Sweep", "sweep"),

@@ -7,3 +7,16 @@ class InputError(ValueError):
 
 class TooLargeError(InputError):
     """The request exceeds a stated limit. The message gives the size that it would need."""
+
+
+class TooPreciseError(InputError):
+    """Epsilon is out of reach. The planner finds one that is not, and adds that to the message.
+
+    Attributes:
+        excess: About the factor by which epsilon is too small.
+        remedy: What else would help, as the rest of a sentence.
+    """
+
+    def __init__(self, cause: str, excess: float = 1.0, remedy: str = "") -> None:
+        super().__init__(cause)
+        self.excess, self.remedy = excess, remedy

@@ -28,12 +28,16 @@ _RESULTS = (
     "mu_max",
     "alpha",
     "exact",
+    "t_depth",
+    "error_bound_is_proved",
+    "assumptions",
 )
-_COLUMNS = (*SETTINGS, *_RESULTS, "failure")
+_COLUMNS = (*SETTINGS, *_RESULTS[:-3], "failure", *_RESULTS[-3:])
 
 
 def _as_text(value: object) -> object:
     """Keeps a spreadsheet from taking text for a formula."""
+    value = " ".join(value) if isinstance(value, list) else value
     is_risky = isinstance(value, str) and value.lstrip().startswith(("=", "+", "-", "@"))
     return f"'{value}" if is_risky else value
 
@@ -69,7 +73,7 @@ class Sweep:
         return text.getvalue()
 
     def __str__(self) -> str:
-        names = [name for name in _COLUMNS[:-1] if any(row[name] is not None for row in self.rows)]
+        names = [name for name in _COLUMNS[:-4] if any(row[name] is not None for row in self.rows)]
         cells = [names, *([_shown(row[name]) for name in names] for row in self.rows)]
         widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
         notes = [
@@ -77,7 +81,9 @@ class Sweep:
             *(f"  failed: {row['failure']}" if row["failure"] else "" for row in self.rows),
         ]
         lines = ("  ".join(map(str.rjust, line, widths)).rstrip() for line in cells)
-        return "\n".join(line + note for line, note in zip(lines, notes, strict=True))
+        assumed = dict.fromkeys(text for row in self.rows for text in row.get("assumptions") or ())
+        table = [line + note for line, note in zip(lines, notes, strict=True)]
+        return "\n".join([*table, *(f"Assumed, and not proved: {text}" for text in assumed)])
 
     __repr__ = __str__
 

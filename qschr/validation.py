@@ -1,8 +1,10 @@
 """Checking the numbers that users pass in."""
 
+import decimal
 import math
 import numbers
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
+from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
@@ -11,10 +13,34 @@ from numpy.typing import NDArray
 from qschr.errors import InputError
 
 
-def finite_array(values: object, name: str) -> NDArray:
-    """A float or complex copy of an array of finite numbers."""
+def refuse_symbols(values: Iterable[object], name: str) -> None:
+    """Names the free symbols among these values, if there are any."""
+    if symbols := {str(s) for value in values for s in getattr(value, "free_symbols", ())}:
+        raise InputError(
+            f"{name} has the free symbol {', '.join(sorted(symbols))}. Put a number in its place."
+        )
+
+
+def plain_number(value: Any, name: str) -> Any:
+    """A sympy constant, a Decimal or an array of no dimensions as a number. Others pass as they are."""
+    refuse_symbols([value], name)
+    if isinstance(value, np.ndarray) and not value.ndim:
+        return value.item()
+    is_constant = isinstance(value, decimal.Decimal) or getattr(value, "is_number", False)
+    if not is_constant or isinstance(value, numbers.Rational):
+        return value
     try:
-        given = values.toarray() if sp.issparse(values) else np.asarray(values)  # type: ignore[attr-defined]
+        number = complex(value)
+    except (TypeError, ValueError):
+        return value
+    return number if number.imag else number.real
+
+
+def finite_array(values: Any, name: str) -> NDArray:
+    """A float or complex copy of an array of finite numbers."""
+    given = np.empty(0)
+    try:
+        given = values.toarray() if sp.issparse(values) else np.asarray(values)
         is_text = given.dtype.kind in "SU" or (
             given.dtype == object and any(isinstance(v, str | bytes) for v in given.flat)
         )
@@ -22,6 +48,7 @@ def finite_array(values: object, name: str) -> NDArray:
     except (TypeError, ValueError, OverflowError):
         array = None
     if array is None or values is None:
+        refuse_symbols(given.flat, name)
         raise InputError(f"{name} must be an array of numbers, with rows of equal length.")
     if not array.size:
         raise InputError(f"{name} is empty.")
@@ -33,17 +60,18 @@ def finite_array(values: object, name: str) -> NDArray:
     return array if array.dtype == float or array.imag.any() else array.real.copy()
 
 
-def real_number(value: object, name: str, low: float = -math.inf, high: float = math.inf) -> float:
+def real_number(given: object, name: str, low: float = -math.inf, high: float = math.inf) -> float:
     """A finite real number with low <= value <= high."""
+    value = plain_number(given, name)
     is_number = isinstance(value, numbers.Real) and not isinstance(value, bool)
-    if not (is_number and math.isfinite(value) and low <= value <= high):  # type: ignore[arg-type,operator]
+    if not (is_number and math.isfinite(value) and low <= value <= high):
         limits = "".join(
             f", {word} {edge:g}"
             for word, edge in (("at least", low), ("at most", high))
             if math.isfinite(edge)
         )
         raise InputError(f"{name} must be a finite real number{limits}, not {value!r}.")
-    return float(value)  # type: ignore[arg-type]
+    return float(value)
 
 
 def positive_number(value: object, name: str, below: float = math.inf) -> float:
@@ -57,6 +85,7 @@ def positive_number(value: object, name: str, below: float = math.inf) -> float:
 
 def whole_number(value: object, name: str, low: int, high: float = math.inf) -> int:
     """An integer with low <= value <= high."""
+    value = plain_number(value, name)
     if isinstance(value, bool) or not (
         isinstance(value, numbers.Integral) and low <= int(value) <= high
     ):

@@ -21,8 +21,8 @@ from qualtran.resource_counting import (
 
 from bloqs.core.builder import Circuit
 from bloqs.core.composite import add_netlist
-from bloqs.core.netlist import Netlist, inverse, is_gate, qubit_change, steps
-from bloqs.core.tally import StageCost, Tally
+from bloqs.core.netlist import Netlist, Wires, inverse, is_gate, qubit_change, steps
+from bloqs.core.tally import T_DEPTH_OF_AND, StageCost, Tally
 
 
 class GateBloq(Bloq):
@@ -41,9 +41,18 @@ class GateBloq(Bloq):
         """The heading under which a report lists this Bloq's cost."""
         return None
 
+    @property
+    def helper_bitsize(self) -> int:
+        """Its last qubits, if those are helpers: zero before, and zero again on success."""
+        return 0
+
     def own_errors(self) -> Tally:
         """The errors that this Bloq makes itself, beyond those of its steps."""
         return Tally()
+
+    def charged(self, of_steps: Tally) -> Tally:
+        """The Bloq's tally, from that of its steps."""
+        return of_steps + self.own_errors()
 
     def shortcut(self, *, controlled: bool, exact: bool) -> Tally | None:
         """The tally, where a formula is quicker than adding up the steps.
@@ -109,6 +118,10 @@ class Inverse(GateBloq):
     def circuit(self, c: Circuit) -> None:
         c.extend(inverse(netlist_of(self.subbloq)))
 
+    @property
+    def helper_bitsize(self) -> int:
+        return self.subbloq.helper_bitsize
+
     def adjoint(self) -> GateBloq:
         return self.subbloq
 
@@ -139,8 +152,12 @@ class Controlled(GateBloq):
     def stage(self) -> str | None:
         return self.subbloq.stage
 
-    def own_errors(self) -> Tally:
-        return Tally() if isinstance(self.subbloq, Controlled) else self.subbloq.own_errors()
+    @property
+    def helper_bitsize(self) -> int:
+        return self.subbloq.helper_bitsize
+
+    def charged(self, of_steps: Tally) -> Tally:
+        return of_steps if isinstance(self.subbloq, Controlled) else self.subbloq.charged(of_steps)
 
     def shortcut(self, *, controlled: bool, exact: bool) -> Tally | None:
         return None if controlled else self.subbloq.shortcut(controlled=True, exact=exact)
@@ -190,9 +207,10 @@ def netlist_of(bloq: GateBloq) -> Netlist:
 
 def _gate_tally(gate: Bloq) -> Tally:
     if isinstance(gate, And):
-        return Tally(measurements=1) if gate.uncompute else Tally(ands=1)
+        computed = Tally(ands=1, t_depth=T_DEPTH_OF_AND)
+        return computed.inverse() if gate.uncompute else computed
     if isinstance(gate, TGate):
-        return Tally(t_gates=1)
+        return Tally.in_series(t_gates=1)
     return Tally(cliffords=int(gate.signature.n_qubits() > 0 and not qubit_change(gate)))
 
 
@@ -207,26 +225,59 @@ def tally(bloq: Bloq, *, exact: bool = True) -> Tally:
             raise TypeError(f"{bloq} is neither a gate nor a GateBloq.")
         return _gate_tally(bloq)
     if isinstance(bloq, Inverse):
-        total = tally(bloq.subbloq, exact=exact)
-        return attrs.evolve(total, ands=total.measurements, measurements=total.ands)
+        return tally(bloq.subbloq, exact=exact).inverse()
     total = bloq.shortcut(controlled=False, exact=exact) or tally_steps(netlist_of(bloq), exact)
-    total += bloq.own_errors()
+    total = bloq.charged(total)
     if bloq.stage:
         return attrs.evolve(total, stages={bloq.stage: StageCost(1, total.t_count)})
     return total
 
 
+_POOL = -1
+"""Stands for all temporaries and the one classical bit, which the flat circuit uses over again."""
+
+
+def _longest_path(blocks: Iterable[tuple[Wires, int]]) -> int:
+    """The T layers, if each step starts once its qubits are free and holds them to its end."""
+    free_at: dict[int, int] = {}
+    for wires, depth in blocks:
+        end = depth + max([free_at.get(wire, 0) for wire in wires], default=0)
+        for wire in wires:
+            free_at[wire] = end
+    return max(free_at.values(), default=0)
+
+
 def tally_steps(netlist: Netlist, exact: bool) -> Tally:
     """Adds up a netlist."""
-    live = 0
+    known: dict[Bloq, tuple[Tally, int]] = {}
     calls: Counter[Bloq] = Counter()
-    held: dict[Bloq, int] = {}  # The most temporaries that are live while each Bloq runs.
-    for bloq, _ in steps(netlist):
-        live += qubit_change(bloq)
+    blocks: list[tuple[Wires, Tally]] = []
+    live: set[int] = set()
+    temporaries, on_temporary, on_first = 0, 0.0, 0.0
+    for bloq, wires in steps(netlist):
+        if (entry := known.get(bloq)) is None:
+            entry = known[bloq] = tally(bloq, exact=exact), qubit_change(bloq)
+        part, change = entry
         calls[bloq] += 1
-        held[bloq] = max(held.get(bloq, 0), live)
-    total = Tally()
-    for bloq, count in calls.items():
-        part = tally(bloq, exact=exact)
-        total += attrs.evolve(part, temporaries=held[bloq] + part.temporaries) * count
-    return total
+        if change:
+            live ^= {wires[-1]}
+        temporaries = max(temporaries, len(live) + part.temporaries)
+        if part.control_trace:
+            on_temporary += part.control_trace * (wires[0] in live)
+            on_first += part.control_trace * (wires[0] == 0)
+        blocks.append(((*wires, _POOL) if change or part.temporaries else wires, part))
+    total = Tally.of_calls((known[bloq][0], count) for bloq, count in calls.items())
+    depths = total.t_depth, total.inverse_t_depth
+    if isinstance(total.t_depth, int):  # Symbolic depths cannot be compared, so they add up.
+        depths = (
+            _longest_path((wires, part.t_depth) for wires, part in blocks),
+            _longest_path((wires, part.inverse_t_depth) for wires, part in blocks),
+        )
+    return attrs.evolve(
+        total,
+        t_depth=depths[0],
+        inverse_t_depth=depths[1],
+        temporaries=temporaries,
+        trace_error=total.trace_error + on_temporary,
+        control_trace=on_first,
+    )

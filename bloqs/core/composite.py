@@ -4,7 +4,7 @@ import itertools
 from collections.abc import Iterable, Iterator
 
 import numpy as np
-from qualtran import BloqBuilder, QAny, Register, Signature, Soquet, SoquetT
+from qualtran import BloqBuilder, QAny, QBit, QDType, Register, Signature, Soquet, SoquetT
 
 from bloqs.core.builder import register_wires
 from bloqs.core.netlist import Netlist, Wires, steps
@@ -15,30 +15,30 @@ class _Soquets:
 
     def __init__(self, bb: BloqBuilder) -> None:
         self._bb = bb
-        self._groups: dict[int, tuple[Wires, Soquet]] = {}
+        self._groups: dict[int, tuple[Wires, Soquet, QDType]] = {}
 
-    def _put_group(self, wires: Wires, soquet: Soquet) -> None:
-        self._groups.update(dict.fromkeys(wires, (wires, soquet)))
+    def _put_group(self, wires: Wires, soquet: Soquet, dtype: QDType) -> None:
+        self._groups.update(dict.fromkeys(wires, (wires, soquet, dtype)))
 
     def _take_group(self, wires: Wires, register: Register) -> Soquet:
-        held, soquet = self._groups[wires[0]]
-        dtypes = (soquet.reg.dtype, register.dtype)
+        held, soquet, dtype = self._groups[wires[0]]
+        dtypes = (dtype, register.dtype)
         if held == wires and (
             len(wires) == 1 or dtypes[0] == dtypes[1] or QAny(len(wires)) in dtypes
         ):
             return soquet
         bits = []
         for wire in wires:
-            held, soquet = self._groups[wire]
+            held, soquet, _ = self._groups[wire]
             if len(held) > 1:
                 for other, bit in zip(held, self._bb.split(soquet), strict=True):
-                    self._put_group((other,), bit)
+                    self._put_group((other,), bit, QBit())
             bits.append(self._groups[wire][1])
         return bits[0] if len(bits) == 1 else self._bb.join(bits, register.dtype)
 
     def put(self, register: Register, wires: Wires, soquets: SoquetT) -> None:
         for group, soquet in zip(_groups(register, wires), np.ravel(soquets), strict=True):
-            self._put_group(group, soquet)
+            self._put_group(group, soquet, register.dtype)
 
     def take(self, register: Register, wires: Wires) -> SoquetT:
         taken = [self._take_group(group, register) for group in _groups(register, wires)]

@@ -1,6 +1,9 @@
 """An array that a frozen Bloq can hold."""
 
 import hashlib
+import math
+import numbers
+from fractions import Fraction
 from collections.abc import Iterable
 from typing import Any
 
@@ -53,6 +56,20 @@ def padded(values: ArrayLike, bitsize: int) -> NDArray:
 def bits_for(size: int) -> int:
     """The fewest qubits that index `size` things."""
     return (int(size) - 1).bit_length()
+
+
+def as_fraction(value: Any) -> Fraction:
+    """The converter of a real field that is kept exact. A sympy constant is a number too."""
+    try:
+        return Fraction(value if isinstance(value, numbers.Rational | str) else float(value))
+    except (TypeError, ValueError, OverflowError):
+        raise ValueError(f"Expected a finite real number, not {value}.") from None
+
+
+def round_up(value: float, bits: int) -> float:
+    """To this many significant bits, so that noise in the last digits decides nothing."""
+    mantissa, exponent = math.frexp(value)
+    return math.ldexp(math.ceil(mantissa * 2**bits), exponent - bits) if math.isfinite(value) else value
 
 
 def as_tuple(items: Iterable[Any]) -> tuple[Any, ...]:

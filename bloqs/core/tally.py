@@ -1,11 +1,12 @@
 """What a circuit costs, and how far it is from the one that it stands for."""
 
-from collections.abc import Mapping
-from typing import NamedTuple
+from collections.abc import Iterable, Mapping
+from typing import Any, NamedTuple
 
 import attrs
 
 T_PER_AND = 4
+T_DEPTH_OF_AND = 2
 
 
 class StageCost(NamedTuple):
@@ -26,9 +27,17 @@ class Tally:
         cliffords: Clifford gates outside And gates and their inverses.
         rotations: Rotations that need synthesis.
         oracles: Calls to oracles, whose T gates are stated and not counted.
+        attempts: Calls to a propagator or its inverse.
+        t_depth: Bound on the layers of T gates.
+        inverse_t_depth: The same for the adjoint, in which Ands and measurements change places.
         temporaries: The most qubits that are in use at once beyond the Bloq's own.
         synthesis_error: Bound on the distance from the ideal unitary that `precision` buys down.
-        inherent_error: The same for what it does not: double precision, and a user's encoding.
+        inherent_error: The same for what it does not, such as double precision.
+        matrix_error: The same for errors that leave an encoding exactly self-inverse. They only
+            change the Hermitian matrix that it encodes, so they do not add up over queries.
+        trace_error: What synthesised rotations leave on temporaries. Measuring those away is not
+            unitary, so the adjoint does not undo it, and it counts in every run.
+        control_trace: What would be added to that, were the Bloq's first qubit a temporary.
         exact: False if any part was estimated or merely stated.
         stages: The cost of the outermost Bloqs that name a stage.
     """
@@ -39,46 +48,68 @@ class Tally:
     cliffords: int = 0
     rotations: int = 0
     oracles: int = 0
+    attempts: int = 0
+    t_depth: int = 0
+    inverse_t_depth: int = 0
     temporaries: int = 0
     synthesis_error: float = 0.0
     inherent_error: float = 0.0
+    matrix_error: float = 0.0
+    trace_error: float = 0.0
+    control_trace: float = 0.0
     exact: bool = True
     stages: Mapping[str, StageCost] = attrs.field(factory=dict)
+
+    @classmethod
+    def in_series(cls, *, t_gates: int = 0, ands: int = 0, **others: Any) -> "Tally":
+        """For gates that all follow one another, and Ands that are all undone."""
+        depth = t_gates + T_DEPTH_OF_AND * ands
+        counts = {"t_gates": t_gates, "ands": ands, "measurements": ands}
+        return cls(**counts, t_depth=depth, inverse_t_depth=depth, **others)
+
+    @classmethod
+    def of_calls(cls, calls: Iterable[tuple["Tally", int]]) -> "Tally":
+        """The sum of tallies, each a number of times."""
+        sums: dict[str, Any] = dict.fromkeys(_ADDITIVE, 0)
+        stages: dict[str, StageCost] = {}
+        temporaries, exact = 0, True
+        for part, times in calls:
+            for name in _ADDITIVE:
+                if value := getattr(part, name):
+                    sums[name] += value * times
+            for name, (count, t_count) in part.stages.items():
+                old = stages.get(name, StageCost(0, 0))
+                stages[name] = StageCost(old.calls + count * times, old.t_count + t_count * times)
+            temporaries, exact = max(temporaries, part.temporaries), exact and part.exact
+        return cls(**sums, temporaries=temporaries, exact=exact, stages=stages)
 
     @property
     def t_count(self) -> int:
         """All T and T† gates."""
         return self.t_gates + T_PER_AND * self.ands
 
-    def __add__(self, other: "Tally") -> "Tally":
-        stages = dict(self.stages)
-        for name, (calls, t_count) in other.stages.items():
-            before = stages.get(name, StageCost(0, 0))
-            stages[name] = StageCost(before.calls + calls, before.t_count + t_count)
-        return Tally(
-            **{name: getattr(self, name) + getattr(other, name) for name in _ADDITIVE},
-            temporaries=max(self.temporaries, other.temporaries),
-            exact=self.exact and other.exact,
-            stages=stages,
-        )
+    @property
+    def error(self) -> float:
+        """Bound on the distance of one run from the ideal unitary."""
+        return self.synthesis_error + self.inherent_error + self.matrix_error + self.trace_error
 
-    def __mul__(self, times: int) -> "Tally":
+    def inverse(self) -> "Tally":
+        """For the adjoint."""
         return attrs.evolve(
             self,
-            **{name: getattr(self, name) * times for name in _ADDITIVE},
-            stages={
-                k: StageCost(v.calls * times, v.t_count * times) for k, v in self.stages.items()
-            },
+            ands=self.measurements,
+            measurements=self.ands,
+            t_depth=self.inverse_t_depth,
+            inverse_t_depth=self.t_depth,
         )
 
+    def __add__(self, other: "Tally") -> "Tally":
+        return Tally.of_calls([(self, 1), (other, 1)])
 
-_ADDITIVE = (
-    "t_gates",
-    "ands",
-    "measurements",
-    "cliffords",
-    "rotations",
-    "oracles",
-    "synthesis_error",
-    "inherent_error",
+    def __mul__(self, times: int) -> "Tally":
+        return Tally.of_calls([(self, times)])
+
+
+_ADDITIVE = tuple(
+    name for name in attrs.fields_dict(Tally) if name not in ("temporaries", "exact", "stages")
 )

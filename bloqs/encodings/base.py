@@ -1,16 +1,33 @@
 """What this package's block-encodings have in common."""
 
+import functools
 from fractions import Fraction
 from functools import cached_property
 from typing import Any, Self
 
 import attrs
+import scipy.sparse as sp
+from numpy.typing import ArrayLike
 from qualtran import Signature
 from qualtran.bloqs.block_encoding import BlockEncoding
 from qualtran.bloqs.reflections.prepare_identity import PrepareIdentity
 from qualtran.bloqs.state_preparation.black_box_prepare import BlackBoxPrepare
 
 from bloqs.core.base import GateBloq, tally
+from bloqs.core.tally import Tally
+from bloqs.encodings.spectrum import Range
+
+
+class UnknownMatrixError(ValueError):
+    """An encoding cannot say what its matrix is."""
+
+
+def from_upper_triangle(
+    size: int, rows: ArrayLike, columns: ArrayLike, entries: ArrayLike
+) -> sp.csr_array:
+    """The Hermitian matrix with these entries on and above its diagonal."""
+    upper = sp.csr_array((entries, (rows, columns)), shape=(size, size))
+    return upper + sp.triu(upper, 1).conj().T
 
 
 class GateBlockEncoding(GateBloq, BlockEncoding):
@@ -30,8 +47,7 @@ class GateBlockEncoding(GateBloq, BlockEncoding):
 
     @property
     def epsilon(self) -> float:
-        total = tally(self, exact=False)
-        return self.alpha * (total.synthesis_error + total.inherent_error)
+        return self.alpha * tally(self, exact=False).error
 
     @property
     def signal_state(self) -> BlackBoxPrepare:
@@ -40,6 +56,9 @@ class GateBlockEncoding(GateBloq, BlockEncoding):
 
 class Encoding(GateBlockEncoding):
     """A block-encoding that is its own inverse, as the walk needs. Its block is Hermitian.
+
+    A subclass gives its sizes, its `circuit` and its `encoded_matrix`, and a `spectrum` if it knows
+    a tighter one than +-alpha.
 
     Two options recur. `precision` is the error of each rotation. `by_comparison` allows weights
     and table entries to be made by comparing with a uniform superposition, in place of rotations.
@@ -51,15 +70,37 @@ class Encoding(GateBlockEncoding):
         """`alpha` without rounding, which a long evolution would multiply into a real error."""
         return Fraction(self.alpha)
 
+    def encoded_matrix(self) -> sp.csr_array:
+        """What it is meant to encode, alpha included. What that holds in any padding has no meaning.
+
+        Classical solutions use it. Simulation in Cirq never does.
+        """
+        raise UnknownMatrixError(f"{self} is too large to read its matrix off its gates.")
+
+    def spectrum(self) -> Range:
+        """Bounds on the eigenvalues of that matrix, outside the padding."""
+        return Range(-self.exact_alpha, self.exact_alpha)
+
+    def quick_tally(self, precision: float) -> Tally:
+        """About its cost at this precision, by which it is ranked against other encodings."""
+        return tally(self.tuned(precision=precision, by_comparison=False), exact=False)
+
     def tuned(self, *, precision: float, by_comparison: bool) -> Self:
         """A copy with those options set, here and in every part."""
-        options = {"precision": precision, "by_comparison": by_comparison}
+        return _tuned(self, precision, by_comparison)
 
-        def tune(value: Any) -> Any:
-            if isinstance(value, tuple):
-                return tuple(map(tune, value))
-            return value.tuned(**options) if isinstance(value, Encoding) else value  # type: ignore[arg-type]
 
-        names = [field.name for field in attrs.fields(type(self))]
-        changes = {name: options.get(name, tune(getattr(self, name))) for name in names}
-        return attrs.evolve(self, **changes)  # type: ignore[misc]
+@functools.lru_cache(maxsize=32768)
+def _tuned(encoding: Any, precision: float, by_comparison: bool) -> Any:
+    options = {"precision": precision, "by_comparison": by_comparison}
+
+    def tune(value: Any) -> Any:
+        if isinstance(value, tuple):
+            return tuple(map(tune, value))
+        if isinstance(value, Encoding):
+            return value.tuned(precision=precision, by_comparison=by_comparison)
+        return value
+
+    fields = attrs.asdict(encoding, recurse=False)
+    changes = {name: options.get(name, tune(value)) for name, value in fields.items()}
+    return encoding if changes == fields else attrs.evolve(encoding, **changes)

@@ -7,10 +7,11 @@ from functools import cached_property
 
 import attrs
 import numpy as np
+import scipy.sparse as sp
 
 from bloqs.clock import ClockCoefficients
 from bloqs.core.builder import Circuit
-from bloqs.core.table import Table, as_tuple, bits_for
+from bloqs.core.table import Table, as_fraction, as_tuple, bits_for
 from bloqs.core.tally import Tally
 from bloqs.encodings.base import Encoding
 from bloqs.encodings.selector import ComparedSelector, RotatedSelector, cheapest_selector
@@ -18,7 +19,7 @@ from bloqs.gates.rotations import precision_field
 
 
 def _fractions(weights: Iterable[float | Fraction]) -> tuple[Fraction, ...]:
-    return tuple(Fraction(weight) for weight in weights)
+    return tuple(map(as_fraction, weights))
 
 
 @attrs.frozen(cache_hash=True)
@@ -85,7 +86,7 @@ class LinearCombination(Encoding):
         table[self._indices] = self.schedule.array
         return ClockCoefficients(table, precision=self.precision, by_comparison=self.by_comparison)
 
-    @property
+    @cached_property
     def exact_alpha(self) -> Fraction:
         return sum(self._sizes, Fraction(0))
 
@@ -107,6 +108,17 @@ class LinearCombination(Encoding):
                 t.ancilla_bitsize + extra * (i < self.n_factored) for i, t in enumerate(self.terms)
             )
         )
+
+    def encoded_matrix(self) -> sp.csr_array:
+        size, total = 2 ** self.terms[0].system_bitsize, sp.csr_array((2**self.system_bitsize,) * 2)
+        for i, (term, weight) in enumerate(zip(self.terms, self.weights, strict=True)):
+            row = self.schedule.array[i] if self.schedule else np.ones(1)
+            scale = sp.diags_array(float(weight) * np.repeat(row, size // len(row)))
+            leading = sp.eye_array(total.shape[0] // size)
+            if self.factor and i < self.n_factored:
+                leading = self.factor.encoded_matrix()
+            total = total + sp.kron(leading, scale @ term.encoded_matrix())
+        return sp.csr_array(total)
 
     def own_errors(self) -> Tally:
         return Tally(synthesis_error=self._selector.error if self._selector else 0.0)

@@ -6,12 +6,15 @@ from functools import cached_property
 import attrs
 import numpy as np
 import scipy.linalg
+import scipy.sparse as sp
 from numpy.typing import NDArray
 
 from bloqs.core.builder import Circuit
 from bloqs.core.netlist import Y, Z, on
 from bloqs.core.table import Table
+from bloqs.core.tally import Tally
 from bloqs.encodings.base import Encoding
+from bloqs.synthesis import expected_t_count
 from bloqs.encodings.diagonal import Diagonal
 from bloqs.gates.basis import BasisChange, dense_rounding
 from bloqs.gates.rotations import precision_field
@@ -35,6 +38,17 @@ def _diagonalise(matrix: Table) -> tuple[Table, NDArray[np.float64], bool]:
         return unitary, np.diag(rotated @ values.imag @ rotated.T, -1)[::2], True
     eigenvalues, vectors = np.linalg.eigh(values)
     return Table(vectors[:, ::-1].conj().T), eigenvalues[::-1], False
+
+
+def basis_tally(size: int, is_complex: bool, precision: float) -> Tally:
+    """About the cost of a `BasisChange` and its inverse, without the slow work of factoring it."""
+    rotation = expected_t_count(precision)
+    rotated, looked_up = size * rotation, 8 * size + 50 * rotation
+    return Tally.in_series(
+        t_gates=size * (1 + is_complex) * min(rotated, looked_up),
+        temporaries=30 * (looked_up < rotated),
+        exact=False,
+    )
 
 
 @attrs.frozen(cache_hash=True)
@@ -72,6 +86,15 @@ class Dense(Encoding):
     @property
     def ancilla_bitsize(self) -> int:
         return int(not self._is_pauli)
+
+    def encoded_matrix(self) -> sp.csr_array:
+        return sp.csr_array(self.matrix.array)
+
+    def quick_tally(self, precision: float) -> Tally:
+        if len(self.matrix) <= 4:
+            return super().quick_tally(precision)
+        is_mixed = bool(self.matrix.array.real.any() and self.matrix.array.imag.any())
+        return basis_tally(len(self.matrix), is_mixed, precision)
 
     def circuit(self, c: Circuit) -> None:
         unitary, values, has_y = _diagonalise(self.matrix)

@@ -5,6 +5,7 @@ from functools import cached_property
 
 import attrs
 import numpy as np
+import scipy.sparse as sp
 
 from bloqs.core.base import tally
 from bloqs.core.builder import Circuit
@@ -53,6 +54,9 @@ class Diagonal(Encoding):
     @property
     def ancilla_bitsize(self) -> int:
         return self._lookup.target_bitsize if self._lookup else 1
+
+    def encoded_matrix(self) -> sp.csr_array:
+        return sp.diags_array(self.values.array.astype(float), format="csr")
 
     def own_errors(self) -> Tally:
         rounding = 2.0 ** (1 - self.ancilla_bitsize) if self._lookup else 0.0

@@ -1,10 +1,22 @@
 """Encodings that need no rotation and no table."""
 
+import functools
+
 import attrs
+import numpy as np
+import scipy.sparse as sp
 
 from bloqs.core.builder import Circuit
 from bloqs.core.netlist import CNOT, X, Y, Z, on
-from bloqs.encodings.base import Encoding
+from bloqs.encodings.base import Encoding, from_upper_triangle
+from bloqs.encodings.spectrum import Range
+
+_PAULIS = {
+    "I": [[1, 0], [0, 1]],
+    "X": [[0, 1], [1, 0]],
+    "Y": [[0, -1j], [1j, 0]],
+    "Z": [[1, 0], [0, -1]],
+}
 from bloqs.gates.arithmetic import negate_on_carry
 
 
@@ -26,6 +38,10 @@ class PauliString(Encoding):
         for letter, q in zip(self.paulis, c["system"], strict=True):
             if letter != "I":
                 c.add({"X": X, "Y": Y, "Z": Z}[letter], q)
+
+    def encoded_matrix(self) -> sp.csr_array:
+        factors = (sp.csr_array(_PAULIS[letter]) for letter in self.paulis)
+        return sp.csr_array(functools.reduce(sp.kron, factors))
 
     def __str__(self) -> str:
         return self.paulis
@@ -55,6 +71,13 @@ class MatrixUnit(Encoding):
     @property
     def ancilla_bitsize(self) -> int:
         return int(self.row == self.column or self.bitsize > 1)
+
+    def encoded_matrix(self) -> sp.csr_array:
+        entry = -1j if self.imaginary else 1.0
+        return from_upper_triangle(2**self.bitsize, [self.row], [self.column], [entry])
+
+    def spectrum(self) -> Range:
+        return Range.of(0 if self.row == self.column else -1, 1)
 
     def circuit(self, c: Circuit) -> None:
         bits = {q: self.row >> place & 1 for place, q in enumerate(reversed(c["system"]))}
@@ -89,6 +112,9 @@ class Ramp(Encoding):
     @property
     def ancilla_bitsize(self) -> int:
         return self.bitsize
+
+    def encoded_matrix(self) -> sp.csr_array:
+        return sp.diags_array(np.linspace(-1, 1, 2**self.bitsize, endpoint=False), format="csr")
 
     def circuit(self, c: Circuit) -> None:
         with c.uniform(c["ancilla"]):

@@ -1,21 +1,27 @@
 """A user's own block-encodings, and oracles that have a cost but no circuit."""
 
 import math
+from fractions import Fraction
 from functools import cached_property
 from typing import Self
 
 import attrs
+import scipy.sparse as sp
 import sympy
-from qualtran import Bloq, DecomposeTypeError
+from qualtran import DecomposeTypeError
 from qualtran.bloqs.block_encoding import BlockEncoding
 from qualtran.bloqs.reflections.prepare_identity import PrepareIdentity
 from qualtran.bloqs.state_preparation.black_box_prepare import BlackBoxPrepare
 
+from bloqs.core.base import GateBloq
 from bloqs.core.builder import Circuit
+from bloqs.core.table import Table
 from bloqs.core.netlist import X, Y, on
 from bloqs.core.tally import Tally
 from bloqs.encodings.base import Encoding, GateBlockEncoding
-from bloqs.foreign.imported import adopt
+from bloqs.encodings.spectrum import Range
+from bloqs.foreign.accuracy import stated_error
+from bloqs.foreign.imported import adopt, check_is_numeric
 
 
 @attrs.frozen(cache_hash=True)
@@ -59,7 +65,9 @@ class Oracle(GateBlockEncoding):
         raise DecomposeTypeError("An Oracle has a stated cost but no gates.")
 
     def shortcut(self, *, controlled: bool, exact: bool) -> Tally:
-        return Tally(t_gates=self.t_count, oracles=1, temporaries=self.n_temporaries, exact=False)
+        return Tally.in_series(
+            t_gates=self.t_count, oracles=1, temporaries=self.n_temporaries, exact=False
+        )
 
 
 @attrs.frozen(cache_hash=True)
@@ -67,12 +75,16 @@ class Rewired(GateBlockEncoding):
     """Any Qualtran `BlockEncoding`, with all that is not its system gathered into `ancilla`.
 
     The system is the register of that name, or else the encoding's `target_registers`. A signal
-    state other than zero is prepared and unprepared around it.
+    state other than zero is prepared and unprepared around it. Resource and helper qubits start
+    and end in zero, like the rest.
     """
 
     source: BlockEncoding = attrs.field(validator=attrs.validators.instance_of(BlockEncoding))
 
     def __attrs_post_init__(self) -> None:
+        check_is_numeric(self.source)
+        if any(reg.name in ("ctrl", "control") for reg in self.source.signature):
+            raise ValueError(f"{self.source} has a control register. Give it without its control.")
         if not 0 < self.alpha < math.inf:
             raise ValueError(f"{self.source} has alpha = {self.alpha}. It must be positive.")
         if not self._system_names:
@@ -85,7 +97,8 @@ class Rewired(GateBlockEncoding):
         return ["system"] if "system" in names else targets
 
     @cached_property
-    def _signal(self) -> Bloq | None:
+    def signal(self) -> GateBloq | None:
+        """What prepares the signal state, unless that is zero."""
         state = self.source.signal_state
         inner = state.prepare if isinstance(state, BlackBoxPrepare) else state
         return None if isinstance(inner, PrepareIdentity) else adopt(state)
@@ -101,39 +114,43 @@ class Rewired(GateBlockEncoding):
     @cached_property
     def ancilla_bitsize(self) -> int:
         inside = self.source.signature.n_qubits() - self.system_bitsize
-        return max(inside, self._signal.signature.n_qubits() if self._signal else 0)
+        return max(inside, self._signal_bitsize) + self.n_helpers
+
+    @property
+    def _signal_bitsize(self) -> int:
+        return self.signal.signature.n_qubits() - self.signal.helper_bitsize if self.signal else 0
+
+    @property
+    def n_helpers(self) -> int:
+        """The last ancillas, which are the helpers of the signal state and then the source's."""
+        return adopt(self.source).helper_bitsize + (self.signal.helper_bitsize if self.signal else 0)
 
     def own_errors(self) -> Tally:
-        if isinstance(self.source, Encoding):  # Its epsilon is already in its tally.
-            return Tally()
-        return Tally(inherent_error=float(self.source.epsilon) / self.alpha)
+        return Tally(matrix_error=stated_error(self.source))
 
     def circuit(self, c: Circuit) -> None:
-        spare = {True: iter(c["system"]), False: iter(c["ancilla"])}
-        source = adopt(self.source)
-        wires = [
-            next(spare[reg.name in self._system_names])
-            for reg in source.signature
-            for _ in range(reg.total_bits())
-        ]
-        signal = self._signal
-        with c.frame(
-            *([on(signal, c["ancilla"][: signal.signature.n_qubits()])] if signal else [])
-        ):
-            c.add(source, wires)
+        source, ancilla = adopt(self.source), c["ancilla"]
+        first, split = len(ancilla) - self.n_helpers, len(ancilla) - source.helper_bitsize
+        spare = {True: iter(c["system"]), False: iter(ancilla)}
+        names = [reg.name for reg in source.signature for _ in range(reg.total_bits())]
+        own = names[: len(names) - source.helper_bitsize]
+        state = ancilla[: self._signal_bitsize], ancilla[first:split]
+        with c.frame(*([on(self.signal, *state)] if self.signal else [])):
+            c.add(source, [next(spare[n in self._system_names]) for n in own], ancilla[split:])
 
 
 @attrs.frozen(cache_hash=True)
 class HermitianPart(Encoding):
     r"""$(A + A^\dagger)/2$, or $(A - A^\dagger)/2i$, from any block-encoding U of A.
 
-    One more ancilla chooses between U and its inverse, which makes the whole self-inverse.
+    One more ancilla chooses between U and its inverse, which makes the whole exactly self-inverse.
+    So the errors of U change the matrix a little, and do not add up over queries.
 
     Args:
         source: U.
         imaginary: Whether to encode the anti-Hermitian part.
         is_self_inverse: A promise that U is its own inverse, which saves the second call. A
-            Hermitian block is not enough.
+            Hermitian block is not enough. It saves nothing if U has helper qubits.
     """
 
     source: BlockEncoding
@@ -158,18 +175,61 @@ class HermitianPart(Encoding):
 
     @property
     def ancilla_bitsize(self) -> int:
-        return self._inner.ancilla_bitsize + (not self.is_self_inverse)
+        return self._inner.ancilla_bitsize + (not self._is_one_call)
+
+    @property
+    def _is_one_call(self) -> bool:
+        return self.is_self_inverse and not self._inner.n_helpers
+
+    def charged(self, of_steps: Tally) -> Tally:
+        if self._is_one_call:
+            return of_steps
+        error = of_steps.matrix_error / 2 + of_steps.synthesis_error + of_steps.inherent_error
+        return attrs.evolve(of_steps, matrix_error=error, synthesis_error=0.0, inherent_error=0.0)
 
     def tuned(self, *, precision: float, by_comparison: bool) -> Self:
         return self
 
     def circuit(self, c: Circuit) -> None:
-        if self.is_self_inverse:
+        if self._is_one_call:
             c.add(self._inner, c["system"], c["ancilla"])
             return
         side, rest = c["ancilla"][:1], c["ancilla"][1:]
         with c.uniform(side), c.frame(on(self._inner.controlled(), side, c["system"], rest)):
             c.add(Y if self.imaginary else X, side)
+
+
+@attrs.frozen(cache_hash=True)
+class WithMatrix(Encoding):
+    """An encoding that cannot say what its matrix is, with the one that was read off its gates."""
+
+    inner: Encoding
+    matrix: Table = attrs.field(converter=Table)
+
+    @property
+    def alpha(self) -> float:
+        return self.inner.alpha
+
+    @property
+    def exact_alpha(self) -> Fraction:
+        return self.inner.exact_alpha
+
+    @property
+    def system_bitsize(self) -> int:
+        return self.inner.system_bitsize
+
+    @property
+    def ancilla_bitsize(self) -> int:
+        return self.inner.ancilla_bitsize
+
+    def encoded_matrix(self) -> sp.csr_array:
+        return sp.csr_array(self.matrix.array)
+
+    def spectrum(self) -> Range:
+        return self.inner.spectrum()
+
+    def circuit(self, c: Circuit) -> None:
+        c.add(self.inner, c["system"], c["ancilla"])
 
 
 def as_encoding(encoding: BlockEncoding) -> Encoding:

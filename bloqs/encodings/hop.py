@@ -1,8 +1,12 @@
 """The Hermitian and anti-Hermitian parts of a shift, from which stencils are made."""
 
+import math
+from fractions import Fraction
 from functools import cached_property
 
 import attrs
+import numpy as np
+import scipy.sparse as sp
 from qualtran import Signature
 
 from bloqs.core.base import GateBloq
@@ -10,6 +14,7 @@ from bloqs.core.builder import Circuit
 from bloqs.core.netlist import CNOT, Wires, X, Y, Z, on
 from bloqs.core.table import bits_for
 from bloqs.encodings.base import Encoding
+from bloqs.encodings.spectrum import Range
 from bloqs.gates.arithmetic import AddConstant, FlipIfAtLeast, at_least
 
 BOUNDARIES = ("dirichlet", "periodic", "neumann")
@@ -116,6 +121,21 @@ class Hop(Encoding):
     @property
     def ancilla_bitsize(self) -> int:
         return 1 + (self.boundary == "dirichlet")
+
+    def encoded_matrix(self) -> sp.csr_array:
+        size = 2**self.system_bitsize
+        rows = np.arange(self.size - self.offset * (self.boundary != "periodic"))
+        weights = np.full(len(rows), -0.5j if self.imaginary else 0.5)
+        shift = sp.csr_array((weights, (rows, (rows + self.offset) % self.size)), (size, size))
+        ends = np.isin(np.arange(size), [0, self.size - 1]) * (self.boundary == "neumann") / 2
+        return shift + shift.conj().T + sp.diags_array(ends)
+
+    def spectrum(self) -> Range:
+        if self.boundary != "dirichlet":
+            return Range.of(-1, 1)
+        gap = 2 * math.sin(math.pi / 2 / (-(-self.size // self.offset) + 1)) ** 2
+        top = 1 - Fraction(gap * (1 - 2.0**-48))
+        return Range(-top, top)
 
     def circuit(self, c: Circuit) -> None:
         with c.uniform(c["ancilla"]):

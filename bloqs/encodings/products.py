@@ -1,12 +1,18 @@
 """Encodings that place others on parts of a register."""
 
+import functools
 import math
+from fractions import Fraction
+from functools import cached_property
 
 import attrs
+import scipy.sparse as sp
 
 from bloqs.core.builder import Circuit
 from bloqs.core.table import as_tuple
+from bloqs.core.tally import Tally
 from bloqs.encodings.base import Encoding
+from bloqs.encodings.spectrum import Range
 
 
 @attrs.frozen(cache_hash=True)
@@ -29,7 +35,11 @@ class Tensor(Encoding):
 
     @property
     def alpha(self) -> float:
-        return math.prod(factor.alpha for _, factor in self.factors)
+        return float(self.exact_alpha)
+
+    @cached_property
+    def exact_alpha(self) -> Fraction:
+        return math.prod((factor.exact_alpha for _, factor in self.factors), start=Fraction(1))
 
     @property
     def system_bitsize(self) -> int:
@@ -38,6 +48,24 @@ class Tensor(Encoding):
     @property
     def ancilla_bitsize(self) -> int:
         return sum(factor.ancilla_bitsize for _, factor in self.factors)
+
+    def encoded_matrix(self) -> sp.csr_array:
+        product, end = sp.eye_array(1), 0
+        for start, factor in self.factors:
+            gap = sp.eye_array(2 ** (start - end))
+            product = sp.kron(sp.kron(product, gap), factor.encoded_matrix())
+            end = start + factor.system_bitsize
+        return sp.kron(product, sp.eye_array(2 ** (self.bitsize - end)), "csr")
+
+    def spectrum(self) -> Range:
+        return self._spectrum
+
+    @cached_property
+    def _spectrum(self) -> Range:
+        return functools.reduce(Range.times, (f.spectrum() for _, f in self.factors), Range.of(1))
+
+    def quick_tally(self, precision: float) -> Tally:
+        return Tally.of_calls((factor.quick_tally(precision), 1) for _, factor in self.factors)
 
     def circuit(self, c: Circuit) -> None:
         ancilla = c["ancilla"]
@@ -65,12 +93,23 @@ class FirstBlock(Encoding):
         return self.inner.alpha
 
     @property
+    def exact_alpha(self) -> Fraction:
+        return self.inner.exact_alpha
+
+    @property
     def system_bitsize(self) -> int:
         return self.index_bitsize + self.inner.system_bitsize
 
     @property
     def ancilla_bitsize(self) -> int:
         return self.inner.ancilla_bitsize
+
+    def encoded_matrix(self) -> sp.csr_array:
+        others = sp.eye_array(2**self.system_bitsize - 2**self.inner.system_bitsize)
+        return sp.block_diag([self.inner.encoded_matrix(), self.filler * self.alpha * others], "csr")
+
+    def spectrum(self) -> Range:
+        return Range.of(*self.inner.spectrum(), self.filler * self.exact_alpha)
 
     def circuit(self, c: Circuit) -> None:
         index, rest = c["system"][: self.index_bitsize], c["system"][self.index_bitsize :]

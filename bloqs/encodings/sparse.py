@@ -6,13 +6,14 @@ from typing import NamedTuple
 
 import attrs
 import numpy as np
+import scipy.sparse as sp
 from qualtran import Signature
 
 from bloqs.core.base import GateBloq
 from bloqs.core.builder import Circuit
 from bloqs.core.netlist import CNOT, S, Z, on
 from bloqs.core.table import Table, bits_for, padded
-from bloqs.encodings.base import Encoding
+from bloqs.encodings.base import Encoding, from_upper_triangle
 from bloqs.encodings.diagonal import Diagonal
 from bloqs.gates.arithmetic import Lookup
 from bloqs.gates.preparation import PrepareState
@@ -116,6 +117,10 @@ class Sparse(Encoding):
     @property
     def ancilla_bitsize(self) -> int:
         return bits_for(len(self._matchings.weights)) + self._values.ancilla_bitsize
+
+    def encoded_matrix(self) -> sp.csr_array:
+        triangle = (table.array for table in (self.rows, self.columns, self.entries))
+        return from_upper_triangle(2**self.bitsize, *triangle)
 
     def circuit(self, c: Circuit) -> None:
         weights = self._matchings.weights.array

@@ -1,44 +1,28 @@
-"""Any Qualtran Bloq, brought down to the same gates as ours."""
+"""Any Qualtran Bloq as one of ours, which is unitary on all of its inputs."""
 
+import functools
 import itertools
-import math
-from collections.abc import Iterable, Iterator
-from fractions import Fraction
 from functools import cached_property
+from typing import NamedTuple
 
 import attrs
 import numpy as np
 import qualtran
-from qualtran import Bloq, CompositeBloq, Register, Side, Signature, Soquet
+import sympy
+from qualtran import Bloq, QAny, Register, Side, Signature
 from qualtran.bloqs import basic_gates as gates
-from qualtran.bloqs import bookkeeping
 from qualtran.bloqs.mcmt import And
 from qualtran.cirq_interop import CirqGateAsBloq, cirq_gate_to_bloq
 
 from bloqs.core.base import GateBloq, Repeat
 from bloqs.core.builder import Circuit
-from bloqs.core.netlist import CNOT, H, Step, Wires, X, Y, is_gate, on
+from bloqs.core.netlist import ALLOCATE, FREE, Step, Wires, X, is_gate, on, qubit_change
 from bloqs.core.tally import Tally
-from bloqs.gates.rotations import rotate_y, rotate_z, shift_phase, y_basis
+from bloqs.foreign import elementary
+from bloqs.foreign.cleanliness import not_proved_clean
+from bloqs.foreign.trace import is_thru, trace
 
-_WIRING = (bookkeeping.Split, bookkeeping.Join, bookkeeping.Partition, bookkeeping.Cast)
-_FROM_ZERO: dict[type, tuple[Bloq, ...]] = {
-    bookkeeping.Allocate: (),
-    gates.ZeroState: (),
-    gates.OneState: (X,),
-    gates.PlusState: (H,),
-    gates.MinusState: (X, H),
-}
-_AXES = {
-    gates.Rx: "x",
-    gates.Ry: "y",
-    gates.Rz: "z",
-    gates.XPowGate: "x",
-    gates.YPowGate: "y",
-    gates.ZPowGate: "z",
-}
-_QUALTRAN_PRECISION = 1e-11
-_ANGLE_ROUNDING = 2.0**-50
+_MAGNIFICATION = 3  # Measuring a temporary away can magnify a trace on it by up to 2 sqrt(2).
 
 
 def adopt(bloq: Bloq) -> GateBloq:
@@ -47,106 +31,78 @@ def adopt(bloq: Bloq) -> GateBloq:
         raise TypeError(f"Expected a Qualtran Bloq, not {type(bloq).__name__}.")
     if isinstance(bloq, GateBloq):
         return bloq
-    if type(bloq) is qualtran.Adjoint and _is_thru(bloq):
+    if type(bloq) is qualtran.Adjoint and is_thru(bloq):
         return adopt(bloq.subbloq).adjoint()
     if isinstance(bloq, CirqGateAsBloq):
         bloq = cirq_gate_to_bloq(bloq.gate)
-    if isinstance(bloq, gates.Power):
-        return Repeat(adopt(bloq.bloq), int(bloq.power))
+    check_is_numeric(bloq)
+    if isinstance(bloq, gates.Power) and not (base := adopt(bloq.bloq)).helper_bitsize:
+        return Repeat(base, int(bloq.power))
     return Imported(bloq)
 
 
-def _is_thru(bloq: Bloq) -> bool:
-    return all(reg.side == Side.THRU for reg in bloq.signature)
+def check_is_numeric(bloq: Bloq) -> None:
+    """Refuses a Bloq with a free symbol among its sizes, angles or other fields."""
+    if isinstance(bloq, GateBloq) or not attrs.has(type(bloq)):
+        return
+    for field in attrs.astuple(bloq, recurse=False):
+        for value in field if isinstance(field, tuple) else [field]:
+            value = value.num_qubits if isinstance(value, qualtran.QDType) else value
+            if isinstance(value, Bloq):
+                check_is_numeric(value)
+            elif isinstance(value, sympy.Basic) and value.free_symbols:
+                names = ", ".join(sorted(map(str, value.free_symbols)))
+                raise ValueError(
+                    f"{type(bloq).__name__} has the free symbol {names}, so it has no gates to "
+                    "count. Put a number in its place."
+                )
 
 
-def _decomposition(bloq: Bloq) -> CompositeBloq | None:
-    try:
-        return bloq if isinstance(bloq, CompositeBloq) else bloq.decompose_bloq()
-    except (qualtran.DecomposeTypeError, qualtran.DecomposeNotImplementedError):
+class _Layout(NamedTuple):
+    """A decomposition in gates and our Bloqs, with what becomes of each qubit.
+
+    Attributes:
+        steps: On the qubits of the `Trace`, and those of the sub-Bloqs' helpers.
+        outputs: The outgoing qubits.
+        helpers: The qubits that are neither registers nor proved to be clean temporaries.
+        leaves_trace: Whether a temporary is clean only if the rotations are ideal.
+    """
+
+    steps: tuple[Step, ...]
+    outputs: Wires
+    helpers: Wires
+    leaves_trace: bool
+
+
+@functools.lru_cache(maxsize=4096)
+def _layout(imported: "Imported") -> _Layout | None:
+    if (traced := trace(imported.bloq)) is None:
         return None
+    spare, sequence, inner = itertools.count(-(2**62)), [], []
+    for bloq, qubits in traced.steps:
+        part = bloq if is_gate(bloq) and qubits else adopt(bloq)
+        own = [next(spare) for _ in range(getattr(part, "helper_bitsize", 0))]
+        sequence.append(on(part, qubits, own))
+        inner += own
+    if not any(qubit_change(bloq) for bloq, _ in sequence):
+        return _Layout(tuple(sequence), traced.outputs, tuple(inner), False)
 
-
-def _soquets(owner: object, registers: Iterable[Register]) -> Iterator[Soquet]:
-    for reg in registers:
-        for index in reg.all_idxs():
-            yield Soquet(owner, reg, index)
-
-
-class _Trace:
-    """Follows a decomposition, naming each qubit by a number that is never reused."""
-
-    def __init__(self, n_inputs: int) -> None:
-        self.steps: list[Step] = []
-        self._names = itertools.count(n_inputs)
-
-    def composite(self, cbloq: CompositeBloq, inputs: Wires) -> Wires:
-        """Traces the sub-Bloqs, and returns the outgoing qubits."""
-        source = {cxn.right: cxn.left for cxn in cbloq.connections}
-        held: dict[Soquet, Wires] = {}
-
-        def put(owner: object, registers: Iterable[Register], qubits: Wires) -> None:
-            rest = iter(qubits)
-            for soquet in _soquets(owner, registers):
-                held[soquet] = tuple(itertools.islice(rest, soquet.reg.bitsize))
-
-        def take(owner: object, registers: Iterable[Register]) -> Wires:
-            return tuple(q for s in _soquets(owner, registers) for q in held.pop(source[s]))
-
-        put(qualtran.LeftDangle, cbloq.signature.lefts(), inputs)
-        for binst, _, _ in cbloq.iter_bloqnections():
-            signature = binst.bloq.signature
-            put(binst, signature.rights(), self.call(binst.bloq, take(binst, signature.lefts())))
-        return take(qualtran.RightDangle, cbloq.signature.rights())
-
-    def call(self, bloq: Bloq, inputs: Wires) -> Wires:
-        """Traces one sub-Bloq. Those that create or end qubits are opened up."""
-        if isinstance(bloq, (*_WIRING, gates.Identity)):
-            return inputs
-        if _is_thru(bloq):
-            self.steps.append(Step(bloq, inputs))
-            return inputs
-        if isinstance(bloq, And):
-            qubits = inputs if bloq.uncompute else (*inputs, next(self._names))
-            self.steps.append(Step(bloq, qubits))
-            return qubits[:2] if bloq.uncompute else qubits
-        if getattr(bloq, "dirty", False) is False:
-            if type(bloq) in _FROM_ZERO:
-                fresh = tuple(itertools.islice(self._names, bloq.signature.n_qubits()))
-                self.steps += [on(g, q) for q in fresh for g in (_BEGIN, *_FROM_ZERO[type(bloq)])]
-                return fresh
-            if type(bloq.adjoint()) in _FROM_ZERO:
-                back = (*reversed(_FROM_ZERO[type(bloq.adjoint())]), _END)
-                self.steps += [on(g, q) for q in inputs for g in back]
-                return ()
-        cbloq = _decomposition(bloq)
-        if cbloq is None:
-            raise ValueError(_no_gates(bloq))
-        return self.composite(cbloq, inputs)
-
-
-_BEGIN, _END = gates.ZeroState(), gates.ZeroEffect()
-
-
-def _no_gates(bloq: Bloq) -> str:
-    return (
-        f"{bloq} does not decompose to unitary gates. Give it a decomposition, or state its cost "
-        "with bloqs.Oracle."
-    )
-
-
-def _swap(c: Circuit, a: int, b: int) -> None:
-    with c.frame(on(CNOT, b, a)):
-        c.add(CNOT, a, b)
-
-
-def _add_and(c: Circuit, gate: And, a: int, b: int, target: int) -> None:
-    """Under a control the temporary stays 0 when the control is off, so And† stays valid."""
-    if c.control is None:
-        c.always(gate, a, b, target)
-    else:
-        with c.conjunction(c.control, a, 1, int(gate.cv1)) as first:
-            c.always(attrs.evolve(gate, cv1=1), first, b, target)
+    inputs, homes = range(traced.n_inputs), imported.register_wires(Side.RIGHT)
+    entered = imported.register_wires(Side.LEFT)
+    new = {q: home for q, home in zip(traced.outputs, homes, strict=True) if q not in inputs}
+    # A new output that replaces an input waits on a spare wire, on which that input then ends.
+    replacing = {q for q, home in new.items() if home in entered}
+    helpers: set[int] = set()
+    while True:
+        dirty = not_proved_clean(sequence, helpers | (new.keys() - replacing))
+        needed = dirty.difference(inputs)
+        if dirty.intersection(inputs) or not is_thru(imported.bloq):
+            needed |= replacing
+        if needed <= helpers:
+            break
+        helpers |= needed
+    traces = not_proved_clean(sequence, helpers | (new.keys() - replacing), is_ideal=False) - dirty
+    return _Layout(tuple(sequence), traced.outputs, (*sorted(helpers), *inner), bool(traces))
 
 
 @attrs.frozen(cache_hash=True)
@@ -155,130 +111,124 @@ class Imported(GateBloq):
 
     A Toffoli becomes And, CNOT and And†: 4 T and one temporary. A register that the Bloq creates
     or ends becomes one that starts or ends in zero.
+
+    A qubit that it allocates and ends is a temporary only if it is proved to come back clean for
+    every input. Any other, such as one that is clean from zero alone or is post-selected, joins a
+    last register of helpers. Where those start and end in zero, the action is Qualtran's.
     """
 
     bloq: Bloq
 
     @cached_property
-    def signature(self) -> Signature:
+    def _registers(self) -> list[Register]:
         if any(reg.is_symbolic() for reg in self.bloq.signature):
             raise ValueError(f"{self.bloq} has symbolic sizes, so it has no gates to count.")
         widest: dict[str, Register] = {}
         for reg in self.bloq.signature:
             if reg.total_bits() > (widest[reg.name].total_bits() if reg.name in widest else 0):
                 widest[reg.name] = attrs.evolve(reg, side=Side.THRU)
-        return Signature(widest.values())
+        return list(widest.values())
 
-    def own_errors(self) -> Tally:
-        return Tally(inherent_error=_ANGLE_ROUNDING if type(self.bloq) in _AXES else 0.0)
+    def register_wires(self, side: Side) -> Wires:
+        """The wires of the foreign Bloq's incoming or outgoing qubits."""
+        sizes = (reg.total_bits() for reg in self._registers)
+        starts = dict(
+            zip(
+                (r.name for r in self._registers),
+                itertools.accumulate(sizes, initial=0),
+                strict=False,
+            )
+        )
+        signature = self.bloq.signature
+        registers = signature.lefts() if side == Side.LEFT else signature.rights()
+        return tuple(starts[reg.name] + i for reg in registers for i in range(reg.total_bits()))
+
+    @property
+    def _is_controlled(self) -> bool:
+        return type(self.bloq) is qualtran.Controlled and is_thru(self.bloq)
+
+    @cached_property
+    def _decomposed(self) -> _Layout | None:
+        is_direct = self._is_controlled or elementary.is_elementary(self.bloq)
+        return None if is_direct else _layout(self)
+
+    @cached_property
+    def helper_bitsize(self) -> int:
+        if self._is_controlled:
+            return adopt(self.bloq.subbloq).helper_bitsize
+        return len(self._decomposed.helpers) if self._decomposed else 0
+
+    @cached_property
+    def signature(self) -> Signature:
+        taken, name = {reg.name for reg in self._registers}, "helper"
+        while name in taken:
+            name += "_"
+        helpers = [Register(name, QAny(self.helper_bitsize))] if self.helper_bitsize else []
+        return Signature([*self._registers, *helpers])
+
+    def charged(self, of_steps: Tally) -> Tally:
+        leaves_trace = bool(self._decomposed and self._decomposed.leaves_trace)
+        return of_steps + Tally(
+            inherent_error=elementary.angle_rounding(self.bloq),
+            trace_error=_MAGNIFICATION * of_steps.synthesis_error * leaves_trace,
+        )
 
     def circuit(self, c: Circuit) -> None:
         wires = tuple(q for reg in self.signature for q in c[reg.name])
-        if _is_thru(self.bloq) and self._add_as_gate(c, wires):
-            return
-        inputs = [q for r in self.bloq.signature.lefts() for q in c[r.name][: r.total_bits()]]
-        outputs = [q for r in self.bloq.signature.rights() for q in c[r.name][: r.total_bits()]]
-        trace = _Trace(len(inputs))
-        names = tuple(range(len(inputs)))
-        if not _is_thru(self.bloq):
-            results = trace.call(self.bloq, names)
-        elif cbloq := _decomposition(self.bloq):
-            results = trace.composite(cbloq, names)
-        elif len(wires) == 1:
-            self._add_from_matrix(c, wires[0])
-            return
-        else:
-            raise ValueError(_no_gates(self.bloq))
-        _replay(c, trace.steps, inputs, dict(zip(results, outputs, strict=True)))
-
-    def _add_as_gate(self, c: Circuit, wires: Wires) -> bool:
-        """Adds the Bloq if it is a gate that has a direct form here."""
-        bloq = self.bloq
-        eps = min(0.1, max(1e-39, float(getattr(bloq, "eps", _QUALTRAN_PRECISION))))
-        if isinstance(bloq, gates.GlobalPhase):
-            shift_phase(c, float(bloq.exponent), eps)
-        elif is_gate(bloq):
-            c.add(bloq, wires)
-        elif type(bloq) in _AXES:
-            is_power = hasattr(bloq, "exponent")
-            h = float(bloq.exponent) if is_power else float(bloq.angle) / math.pi
-            basis = {"x": (on(H, wires),), "y": y_basis(wires[0]), "z": ()}[_AXES[type(bloq)]]
-            with c.frame(*basis):
-                rotate_z(c, wires[0], h, eps)
-            shift = 0.5 + getattr(bloq, "global_shift", 0.0) if is_power else 0.0
-            shift_phase(c, Fraction(h) * Fraction(shift), eps)
-        elif isinstance(bloq, gates.CZPowGate):
-            # Qualtran's form rotates an And temporary, which synthesis would leave unclean.
-            half = Fraction(float(bloq.exponent)) / 2
-            for wire in wires:
-                rotate_z(c, wire, half, eps / 3)
-            with c.frame(on(CNOT, wires)):
-                rotate_z(c, wires[1], -half, eps / 3)
-            shift_phase(c, half / 2, eps)
-        elif isinstance(bloq, (gates.Toffoli, gates.CYGate, gates.CHadamard)):
-            gate = {gates.Toffoli: X, gates.CYGate: Y, gates.CHadamard: H}[type(bloq)]
-            with c.when(wires[:-1], -1):
-                c.add(gate, wires[-1])
-        elif isinstance(bloq, (gates.TwoBitSwap, gates.TwoBitCSwap)):
-            with c.when(wires[:-2], -1):
-                _swap(c, *wires[-2:])
-        elif type(bloq) is qualtran.Controlled:
-            spec, value, size = bloq.ctrl_spec, 0, bloq.ctrl_spec.num_qubits
+        if self._decomposed:
+            self._replay(c, self._decomposed, wires)
+        elif self._is_controlled:
+            spec, value = self.bloq.ctrl_spec, 0
             for dtype, values in zip(spec.qdtypes, spec.cvs, strict=True):
                 for bit in dtype.to_bits_array(np.ravel(values)).flat:
                     value = 2 * value + int(bit)
-            with c.when(wires[:size], value):
-                c.add(adopt(bloq.subbloq), wires[size:])
+            with c.when(wires[: spec.num_qubits], value):
+                c.add(adopt(self.bloq.subbloq), wires[spec.num_qubits :])
+        elif elementary.is_elementary(self.bloq):
+            elementary.add_elementary(c, self.bloq, wires)
         else:
-            return isinstance(bloq, gates.Identity)
-        return True
+            elementary.add_from_matrix(c, self.bloq, wires)
 
-    def _add_from_matrix(self, c: Circuit, wire: int) -> None:
-        """Adds an atomic one-qubit gate by its Euler angles."""
-        try:
-            matrix = self.bloq.tensor_contract()
-        except (NotImplementedError, qualtran.DecomposeTypeError):
-            raise ValueError(_no_gates(self.bloq)) from None
-        phase = np.angle(np.linalg.det(matrix)) / 2
-        top, bottom = matrix[:, 0] * np.exp(-1j * phase)
-        total, difference = -np.angle(top) / np.pi, np.angle(bottom) / np.pi
-        rotate_z(c, wire, total - difference, _QUALTRAN_PRECISION)
-        rotate_y(c, wire, 2 * np.arctan2(abs(bottom), abs(top)) / np.pi, _QUALTRAN_PRECISION)
-        rotate_z(c, wire, total + difference, _QUALTRAN_PRECISION)
-        shift_phase(c, phase / np.pi, _QUALTRAN_PRECISION)
+    def _replay(self, c: Circuit, layout: _Layout, own: Wires) -> None:
+        inputs, outputs = (
+            [own[w] for w in self.register_wires(side)] for side in (Side.LEFT, Side.RIGHT)
+        )
+        home = dict(zip(layout.outputs, outputs, strict=True))
+        wire_of = {q: wire for q, wire in home.items() if wire not in inputs}
+        wire_of |= dict(enumerate(inputs))
+        wire_of |= zip(layout.helpers, own[len(own) - len(layout.helpers) :], strict=True)
+        for bloq, qubits in layout.steps:
+            is_own = bool(qubits) and wire_of.get(qubits[-1]) in own
+            if not qubit_change(bloq):
+                c.add(bloq, [wire_of[q] for q in qubits])
+            elif not is_own:
+                _change_temporary(c, bloq, qubits, wire_of)
+            elif isinstance(bloq, And):  # Its target may be in any state, so it is a Toffoli.
+                with c.when(
+                    tuple(wire_of[q] for q in qubits[:2]), 2 * int(bloq.cv1) + int(bloq.cv2)
+                ):
+                    c.add(X, wire_of[qubits[2]])
+        borrowed = set(wire_of.values()) - set(own)
+        for qubit, wire in home.items():
+            if (now := wire_of[qubit]) != wire:
+                elementary.swap(c, now, wire)
+                wire_of = {q: {now: wire, wire: now}.get(w, w) for q, w in wire_of.items()}
+        for wire in sorted(borrowed):
+            c.free(wire)
 
     def __str__(self) -> str:
         return str(self.bloq)
 
 
-def _replay(c: Circuit, traced: list[Step], inputs: list[int], home: dict[int, int]) -> None:
-    """Adds traced steps. `home` gives the wire on which each outgoing qubit must end."""
-    wire_of = dict(enumerate(inputs))
-    own = {*inputs, *home.values()}
-    for bloq, qubits in traced:
-        last = qubits[-1] if qubits else -1
-        if bloq == _BEGIN:
-            is_unused = last in home and home[last] not in inputs
-            wire_of[last] = home[last] if is_unused else c.allocate()
-        elif bloq == _END:
-            if (wire := wire_of.pop(last)) not in own:
-                c.free(wire)
-        elif not isinstance(bloq, And):
-            is_plain = is_gate(bloq) and qubits
-            c.add(bloq if is_plain else adopt(bloq), [wire_of[q] for q in qubits])
-        elif not bloq.uncompute:
-            wire_of[last] = c.reserve()
-            _add_and(c, bloq, *(wire_of[q] for q in qubits))
-        elif wire_of[last] in own:  # The qubit came from outside, so it cannot be measured away.
-            with c.when(tuple(wire_of[q] for q in qubits[:2]), 2 * int(bloq.cv1) + int(bloq.cv2)):
-                c.add(X, wire_of.pop(last))
-        else:
-            _add_and(c, bloq, *(wire_of[q] for q in qubits))
-            c.give_back(wire_of.pop(last))
-    borrowed = set(wire_of.values()) - own
-    for qubit, wire in home.items():
-        if (now := wire_of[qubit]) != wire:
-            _swap(c, now, wire)
-            wire_of = {q: {now: wire, wire: now}.get(w, w) for q, w in wire_of.items()}
-    for wire in sorted(borrowed):
-        c.free(wire)
+def _change_temporary(c: Circuit, bloq: Bloq, qubits: Wires, wire_of: dict[int, int]) -> None:
+    """Begins or ends one. Under a control that is off it stays 0, so And† stays valid."""
+    if qubit_change(bloq) > 0:
+        wire_of[qubits[-1]] = c.reserve()
+    wires = [wire_of[q] for q in qubits]
+    if bloq in (ALLOCATE, FREE) or c.control is None:
+        c.always(bloq, wires)
+    else:
+        with c.conjunction(c.control, wires[0], 1, int(bloq.cv1)) as first:
+            c.always(attrs.evolve(bloq, cv1=1), first, wires[1:])
+    if qubit_change(bloq) < 0:
+        c.give_back(wire_of.pop(qubits[-1]))

@@ -136,4 +136,4 @@ class Lookup(GateBloq):
                 cliffords += 2 * int((low & high).sum())
             else:
                 cliffords += 2 * int(low[0])
-        return Tally(ands=ands, measurements=ands, cliffords=cliffords, temporaries=depth)
+        return Tally.in_series(ands=ands, cliffords=cliffords, temporaries=depth)

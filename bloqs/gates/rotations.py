@@ -12,6 +12,7 @@ from qualtran.bloqs.basic_gates import GlobalPhase
 from bloqs import synthesis
 from bloqs.core.base import GateBloq
 from bloqs.core.builder import Circuit
+from bloqs.core.table import as_fraction
 from bloqs.core.netlist import CNOT, S_DAG, H, S, Step, T, X, Z, on
 from bloqs.core.precision import working_precision
 from bloqs.core.tally import Tally
@@ -36,7 +37,7 @@ def precision_field() -> float:
 
 
 def _wrap(half_turns: float | Fraction) -> Fraction:
-    return (Fraction(half_turns) + 2) % 4 - 2
+    return (as_fraction(half_turns) + 2) % 4 - 2
 
 
 def in_half_turns(radians: float | Fraction) -> Fraction:
@@ -115,9 +116,9 @@ class ZRotation(GateBloq):
         error = self.precision if is_generic else self._rounding_error
         if is_generic and not exact:
             t_gates = synthesis.expected_t_count(self.precision)
-            return Tally(t_gates=t_gates, rotations=1, synthesis_error=error, exact=False)
+            return Tally.in_series(t_gates=t_gates, rotations=1, synthesis_error=error, exact=False)
         gates = self.word().gates
-        return Tally(
+        return Tally.in_series(
             t_gates=gates.count("T"),
             cliffords=len(gates) - gates.count("T"),
             rotations=int(is_generic),
@@ -144,7 +145,8 @@ class _ControlRotation(GateBloq):
         return ZRotation(self.half_turns, precision=max(_FINEST, self.precision / 3))
 
     def own_errors(self) -> Tally:
-        return Tally(synthesis_error=2 * self._rotation.precision * bool(self._rotation.remainder))
+        error = self._rotation.precision * bool(self._rotation.remainder)
+        return Tally(synthesis_error=2 * error, control_trace=3 * error)
 
     def circuit(self, c: Circuit) -> None:
         c.add(self._rotation, c["q"])
@@ -156,7 +158,7 @@ class Phase(GateBloq):
 
     That rotation acts on the control, which may be a temporary. Synthesis then leaves a trace on
     it, and measuring it away can magnify the error by up to 2 sqrt(2). So it is made three times
-    finer than it is charged.
+    finer than it is charged, and on a temporary it is charged in every run.
     """
 
     half_turns: Fraction = attrs.field(converter=_wrap)

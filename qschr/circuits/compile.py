@@ -1,11 +1,23 @@
-"""Synthesising all of a circuit's rotations ahead of use, so that progress can be shown."""
+"""Bringing a Bloq down to gates, and synthesising its rotations while progress is shown."""
 
 from qualtran import Bloq
 
 from bloqs import synthesis
 from bloqs.core.base import GateBloq, tally
 from bloqs.gates.rotations import ZRotation
+from bloqs.foreign.imported import adopt
+from qschr.errors import InputError
 from qschr.progress import track
+
+
+def as_gates(bloq: Bloq, purpose: str = "use this") -> GateBloq:
+    """Any Bloq as one of ours. One that cannot be brought down to gates is refused by name."""
+    try:
+        gates = adopt(bloq)
+        tally(gates, exact=False)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"Cannot {purpose}: {error}") from error
+    return gates
 
 
 def compile_rotations(bloq: GateBloq, *, progress: bool) -> None:

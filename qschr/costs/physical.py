@@ -1,12 +1,15 @@
 """Physical qubits and run time, through Qualtran's surface-code models."""
 
 import bisect
+import math
+from typing import Any
 
 import attrs
 from qualtran.resource_counting import GateCounts
 from qualtran.surface_code import (
     AlgorithmSummary,
     CCZ2TFactory,
+    DataBlock,
     MultiFactory,
     PhysicalCostModel,
     PhysicalParameters,
@@ -51,7 +54,38 @@ class PhysicalCost:
         )
 
 
-def _evaluate(model: PhysicalCostModel, summary: AlgorithmSummary) -> PhysicalCost:
+@attrs.frozen
+class _ReactionLimited(DataBlock):
+    """A data block that takes at least as long as the T gates that must follow one another."""
+
+    block: DataBlock
+    least_cycles: int
+
+    @property
+    def data_d(self) -> int:
+        return self.block.data_d
+
+    @property
+    def n_steps_to_consume_a_magic_state(self) -> int:
+        return self.block.n_steps_to_consume_a_magic_state
+
+    def n_tiles(self, n_algo_qubits: int) -> int:
+        return self.block.n_tiles(n_algo_qubits)
+
+    def n_physical_qubits(self, n_algo_qubits: int) -> int:
+        return self.block.n_physical_qubits(n_algo_qubits)
+
+    def data_error(self, n_algo_qubits: int, n_cycles: int, logical_error_model: Any) -> float:
+        return self.block.data_error(n_algo_qubits, n_cycles, logical_error_model)
+
+    def n_cycles(self, n_logical_gates: GateCounts, logical_error_model: Any) -> int:
+        return max(self.least_cycles, self.block.n_cycles(n_logical_gates, logical_error_model))
+
+
+def _evaluate(model: PhysicalCostModel, summary: AlgorithmSummary, least_us: float) -> PhysicalCost:
+    least_cycles = math.ceil(least_us / model.physical_params.cycle_time_us)
+    if model.n_cycles(summary) < least_cycles:
+        model = attrs.evolve(model, data_block=_ReactionLimited(model.data_block, least_cycles))
     return PhysicalCost(
         physical_qubits=model.n_phys_qubits(summary),
         code_distance=model.data_block.data_d,
@@ -68,12 +102,14 @@ def physical_cost(
     cycle_time_us: float = 1.0,
     failure_probability: float = 0.01,
     factories: int = 1,
+    reaction_time_us: float = 10.0,
     model: PhysicalCostModel | None = None,
 ) -> PhysicalCost:
     """Gidney and Fowler's layout with the fewest qubit-hours that meets the failure probability.
 
     The model gets the report's true counts: each And as one CCZ state, and all other T gates, those
-    of the rotations included, as T states. It sees no rotation that it would have to price.
+    of the rotations included, as T states. It sees no rotation that it would have to price. However
+    many factories there are, each of the `t_depth` layers waits for the measurement before it.
 
     Args:
         report: From `qschr.report`.
@@ -81,14 +117,19 @@ def physical_cost(
         cycle_time_us: The duration of a code cycle, in microseconds.
         failure_probability: The most that the chance of a logical error may be.
         factories: How many CCZ factories run side by side.
-        model: Any `PhysicalCostModel`, which is evaluated as it is in place of the search.
+        reaction_time_us: The time from a logical measurement to the gate that depends on it.
+        model: Any `PhysicalCostModel`, which is evaluated in place of the search.
     """
     if not isinstance(report, Report) or not isinstance(report.t_count, int):
         raise InputError("physical_cost needs a report from qschr.report, with a numeric T count.")
     gates = GateCounts(t=report.t_count - T_PER_AND * report.and_count, and_bloq=report.and_count)
     summary = AlgorithmSummary(n_algo_qubits=report.qubits, n_logical_gates=gates)
+    layers = report.t_count if report.t_depth is None else report.t_depth
+    reaction = positive_number(reaction_time_us, "reaction_time_us")
+    cycle = model.physical_params.cycle_time_us if model else cycle_time_us
+    least_us = layers * max(reaction, positive_number(cycle, "cycle_time_us"))
     if model is not None:
-        return _evaluate(model, summary)
+        return _evaluate(model, summary, least_us)
     hardware = PhysicalParameters(
         physical_error=positive_number(physical_error, "physical_error", 0.01),
         cycle_time_us=positive_number(cycle_time_us, "cycle_time_us"),
@@ -100,9 +141,8 @@ def physical_cost(
         factory = CCZ2TFactory(distillation_l1_d=first, distillation_l2_d=second)
         chosen = factory if count == 1 else MultiFactory(base_factory=factory, n_factories=count)
         scheme = QECScheme.make_gidney_fowler()
-        return _evaluate(
-            PhysicalCostModel(hardware, SimpleDataBlock(data_d=distance), chosen, scheme), summary
-        )
+        model = PhysicalCostModel(hardware, SimpleDataBlock(data_d=distance), chosen, scheme)
+        return _evaluate(model, summary, least_us)
 
     def least_distance(first: int, second: int) -> list[PhysicalCost]:
         def is_enough(distance: int) -> bool:

@@ -12,8 +12,8 @@ from qualtran import Bloq
 
 from bloqs.core.base import Controlled, GateBloq, Inverse, Repeat, netlist_of, tally
 from bloqs.core.netlist import is_gate, steps
-from bloqs.foreign.imported import Imported, adopt
-from qschr.circuits.compile import compile_rotations
+from bloqs.foreign.imported import Imported
+from qschr.circuits.compile import as_gates, compile_rotations
 from qschr.validation import whole_number
 
 
@@ -94,7 +94,7 @@ def _parts(bloq: GateBloq, calls: int) -> Iterator[tuple[GateBloq, int]]:
 def _shown(bloq: GateBloq, calls: int) -> Iterator[tuple[GateBloq, int]]:
     core = _core(bloq)
     is_private = type(core).__name__.startswith("_") and not getattr(core, "stage", None)
-    if is_private or type(core).__name__ in ("Repeat", "Tensor", "Phase"):
+    if is_private or type(core).__name__ in ("Repeat", "Tensor", "Phase", "WithMatrix"):
         yield from _parts(bloq, calls)
     else:
         yield bloq, calls
@@ -123,7 +123,7 @@ def hierarchy(
         estimate: Skips synthesis, and prices each rotation at its mean cost.
         progress: Whether slow synthesis shows a bar on standard error.
     """
-    gates = adopt(bloq)
+    gates = as_gates(bloq)
     if not estimate:
         compile_rotations(gates, progress=progress)
     return _node(

@@ -7,7 +7,7 @@ from qualtran import Bloq
 
 from bloqs.core.base import GateBloq, netlist_of
 from bloqs.core.netlist import Step
-from bloqs.foreign.imported import adopt
+from qschr.circuits.compile import as_gates
 from qschr.circuits.flatten import operations, pieces, prepare_to_flatten, width
 
 MAX_CIRQ_GATES = 3_000_000
@@ -61,7 +61,7 @@ def to_cirq(bloq: Bloq, *, max_gates: int = MAX_CIRQ_GATES, progress: bool = Tru
         max_gates: A longer circuit is refused.
         progress: Whether slow rotation synthesis shows a bar on standard error.
     """
-    gates = adopt(bloq)
+    gates = as_gates(bloq)
     prepare_to_flatten(gates, max_gates, progress=progress)
     qubits = named_qubits(gates, width(gates))
     stream = pieces(netlist_of(gates), gates.signature.n_qubits(), tuple(range(len(qubits))))

@@ -10,7 +10,7 @@ from qualtran import Bloq
 
 from bloqs.core.base import GateBloq, netlist_of
 from bloqs.core.netlist import Wires
-from bloqs.foreign.imported import adopt
+from qschr.circuits.compile import as_gates
 from qschr.circuits.flatten import operations, pieces, prepare_to_flatten, width
 from qschr.output import write_text
 
@@ -56,7 +56,7 @@ def to_qasm(bloq: Bloq, *, max_gates: int = 20_000_000, progress: bool = True) -
         max_gates: A longer circuit is refused.
         progress: Whether slow rotation synthesis shows a bar on standard error.
     """
-    gates = adopt(bloq)
+    gates = as_gates(bloq)
     prepare_to_flatten(gates, max_gates, progress=progress)
     text = io.StringIO()
     text.writelines(_lines(gates))
@@ -67,6 +67,6 @@ def write_qasm(
     bloq: Bloq, path: str | os.PathLike[str], *, max_gates: int = 100_000_000, progress: bool = True
 ) -> None:
     """Streams `to_qasm` to a file, at about 15 bytes a gate. A failure leaves the old file."""
-    gates = adopt(bloq)
+    gates = as_gates(bloq)
     prepare_to_flatten(gates, max_gates, progress=progress)
     write_text(path, _lines(gates))

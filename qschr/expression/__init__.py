@@ -18,10 +18,10 @@ __all__ = ["Expression", "parse"]
 class Expression:
     """A function of named variables, made by `parse`. Equal structures compare and hash equal."""
 
-    _root: tree.Node
+    root: tree.Node
 
     def __str__(self) -> str:
-        return str(self._root)
+        return str(self.root)
 
     def __repr__(self) -> str:
         return f"parse({str(self)!r}, {sorted(self.variables)})"
@@ -29,7 +29,7 @@ class Expression:
     @property
     def variables(self) -> frozenset[str]:
         """The variables that occur in the expression."""
-        return self._root.variables
+        return self.root.variables
 
     def evaluate(self, **values: ArrayLike) -> np.ndarray:
         """The value, in the shape that all of `values`, used or not, broadcast to.
@@ -44,7 +44,15 @@ class Expression:
             raise InputError(f"'{self}' needs a value for {', '.join(missing)}.")
         arrays = {name: np.asarray(value) for name, value in values.items()}
         shape = np.broadcast_shapes(*(array.shape for array in arrays.values()))
-        return np.broadcast_to(tree.evaluate(self._root, arrays), shape).copy()
+        return np.broadcast_to(tree.evaluate(self.root, arrays), shape).copy()
+
+    def minus(self, number: complex) -> Expression:
+        """The expression less a number, which cancels against a constant term of its own."""
+        terms = separation.linear_terms(self.root)
+        terms[tree.ONE] = terms.get(tree.ONE, 0.0) - number
+        return Expression(
+            tree.chain("+", *(tree.chain("*", tree.number(w), node) for node, w in terms.items()))
+        )
 
     def terms(self) -> tuple[tuple[complex, Expression | None], ...]:
         """The additive terms as (number, function), with None for the constant term's function.
@@ -54,7 +62,7 @@ class Expression:
         """
         return tuple(
             (weight, None if node == tree.ONE else Expression(node))
-            for node, weight in separation.linear_terms(self._root).items()
+            for node, weight in separation.linear_terms(self.root).items()
         )
 
     def separate(self, *groups: str) -> tuple[tuple[Expression, ...], ...] | None:
@@ -69,7 +77,7 @@ class Expression:
         >>> [[str(f) for f in p] for p in parse("2*sin(t)*x", "tx").separate("t", "xyz")]
         [['sin(t)', '2*x']]
         """
-        products = separation.separate(self._root, groups)
+        products = separation.separate(self.root, groups)
         if products is None:
             return None
         return tuple(tuple(map(Expression, factors)) for factors in products)

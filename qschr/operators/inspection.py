@@ -4,7 +4,7 @@ import itertools
 import math
 from collections.abc import Iterator
 from fractions import Fraction
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 import scipy.linalg
@@ -12,10 +12,10 @@ import scipy.sparse as sp
 
 from bloqs import Dense, Hop, Sparse
 from qschr.errors import InputError, TooLargeError
-from qschr.operators.atoms import Range
+from bloqs.encodings.spectrum import Range
 from qschr.operators.layout import Axes, canonical, positions, total_bits
 from qschr.operators.operator import MAX_MATRIX_BITS, Hermitian, Operator
-from qschr.operators.pricing import Price, price_of, walk_cost
+from qschr.pricing import Quote, evolution_price
 from qschr.operators.structured import diagonal, identity, matrix_unit, of_encoding, pauli_sum
 from qschr.validation import finite_array
 
@@ -117,15 +117,27 @@ def _as_paulis(h: sp.csr_array, axes: Axes) -> Iterator[Operator]:
         yield Operator(axes, pauli_sum(terms).h1, Hermitian.of([]))
 
 
+def _middle_and_half(h: np.ndarray) -> tuple[float, float]:
+    """Of an interval that holds the eigenvalues. Both are free of an eigensolver's noise."""
+    first = float(h[0, 0].real + h[-1, -1].real) / 2
+    centred = h - first * np.eye(len(h))
+    if len(h) <= 2:  # Then the ends are exact, which spares `Dense` its ancilla.
+        row = centred[0, 0].real, centred[0, 1:].real.sum(), centred[0, 1:].imag.sum()
+        is_centred = centred[0, 0] == -centred[-1, -1]
+        return first, math.hypot(*row) + (not is_centred) * 2.0**-52 * abs(first)
+    low, high = np.linalg.eigvalsh(centred)[[0, -1]]
+    step = 2.0 ** (math.frexp((high - low) * 1.2345)[1] - 24)
+    middle = first + step * round((high + low) / 2 / step)
+    reach = max(high - (middle - first), (middle - first) - low)
+    return middle, step * math.ceil(reach / step + 0.01) * bool(reach)
+
+
 def _as_table(h: sp.csr_array, axes: Axes) -> Iterator[Operator]:
     """The encodings that fit any matrix."""
     if h.shape[0] <= MAX_DENSE_SIZE:
-        centred, middle = h.toarray(), 0.0
-        for _ in range(2 * bool(h.data.real.any())):  # The second pass mends the first's rounding.
-            step = np.linalg.eigvalsh(centred)[[0, -1]].mean()
-            centred, middle = centred - step * np.eye(len(centred)), middle + step
-        if half := np.abs(np.linalg.eigvalsh(centred)).max():
-            atom = Dense(_padded(sp.csr_array(centred), axes, 0).toarray() / half)
+        middle, half = _middle_and_half(h.toarray())
+        if half:
+            atom = Dense(_padded(h, axes, middle).toarray() / half)
             yield middle * identity(*axes) + half * of_encoding(axes, atom)
     middle = float(h.diagonal().real.max() + h.diagonal().real.min()) / 2
     rest = _padded(h, axes, middle)
@@ -148,18 +160,18 @@ def _bounds(h: sp.csr_array) -> Range:
     return discs.within(Range.of(low - slack, high + slack))
 
 
-def _candidates(h: sp.csr_array, axes: Axes) -> list[tuple[Price, Operator]]:
+def _candidates(h: sp.csr_array, axes: Axes) -> list[tuple[Quote, Operator]]:
     """Each way to write a Hermitian matrix, with its cost."""
     h.eliminate_zeros()
     if not h.nnz:
-        return [(Price(), 0 * identity(*axes))]
+        return [(Quote(), 0 * identity(*axes))]
     exponent = math.frexp(abs(h).max())[1]
     h = _scaled(h if h.data.imag.any() else h.real, -exponent)
     bounds = _bounds(h)
     found = [*_as_paulis(h, axes)]
     if len(canonical(axes)) == 1:
         found += [*_as_stencil(h), *_as_kronecker_sum(h)]
-    if h.shape[0] <= MAX_DENSE_SIZE or all(price_of(f.h1).t_count > 2000 for f in found):
+    if h.shape[0] <= MAX_DENSE_SIZE or all(Quote.of(f.h1.terms).t_count > 2000 for f in found):
         found += _as_table(h, axes)
     if not found:
         raise TooLargeError(
@@ -176,7 +188,7 @@ def _candidates(h: sp.csr_array, axes: Axes) -> list[tuple[Price, Operator]]:
             candidate.h1.terms, candidate.h1.bounds.within(bounds.plus(Range.of(-off, off)))
         )
         scaled = Operator(axes, part, Hermitian.of([]), off) * Fraction(2) ** exponent
-        price = price_of(part)
+        price = Quote.of(part.terms)
         results.append((price._replace(alpha=math.ldexp(price.alpha, exponent)), scaled))
     return results
 
@@ -191,7 +203,7 @@ def hermitian_parts(matrix: _Matrix) -> tuple[_Matrix, _Matrix]:
     return half + other, -1j * (half - other)
 
 
-def from_matrix(matrix: object, *, axes: Axes | None = None, name: str = "The matrix") -> Operator:
+def from_matrix(matrix: Any, *, axes: Axes | None = None, name: str = "The matrix") -> Operator:
     """An operator from a dense or scipy-sparse matrix, with the cheapest encoding that fits it.
 
     Each of H1 and H2 is tried as a stencil, a Kronecker sum of stencils, a Pauli sum, a dense
@@ -203,7 +215,7 @@ def from_matrix(matrix: object, *, axes: Axes | None = None, name: str = "The ma
         name: What an error message calls it.
     """
     if sp.issparse(matrix):
-        shape = matrix.shape  # type: ignore[attr-defined]
+        shape = matrix.shape
     else:
         matrix = finite_array(matrix, name)
         matrix = matrix.reshape(1, 1) if matrix.size == 1 else matrix
@@ -224,5 +236,7 @@ def from_matrix(matrix: object, *, axes: Axes | None = None, name: str = "The ma
         raise InputError(f"{name} has a NaN or an infinity. Entries must be finite.")
     for_h1, for_h2 = (_candidates(sp.csr_array(h), axes) for h in hermitian_parts(given))
     options = itertools.product(for_h1, for_h2)
-    (_, first), (_, second) = min(options, key=lambda pair: walk_cost(pair[0][0], pair[1][0]))
+    (_, first), (_, second) = min(
+        options, key=lambda pair: evolution_price(pair[0][0], pair[1][0], total_bits(axes))
+    )
     return Operator(axes, first.h1, second.h1, first.rounding + second.rounding, given)

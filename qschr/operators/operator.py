@@ -7,13 +7,16 @@ import numbers
 from collections.abc import Iterable, Mapping
 from fractions import Fraction
 from functools import cached_property
+from typing import Any
 
 import attrs
 import scipy.sparse as sp
 
 from bloqs import Tensor
+from bloqs.encodings.base import Encoding, UnknownMatrixError
+from bloqs.encodings.spectrum import Range
 from qschr.errors import InputError, TooLargeError
-from qschr.operators.atoms import Range, matrix_of, spectrum
+from qschr.validation import plain_number
 from qschr.operators.layout import Axes, canonical, positions, total_bits
 
 MAX_MATRIX_BITS = 22
@@ -38,7 +41,7 @@ class Hermitian:
         for term, weight in terms:
             merged[term] = merged.get(term, 0) + weight
         merged = {term: weight for term, weight in merged.items() if weight}
-        ranges = (spectrum(term).times(weight) for term, weight in merged.items())
+        ranges = (term.spectrum().times(weight) for term, weight in merged.items())
         bounds = functools.reduce(Range.plus, ranges, Range.of(0))
         return cls(merged, bounds.within(known) if known else bounds)
 
@@ -49,6 +52,8 @@ class Hermitian:
 
     def plus(self, other: "Hermitian") -> "Hermitian":
         """The sum."""
+        if not (self.terms and other.terms):
+            return self if self.terms else other
         return Hermitian.of(
             [*self.terms.items(), *other.terms.items()], self.bounds.plus(other.bounds)
         )
@@ -73,12 +78,21 @@ class Hermitian:
         return Hermitian.of(terms, self.bounds.times(other.bounds))
 
 
-def exact_parts(number: object, name: str) -> tuple[Fraction, Fraction]:
+def matrix_of(term: Encoding) -> sp.csr_array:
+    """An encoding's matrix on its whole register."""
+    try:
+        return term.encoded_matrix()
+    except UnknownMatrixError as error:
+        raise TooLargeError(str(error)) from None
+
+
+def exact_parts(given: object, name: str) -> tuple[Fraction, Fraction]:
     """The real and imaginary parts of a finite number, as fractions."""
+    number = plain_number(given, name)
     if isinstance(number, numbers.Rational):
         return Fraction(int(number.numerator), int(number.denominator)), Fraction(0)
     try:
-        value = complex(number) if not isinstance(number, str | bytes) else cmath.nan  # type: ignore[call-overload]
+        value = complex(number) if not isinstance(number, str | bytes) else cmath.nan
     except (TypeError, ValueError):
         value = cmath.nan
     if not cmath.isfinite(value):
@@ -101,6 +115,8 @@ class Operator:
     """Bound on the distance between the terms and the operator that the user meant."""
     given: sp.csr_array | None = None
     """The user's own matrix, if the operator was made from one."""
+    assumptions: frozenset[str] = frozenset()
+    """What its bounds and its `rounding` rest on without proof."""
 
     __array_ufunc__ = None  # So that a numpy scalar times an operator is an operator.
 
@@ -117,12 +133,20 @@ class Operator:
     @property
     def hermitian_part(self) -> "Operator":
         """H1 = (A + A†) / 2."""
-        return Operator(self.axes, self.h1, Hermitian.of([]), self.rounding)
+        return self.with_parts(self.h1, Hermitian.of([]))
 
     @property
     def antihermitian_part(self) -> "Operator":
         """i H2 = (A - A†) / 2."""
-        return Operator(self.axes, Hermitian.of([]), self.h2, self.rounding)
+        return self.with_parts(Hermitian.of([]), self.h2)
+
+    def with_parts(self, h1: Hermitian, h2: Hermitian) -> "Operator":
+        """Another operator on the same grid, which inherits the rounding and the assumptions."""
+        return attrs.evolve(self, h1=h1, h2=h2, given=None)
+
+    def assuming(self, *sentences: str) -> "Operator":
+        """With further assumptions."""
+        return attrs.evolve(self, assumptions=self.assumptions.union(sentences))
 
     @property
     def h1_bounds(self) -> tuple[float, float]:
@@ -139,10 +163,14 @@ class Operator:
         """Whether it has no terms."""
         return not (self.h1.terms or self.h2.terms)
 
+    @property
+    def norm_bound(self) -> Fraction:
+        """A bound on the norm of its terms."""
+        return self.h1.bounds.radius + self.h2.bounds.radius
+
     def _spread_rounding(self, rounding: float) -> float:
         """What another factor's rounding comes to in a Kronecker product with this one."""
-        size = self.h1.bounds.radius + self.h2.bounds.radius + Fraction(self.rounding)
-        return _scaled(rounding, size)
+        return _scaled(rounding, self.norm_bound + Fraction(self.rounding))
 
     def matrix(self) -> sp.csr_array:
         """The operator as a sparse matrix, for up to about four million unknowns."""
@@ -167,11 +195,15 @@ class Operator:
             )
         axes = max(self.axes, other.axes, key=len)
         return Operator(
-            axes, self.h1.plus(other.h1), self.h2.plus(other.h2), self.rounding + other.rounding
+            axes,
+            self.h1.plus(other.h1),
+            self.h2.plus(other.h2),
+            self.rounding + other.rounding,
+            assumptions=self.assumptions | other.assumptions,
         )
 
-    def __radd__(self, other: "Operator | int") -> "Operator":
-        return self if isinstance(other, int) and other == 0 else self + other  # type: ignore[operator]
+    def __radd__(self, other: Any) -> "Operator":
+        return self if isinstance(other, int) and other == 0 else self + other
 
     def __truediv__(self, number: float | Fraction) -> "Operator":
         real, imag = exact_parts(number, "The divisor of an operator")
@@ -186,6 +218,7 @@ class Operator:
             self.h1.times(real).plus(self.h2.times(-imag)),
             self.h2.times(real).plus(self.h1.times(imag)),
             _scaled(self.rounding, abs(real) + abs(imag)),
+            assumptions=self.assumptions,
         )
 
     __rmul__ = __mul__
@@ -198,7 +231,7 @@ class Operator:
 
     def adjoint(self) -> "Operator":
         """A†."""
-        return Operator(self.axes, self.h1, self.h2.times(-1), self.rounding)
+        return self.with_parts(self.h1, self.h2.times(-1))
 
     def kron(self, other: "Operator") -> "Operator":
         """The Kronecker product, in which this operator's index is the slower."""
@@ -208,6 +241,7 @@ class Operator:
             self.h1.kron(other.h1).plus(self.h2.kron(other.h2).times(-1)),
             self.h1.kron(other.h2).plus(self.h2.kron(other.h1)),
             other._spread_rounding(self.rounding) + self._spread_rounding(other.rounding),
+            assumptions=self.assumptions | other.assumptions,
         )
 
     def __repr__(self) -> str:

@@ -12,7 +12,7 @@ from bloqs import Diagonal, Hop, MatrixUnit, PauliString, Tensor
 from bloqs.encodings.base import Encoding
 from bloqs.encodings.hop import BOUNDARIES
 from qschr.errors import InputError
-from qschr.operators.atoms import Range
+from bloqs.encodings.spectrum import Range
 from qschr.operators.layout import Axes, axis_bits, positions, total_bits
 from qschr.operators.operator import Hermitian, Operator, exact_parts
 from qschr.validation import finite_array, whole_number

@@ -2,12 +2,15 @@
 
 import math
 from fractions import Fraction
+from functools import cached_property
+from typing import NamedTuple
 
 import attrs
 
 from bloqs import (
     Attempt,
     ModePhase,
+    PiecewiseEvolution,
     PrepareClockState,
     PrepareErfState,
     PrepareProfileState,
@@ -17,12 +20,21 @@ from bloqs import (
 )
 from bloqs.core.base import GateBloq, tally
 from bloqs.core.tally import Tally
+from bloqs.qsp.polynomial import n_segments
 from qschr.errors import InputError
+from qschr.pricing import LONGEST_SEGMENT, is_worth_narrowing
 from qschr.planning.system import System
 from qschr.profiles.search import Kernel
 
 FINEST_PRECISION = 1e-38
-_PRICE_OF_NARROWNESS = 1.01
+_TRACE_WEIGHT = 8  # More than the runs of an amplified attempt, times its amplitude.
+
+
+class Sequence(NamedTuple):
+    """The shape of a phase sequence. What is None is chosen from a tolerance."""
+
+    segments: int | None = None
+    degree: int | None = None
 
 
 @attrs.frozen(eq=False, kw_only=True)
@@ -33,30 +45,54 @@ class Blueprint:
     kernel: Kernel | None
     is_erf: bool
     by_comparison: bool
-    segments: int | None = None
-    degree: int | None = None
+    sequences: tuple[Sequence, ...]
     precision: float = FINEST_PRECISION
     max_temporaries: int | None = None
     model_error: float = 0.0
 
-    def sequence(self, tolerance: float = 1.0) -> QSVTSequence | None:
-        """The phase sequence on HAM-T, unless the evolution is a mere phase."""
+    def phase_sequences(self, tolerance: float = 1.0) -> list[QSVTSequence]:
+        """One on the HAM-T of each piece of time that is more than a phase."""
         grid = self.kernel.grid if self.kernel else None
         mu_max, bitsize = (grid.mu_max, grid.bitsize) if grid else (Fraction(0), 0)
-        ham_t = self.system.ham_t(mu_max, bitsize, self.precision, self.by_comparison)
-        if ham_t is None:
-            return None
+        ham_ts = [
+            generator.ham_t(mu_max, bitsize, self.precision, self.by_comparison)
+            for generator in self.system.queried
+        ]
+        counts = [
+            shape.segments or n_segments(ham_t.exact_alpha, LONGEST_SEGMENT)
+            for ham_t, shape in zip(ham_ts, self.sequences, strict=True)
+        ]
         try:
-            return QSVTSequence(
-                ham_t,
-                1,
-                tolerance=tolerance,
-                segments=self.segments,
-                degree=self.degree,
-                precision=self.precision,
-            )
+            return [
+                QSVTSequence(
+                    ham_t,
+                    1,
+                    tolerance=tolerance if shape.degree else tolerance * (count / sum(counts)) ** 2,
+                    segments=count,
+                    degree=shape.degree,
+                    precision=self.precision,
+                )
+                for ham_t, shape, count in zip(ham_ts, self.sequences, counts, strict=True)
+            ]
         except ValueError as error:
             raise InputError(str(error)) from None
+
+    def with_polynomials(self, tolerance: float) -> "Blueprint":
+        """With the segments and degrees that keep the evolution within the tolerance."""
+        found = self.phase_sequences(tolerance)
+        shapes = tuple(Sequence(each.n_segments, each.polynomial.degree) for each in found)
+        return attrs.evolve(self, sequences=shapes)
+
+    @cached_property
+    def evolution(self) -> QSVTSequence | PiecewiseEvolution | None:
+        """The phase sequences as one Bloq, unless the evolution is a mere phase."""
+        found = self.phase_sequences()
+        return PiecewiseEvolution(found) if len(found) > 1 else next(iter(found), None)
+
+    @property
+    def polynomial_error(self) -> float:
+        """That of the evolution."""
+        return self.evolution.polynomial_error if self.evolution else 0.0
 
     def _profile(self, kernel: Kernel) -> GateBloq:
         grid = kernel.grid
@@ -67,6 +103,7 @@ class Blueprint:
             grid.bitsize, kernel.shape, grid.start, grid.spacing, grid.support_bitsize, **options
         )
 
+    @cached_property
     def attempt(self) -> Attempt:
         """One run without amplification."""
         system, kernel, precision = self.system, self.kernel, self.precision
@@ -77,20 +114,21 @@ class Blueprint:
                 bitsize, grid.window_bitsize, grid.spacing, precision=precision
             )
             # One translation of p shifts H1 to end at 0, and brings the window to the grid's start.
-            offset = system.bounds.high - system.h1.identity + Fraction(kernel.p_star - grid.start)
-            slope = grid.mu_max * offset
+            offset = sum(g.bounds.high - g.h1.identity for g in system.generators)
+            slope = grid.mu_max * (offset + Fraction(kernel.p_star - grid.start))
+        constant = sum(generator.h2.identity for generator in system.generators)
         clock, basis = system.clock, system.enlarged.basis
         propagator = Propagator(
             bitsize=system.system_bitsize,
-            phase=ModePhase(bitsize, slope, system.h2.identity, precision=precision),
-            evolution=self.sequence(),
+            phase=ModePhase(bitsize, slope, constant, precision=precision),
+            evolution=self.evolution,
             basis=attrs.evolve(basis, precision=precision) if basis else None,
             profile=self._profile(kernel) if kernel else None,
             window=window,
             clock=PrepareClockState(clock.bitsize, 0, clock.width, precision=precision)
             if clock
             else None,
-            hidden_bitsize=system.enlarged.fixed.bitsize - system.system_bitsize,
+            hidden_bitsize=system.hidden_bitsize,
             subnormalisation=(kernel.alpha if kernel else 1.0) * math.exp(system.log_growth),
             model_error=self.model_error,
         )
@@ -98,12 +136,12 @@ class Blueprint:
 
     def estimate(self) -> Tally:
         """The attempt's tally, without phases or synthesis."""
-        return tally(self.attempt(), exact=False)
+        return tally(self.attempt, exact=False)
 
     def gate_error(self) -> float:
-        """Bound on the attempt's distance from what ideal gates would give."""
+        """What the gates cost of the attempt's share of the error. `matrix_error` is the system's."""
         counted = self.estimate()
-        return counted.synthesis_error + counted.inherent_error
+        return counted.synthesis_error + counted.inherent_error + _TRACE_WEIGHT * counted.trace_error
 
     def with_coarsest_precision(self, allowance: float, floor: float) -> "Blueprint":
         """At the largest power of 2**(1/4) for which `gate_error` is within the allowance."""
@@ -111,9 +149,8 @@ class Blueprint:
         def at(level: int) -> Blueprint:
             return attrs.evolve(self, precision=max(FINEST_PRECISION, 2 ** (level / 4)))
 
-        level = math.floor(
-            4 * math.log2(allowance / (100 + (self.segments or 0) * (self.degree or 0)))
-        )
+        queries = self.evolution.n_queries if self.evolution else 0
+        level = min(-28, math.floor(4 * math.log2(allowance / (100 + queries))))
         spent = at(level).gate_error() - floor
         level += math.floor(
             4 * math.log2(min(100, (allowance - floor) / spent if spent > 0 else 1))
@@ -124,18 +161,14 @@ class Blueprint:
 
     def narrowed(self) -> "Blueprint":
         """With the state preparations no wider than the evolution, if that costs little."""
-        sequence, wide = self.sequence(), self.estimate()
+        sequence, wide = self.evolution, self.estimate()
         needed = tally(sequence, exact=False).temporaries if sequence else wide.temporaries
         for limit in sorted({needed, (needed + wide.temporaries) // 2} - {wide.temporaries}):
             narrow = attrs.evolve(self, max_temporaries=limit)
             counted = narrow.estimate()
-            is_cheap = as_number(counted.t_count) <= _PRICE_OF_NARROWNESS * as_number(wide.t_count)
+            is_cheap = is_worth_narrowing(counted.t_count, wide.t_count)
             if is_cheap and counted.temporaries < wide.temporaries:
                 return narrow
         return self
 
 
-def as_number(t_count: object) -> float:
-    """A count that may be symbolic, with 1000 for each symbol, so that choices can be ranked."""
-    symbols = getattr(t_count, "free_symbols", None)
-    return float(t_count.subs(dict.fromkeys(symbols, 1000)) if symbols else t_count)  # type: ignore[attr-defined,arg-type]

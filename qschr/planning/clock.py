@@ -8,6 +8,8 @@ leaves unentangled. The error falls exponentially with the number of points if A
 
 import functools
 import math
+from collections.abc import Callable
+from typing import NamedTuple
 
 import attrs
 import numpy as np
@@ -18,8 +20,10 @@ from scipy.fft import dct
 from scipy.special import erf, ive
 
 from bloqs.clock import clock_pulse
-from qschr.errors import InputError
-from qschr.problems.classical import MatrixSystem
+from bloqs.core.table import round_up
+from qschr.errors import TooPreciseError
+from qschr.problems.integrate import row_sum
+from qschr.problems.matrix_system import MatrixPiece, MatrixSystem
 from qschr.problems.coefficients import Coefficient
 
 MAX_CLOCK_BITS = 10
@@ -57,52 +61,71 @@ class Clock:
         return (elapsed[:-1] - elapsed[0]) / total, (erf(rise) - erf(fall))[:-1] * size / total
 
 
-def _stepping(
-    system: MatrixSystem, rate: np.polynomial.Chebyshev, clock: Clock
-) -> tuple[list[tuple[NDArray, sp.csr_array]], float, int, NDArray[np.float64]]:
-    """The generator's terms without the momentum, and a Chebyshev series for a step of it.
+class _Stepping(NamedTuple):
+    """A piece's generator on the clock's points, and a Chebyshev series for a step of it.
 
     The series is for exp(z) on [-2 half, 0], and the steps are short enough for z to stay near
-    that interval. Returns the terms, half, the number of steps and the series.
+    that interval. A constant piece leaves the clock alone, so its momentum is None.
     """
-    theta, speed = clock.schedule()
-    terms = [
-        (speed, system.fixed),
-        (-speed * rate(theta), sp.eye_array(len(system.start), format="csr")),
-    ]
-    terms += [(speed * function(theta), matrix) for function, matrix in system.varying]
-    decay, turning = 0.0, np.pi * 2**clock.bitsize
-    for weights, matrix in terms:
-        even, odd = (abs(matrix + sign * matrix.conj().T).sum(axis=1).max() / 2 for sign in (1, -1))
-        real, imaginary = np.abs(weights.real).max(), np.abs(weights.imag).max()
-        decay += real * even + imaginary * odd
-        turning += real * odd + imaginary * even
-    steps = math.ceil(turning / 4)
-    half = max(6.0, decay / steps / 2)
-    return terms, half, steps, 2 * ive(np.arange(int(12 * math.sqrt(half)) + 12), half)
 
+    terms: list[tuple[NDArray, sp.csr_array]]
+    momentum: NDArray | None
+    half: float
+    steps: int
+    series: NDArray[np.float64]
 
-def _evolve(system: MatrixSystem, rate: np.polynomial.Chebyshev, clock: Clock) -> NDArray:
-    """The unknowns after the clock has gone round, with the growth `rate` taken out on the way."""
-    size, (terms, half, steps, series) = 2**clock.bitsize, _stepping(system, rate, clock)
-    is_dense = len(system.start) <= 4 * _SMALL
-    terms = [(weights, matrix.toarray() if is_dense else matrix) for weights, matrix in terms]
-    momentum = -2j * np.pi * np.fft.fftfreq(size) * size
+    @classmethod
+    def of(cls, piece: MatrixPiece, rate: np.polynomial.Chebyshev, clock: Clock) -> "_Stepping":
+        size = 2**clock.bitsize
+        theta, speed = clock.schedule() if piece.varying else (np.zeros(size), np.ones(size))
+        identity = sp.eye_array(piece.fixed.shape[0], format="csr")
+        terms = [(speed, piece.fixed), (-speed * rate(theta), identity)]
+        terms += [(speed * function(theta), matrix) for function, matrix in piece.varying]
+        decay, turning = 0.0, np.pi * size if piece.varying else 1.0
+        for weights, matrix in terms:
+            even, odd = (row_sum(matrix + sign * matrix.conj().T) / 2 for sign in (1, -1))
+            real, imaginary = np.abs(weights.real).max(), np.abs(weights.imag).max()
+            decay += real * even + imaginary * odd
+            turning += real * odd + imaginary * even
+        steps = math.ceil(turning / 4)
+        half = max(6.0, decay / steps / 2)
+        series = 2 * ive(np.arange(int(12 * math.sqrt(half)) + 12), half)
+        momentum = -2j * np.pi * np.fft.fftfreq(size) * size if piece.varying else None
+        return cls(terms, momentum, half, steps, series)
 
-    def scaled(v: NDArray) -> NDArray:
-        slope = np.fft.ifft(momentum * np.fft.fft(v))
-        slope = sum(((matrix @ v) * weights for weights, matrix in terms), slope)
-        return v + slope / (steps * half)
+    def _scaled_generator(self, unknowns: int, points: int) -> Callable[[NDArray], NDArray]:
+        """1 + generator / (steps * half), as a function of the state by (unknown, point)."""
+        scale = 1 / (self.steps * self.half)
+        momentum = None if self.momentum is None else scale * self.momentum
+        if unknowns <= _SMALL // 4:  # One small matrix for each point takes the fewest numpy calls.
+            blocks = sum(scale * m.toarray()[..., None] * weights for weights, m in self.terms)
+            blocks = blocks + np.eye(unknowns)[..., None]
 
-    pulse = clock_pulse(clock.bitsize, 0, clock.width)
-    state = np.outer(system.start, pulse).astype(complex)
-    for _ in range(steps):
-        before, now = state, scaled(state)
-        state = series[0] / 2 * before + series[1] * now
-        for weight in series[2:]:
-            before, now = now, 2 * scaled(now) - before
-            state += weight * now
-    return state[: system.size] @ pulse
+            def local(v: NDArray) -> NDArray:
+                return (blocks * v).sum(axis=1)
+        else:
+            terms = [(scale * w, m.toarray() if unknowns <= 4 * _SMALL else m) for w, m in self.terms]
+
+            def local(v: NDArray) -> NDArray:
+                return sum(((matrix @ v) * weights for weights, matrix in terms), v)
+
+        if momentum is None:
+            return local
+        if points <= 64:
+            shift = scipy.linalg.circulant(np.fft.ifft(momentum)).T.copy()
+            return lambda v: local(v) + v @ shift
+        return lambda v: local(v) + np.fft.ifft(momentum * np.fft.fft(v))
+
+    def apply(self, state: NDArray) -> NDArray:
+        """The state after the piece."""
+        scaled = self._scaled_generator(*state.shape)
+        for _ in range(self.steps):
+            before, now = state, scaled(state)
+            state = self.series[0] / 2 * before + self.series[1] * now
+            for weight in self.series[2:]:
+                before, now = now, 2 * scaled(now) - before
+                state += weight * now
+        return state
 
 
 def _roughest(coefficients: list[Coefficient]) -> Coefficient:
@@ -120,7 +143,7 @@ class _Trials:
     """The errors of clocks on one system. A large one is tried in reduced form."""
 
     system: MatrixSystem
-    rate: np.polynomial.Chebyshev
+    rates: list[np.polynomial.Chebyshev]
     tolerance: float
     _known: dict[tuple[int, int], tuple[float, Clock]] = attrs.field(factory=dict)
 
@@ -129,13 +152,19 @@ class _Trials:
         is_small = self.system.size <= _SMALL
         return self.system if is_small else self.system.reduced(0.05 * self.tolerance)
 
+    def _steppings(self, clock: Clock, system: MatrixSystem) -> list[_Stepping]:
+        """With each piece's growth taken out on the way."""
+        pairs = zip(system.pieces, self.rates, strict=True)
+        return [_Stepping.of(p, r - system.shift * float(p.span.length), clock) for p, r in pairs]
+
     def _error(self, clock: Clock, system: MatrixSystem) -> float:
-        rate = self.rate - system.shift
-        result = math.exp(rate.integ(lbnd=0)(1)) * _evolve(system, rate, clock)
-        uncertainty = _REFERENCE_ERROR * scipy.linalg.norm(system.end)
-        return float(
-            _MARGIN * scipy.linalg.norm(result - system.end, check_finite=False) + uncertainty
-        )
+        pulse = clock_pulse(clock.bitsize, 0, clock.width)
+        state = np.outer(system.start, pulse).astype(complex)
+        for stepping in self._steppings(clock, system):
+            state = stepping.apply(state)
+        growth = math.exp(sum(rate.integ(lbnd=0)(1) for rate in self.rates) - system.shift)
+        miss = scipy.linalg.norm(growth * (state[: system.size] @ pulse) - system.end, check_finite=False)
+        return round_up(_MARGIN * miss + _REFERENCE_ERROR * scipy.linalg.norm(system.end), 10)
 
     def best(self, bitsize: int, index: int) -> tuple[float, Clock]:
         """The least error, and its clock, for this size and this entry of `_RESTS`."""
@@ -148,14 +177,16 @@ class _Trials:
             self._known[bitsize, index] = min(errors), clocks[int(np.argmin(errors))]
         return self._known[bitsize, index]
 
-    def confirmed(self, error: float, clock: Clock) -> float:
+    def confirmed(self, clock: Clock, error: float | None = None) -> float:
         """The error on the whole system or, where that is too costly, twice the reduced one's."""
+        products = sum(s.steps * len(s.series) for s in self._steppings(clock, self.system))
+        is_costly = products * 2**clock.bitsize * len(self.system.start) > _MAX_CHECK_WORK
+        if self.system.size > _SMALL and not is_costly:
+            return self._error(clock, self.system) + round_up(self.system.defect, 2)
+        error = self._error(clock, self._small) if error is None else error
         if self._small is self.system:
-            return error
-        _, _, steps, series = _stepping(self.system, self.rate - self.system.shift, clock)
-        if steps * len(series) * 2**clock.bitsize * len(self.system.start) > _MAX_CHECK_WORK:
-            return 2 * error + 0.1 * self.tolerance
-        return self._error(clock, self.system)
+            return error + round_up(self.system.defect, 2)
+        return 2 * error + max(0.1 * self.tolerance, round_up(self._small.defect, 2))
 
     def downhill(self, bitsize: int, index: int) -> int:
         """Follows the error down from this rest, until it is small enough or least."""
@@ -170,18 +201,25 @@ class _Trials:
         return index
 
 
+def clock_error(
+    system: MatrixSystem, rates: list[np.polynomial.Chebyshev], tolerance: float, clock: Clock
+) -> float:
+    """The estimate for one clock. `tolerance` sets how finely a large system is reduced."""
+    return _Trials(system, rates, tolerance).confirmed(clock)
+
+
 def choose_clock(
     system: MatrixSystem,
-    coefficients: list[Coefficient],
-    rate: np.polynomial.Chebyshev,
+    rates: list[np.polynomial.Chebyshev],
     tolerance: float,
     bitsize: int | None,
 ) -> tuple[Clock, float]:
     """The smallest clock, and on it the shortest rest, whose error is within `tolerance`.
 
-    Errors are in the units of `system`. If `bitsize` is given, the nearest miss will do.
+    Errors are in the units of `system`, and `rates` are the growth of each of its pieces. If
+    `bitsize` is given, the nearest miss will do.
     """
-    trials, index = _Trials(system, rate, tolerance), _RESTS.index(0.25)
+    trials, index = _Trials(system, rates, tolerance), _RESTS.index(0.25)
     for bits in [bitsize] if bitsize else range(3, MAX_CLOCK_BITS + 1):
         shortest = index = trials.downhill(bits, index)
         while shortest and trials.best(bits, shortest)[0] <= tolerance:
@@ -190,11 +228,15 @@ def choose_clock(
             error, clock = trials.best(bits, candidate)
             is_last_resort = bitsize is not None and candidate == index
             if error <= tolerance or is_last_resort:
-                error = trials.confirmed(error, clock)
+                error = trials.confirmed(clock, error)
                 if error <= tolerance or is_last_resort:
                     return clock, error
-    raise InputError(
-        f"The coefficient {_roughest(coefficients).name} is too rough or too fast for this "
-        f"epsilon: with {2**MAX_CLOCK_BITS} clock points the error is {error / tolerance:.3g} "
-        "times its share of the budget. Raise epsilon, smooth the coefficient, or shorten the time."
+    roughest = _roughest([function for piece in system.pieces for function, _ in piece.varying])
+    turning = sum(piece.turning() for piece in system.pieces)
+    raise TooPreciseError(
+        f"The coefficient {roughest.name} is too rough or too fast for this epsilon, or the state "
+        f"is, which can turn by up to {turning:.3g} radians: with {2**MAX_CLOCK_BITS} clock points "
+        f"the error is {error / tolerance:.3g} times its share of the budget.",
+        error / tolerance,
+        "shorten the time, or write the coefficient as constant pieces",
     )

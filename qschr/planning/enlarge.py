@@ -5,6 +5,7 @@ rate g_m(t) / r_m. The paper takes r = T. Here r is chosen to make the circuit c
 """
 
 import math
+from collections.abc import Iterable
 from fractions import Fraction
 from functools import cached_property
 
@@ -13,13 +14,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bloqs import MatrixUnit, PauliString, Tensor
-from bloqs.core.table import bits_for
+from bloqs.core.table import bits_for, round_up
 from bloqs.encodings.products import FirstBlock
 from bloqs.gates.basis import BasisChange
 from qschr.errors import InputError
 from qschr.operators import Operator, identity
-from qschr.operators.atoms import Range
+from bloqs.encodings.spectrum import Range
+from qschr.problems.jumps import Span
 from qschr.operators.eigenbasis import cheapest_basis
+from qschr.operators.layout import Axes
 from qschr.operators.operator import Hermitian
 from qschr.operators.spectrum import top_of_h1
 from qschr.operators.structured import matrix_unit
@@ -60,7 +63,7 @@ def _embedded(operator: Operator, index_bits: int) -> Operator:
     h1, h2 = (
         _in_first_block(part, index_bits, operator.bitsize) for part in (operator.h1, operator.h2)
     )
-    return Operator((2**index_bits, *operator.axes), h1, h2, operator.rounding)
+    return attrs.evolve(operator.with_parts(h1, h2), axes=(2**index_bits, *operator.axes))
 
 
 def _coupled(bounds: Range, coupling: float) -> Range:
@@ -74,115 +77,195 @@ def _coupled(bounds: Range, coupling: float) -> Range:
     return Range(low - push(bounds.low), high + push(bounds.high))
 
 
-def _own_range(model: Model, fixed: Operator, fraction: float) -> Range:
-    frozen = fixed
-    for coefficient, part in model.varying:
-        frozen += part * coefficient(np.array([fraction]))[0]
-    frozen *= Fraction(model.time)
-    return Range(frozen.h1.bounds.low, top_of_h1(frozen))
+_Terms = tuple[tuple[Coefficient, Operator], ...]
+
+
+def _gathered(fixed: Operator, terms: Iterable[tuple[Coefficient | complex, Operator]]) -> tuple[Operator, _Terms]:
+    """The constant part, and the terms that vary."""
+    varying = []
+    for value, part in terms:
+        if isinstance(value, Coefficient):
+            varying.append((value, part))
+        elif value:
+            fixed += part * value
+    return fixed, tuple(varying)
+
+
+def _at(value: Coefficient | complex, fractions: NDArray[np.float64]) -> NDArray:
+    return value(fractions) if isinstance(value, Coefficient) else np.full(len(fractions), value)
 
 
 @attrs.frozen(eq=False, kw_only=True)
-class Enlarged:
-    """dv/dt = (fixed + the sum of coefficient(t) * operator) v on [0, 1].
+class Piece:
+    """The enlarged system in a span without jumps, with that span stretched to [0, 1].
 
     Attributes:
-        basis: The change to the basis in which the operators are written, if there is one.
-        own: The constant part of A in that basis.
-        amplitudes: The size of each block of v(0), which is in the problem's own basis.
-        vectors: Its direction, where it is not zero.
-        couplings: For each source, the size of its operator.
+        own: The constant part of A, times the span's duration.
+        own_varying: Its other terms, likewise.
+        feeds: For each source, its function and the size of its operator.
+        resolution: The grid to which `growth_rate` is rounded.
     """
 
-    model: Model
-    basis: BasisChange | None
+    span: Span
     own: Operator
-    fixed: Operator
-    varying: tuple[tuple[Coefficient, Operator], ...]
-    amplitudes: tuple[complex, ...]
-    vectors: tuple[Vector | None, ...]
-    couplings: tuple[float, ...]
+    own_varying: _Terms
+    feeds: tuple[tuple[Coefficient | complex, Fraction], ...]
+    resolution: float
+
+    @cached_property
+    def generator(self) -> tuple[Operator, _Terms]:
+        """dv/dt = (the first + the sum of coefficient(t) * operator) v."""
+        bits, grid = bits_for(len(self.feeds) + 1), identity(*self.own.axes)
+        terms: list[tuple[Coefficient | complex, Operator]] = [
+            (function, _embedded(part, bits)) for function, part in self.own_varying
+        ]
+        for block, (value, size) in enumerate(self.feeds, start=1):
+            terms.append((value, matrix_unit(2**bits, 0, block).kron(grid) * size))
+        return _gathered(_embedded(self.own, bits), terms)
 
     @property
-    def initial_norm(self) -> float:
-        """The norm of v(0)."""
-        return math.hypot(*map(abs, self.amplitudes))
+    def varies(self) -> bool:
+        """Whether it needs the clock."""
+        return bool(self.own_varying) or any(isinstance(f, Coefficient) for f, _ in self.feeds)
+
+    def own_ranges(self, fractions: NDArray[np.float64]) -> list[Range]:
+        """Bounds on the eigenvalues of A's Hermitian part, at each of these times."""
+        ranges = []
+        for fraction in fractions[: None if self.own_varying else 1, None]:
+            frozen, _ = _gathered(self.own, ((f(fraction)[0], o) for f, o in self.own_varying))
+            ranges.append(Range(frozen.h1.bounds.low, top_of_h1(frozen)))
+        return ranges * (len(fractions) // len(ranges))
+
+    def couplings(self, fractions: NDArray[np.float64]) -> NDArray[np.float64]:
+        """The norm of the sources' operator, at each of these times."""
+        squares = [np.abs(float(size) * _at(value, fractions)) ** 2 for value, size in self.feeds]
+        return np.sqrt(np.sum(squares, axis=0))
 
     def ranges(self, fractions: NDArray[np.float64]) -> list[Range]:
-        """Bounds on the eigenvalues of the Hermitian part, at each of these times."""
-        model = self.model
-        own = [_own_range(model, self.own, t) for t in fractions[: None if model.varying else 1]]
-        own *= len(fractions) // len(own)
-        squares = np.zeros(len(fractions))
-        for size, source in zip(self.couplings, model.sources, strict=True):
-            squares += (
-                np.abs(size * (source.coefficient(fractions) if source.coefficient else 1)) ** 2
-            )
-        return list(map(_coupled, own, np.sqrt(squares).tolist())) if model.sources else own
+        """Bounds on the eigenvalues of the whole Hermitian part, at each of these times."""
+        own = self.own_ranges(fractions)
+        return list(map(_coupled, own, self.couplings(fractions).tolist())) if self.feeds else own
+
+    @cached_property
+    def growth_rate(self) -> np.polynomial.Chebyshev:
+        """A polynomial in t that follows the top eigenvalue from above, with a small integral."""
+        tops = np.array([float(bounds.high) for bounds in self.ranges(_NODES)])
+        fits = []
+        for degree in range(5 if self.varies else 1):
+            fit = np.polynomial.Chebyshev.fit(_NODES, tops, degree, domain=[0, 1])
+            fit.coef = np.rint(fit.coef / self.resolution) * self.resolution
+            fits.append(fit + math.ceil((tops - fit(_NODES)).max() / self.resolution - 0.01) * self.resolution)
+        return min(fits, key=lambda fit: fit.integ(lbnd=0)(1) + 0.02 * fit.degree())
 
     @property
     def log_growth(self) -> float:
         """The integral of `growth_rate`."""
         return float(self.growth_rate.integ(lbnd=0)(1))
 
-    @cached_property
-    def growth_rate(self) -> np.polynomial.Chebyshev:
-        """A polynomial in t that follows the top eigenvalue from above, with a small integral."""
-        tops = np.array([float(bounds.high) for bounds in self.ranges(_NODES)])
-        fits = [
-            np.polynomial.Chebyshev.fit(_NODES, tops, degree, domain=[0, 1]) for degree in range(5)
-        ]
-        fits = [fit + (tops - fit(_NODES)).max() for fit in fits]
-        return min(fits, key=lambda fit: fit.integ(lbnd=0)(1) + 0.02 * fit.degree())
+
+@attrs.frozen(eq=False, kw_only=True)
+class Enlarged:
+    """The system without a source, from v(0) and through its pieces in turn.
+
+    Attributes:
+        basis: The change to the basis in which the operators are written, if there is one.
+        amplitudes: The size of each block of v(0), which is in the problem's own basis.
+        vectors: Its direction, where it is not zero.
+        source_scale: The norm of the source blocks over the sources' strength.
+        jump_error: Bound on the integral of what rounding the jumps' times has changed.
+    """
+
+    model: Model
+    basis: BasisChange | None
+    pieces: tuple[Piece, ...]
+    amplitudes: tuple[complex, ...]
+    vectors: tuple[Vector | None, ...]
+    source_scale: float
+    jump_error: float
+
+    @property
+    def axes(self) -> Axes:
+        """The grid of v."""
+        return self.pieces[0].generator[0].axes
+
+    @property
+    def initial_norm(self) -> float:
+        """The norm of v(0)."""
+        return math.hypot(*map(abs, self.amplitudes))
+
+    @property
+    def varies(self) -> bool:
+        """Whether it needs a clock."""
+        return any(piece.varies for piece in self.pieces)
+
+    @property
+    def log_growth(self) -> float:
+        """About the logarithm of the most by which the norm of v can grow."""
+        return sum(piece.log_growth for piece in self.pieces)
 
 
-def _block_scale(model: Model, total_strength: float) -> float:
-    """The source blocks' norm over their strength. More means less growth, but more norm."""
-    times = _NODES[::4] if model.varying else [0]
-    bounds = [_own_range(model, model.fixed, t) for t in times]
-    top = float(np.mean([float(b.high) for b in bounds]))
-    spread = float(max(b.high - b.low for b in bounds))
-    scales = np.geomspace(1e-12, 1e12, 961)
-    growth = (top + np.hypot(top, 1 / scales)) / 2
-    log_norm = (
-        np.logaddexp(
-            2 * np.log(model.initial.norm or 1e-320),
-            2 * (np.log(scales) + math.log(total_strength)),
+def _pieces(model: Model, own: Operator, couplings: list[float], resolution: float) -> tuple[Piece, ...]:
+    pieces = []
+    for span in model.spans:
+        duration = Fraction(model.time) * span.length
+        terms = ((function.within(span), part * duration) for function, part in model.varying)
+        fixed, varying = _gathered(own * duration, terms)
+        feeds = tuple(
+            (s.coefficient.within(span) if s.coefficient else 1, Fraction(coupling) * span.length)
+            for s, coupling in zip(model.sources, couplings, strict=True)
         )
-        / 2
-    )
-    return float(scales[np.argmin(growth + log_norm + np.log(2 + spread + 1 / scales))])
+        pieces.append(Piece(span=span, own=fixed, own_varying=varying, feeds=feeds, resolution=resolution))
+    return tuple(pieces)
 
 
-def enlarge(model: Model) -> Enlarged:
-    """The system without a source. With no source to begin with, only the time is scaled."""
-    time, bits = Fraction(model.time), bits_for(len(model.sources) + 1)
-    basis, turned = None, model.fixed
+def _source_scale(model: Model, couplings: list[float], total_strength: float) -> float:
+    """More means less growth, but more norm. The couplings are those for a scale of 1."""
+    scales = 2 ** (np.arange(-480, 481) / 12)
+    growth, spread, times = np.zeros(len(scales)), 2 + 1 / scales, (np.arange(65) + 0.5) / 65
+    for piece in _pieces(model, model.fixed, couplings, 1.0):
+        bounds = np.array(piece.own_ranges(times[6::13]), float)
+        tops = np.repeat(bounds[:, 1], 13)[:, None]
+        growth += np.mean(tops + np.hypot(tops, piece.couplings(times)[:, None] / scales), 0) / 2
+        spread += np.diff(bounds).max()
+    sizes = np.log(model.initial.norm or 1e-320), np.log(scales) + math.log(total_strength)
+    log_norm = np.logaddexp(2 * sizes[0], 2 * sizes[1]) / 2
+    return round_up(float(scales[np.argmin(growth + log_norm + np.log(spread))]) * 1.001, 8)
+
+
+def enlarge(model: Model, tolerance: float, source_scale: float | None = None) -> Enlarged:
+    """The system without a source. With no source to begin with, only the time is scaled.
+
+    Args:
+        model: The problem.
+        tolerance: The error that the whole solver may make, of which rounding takes very little.
+        source_scale: As in the result. It is chosen here unless it is given.
+    """
+    basis, turned, resolution = None, model.fixed, 2.0 ** (math.frexp(tolerance)[1] - 16)
     if not model.varying:
-        basis, turned = cheapest_basis(model.fixed, model.time)
-    fixed = _embedded(turned * time, bits)
-    varying = [(coefficient, _embedded(part * time, bits)) for coefficient, part in model.varying]
+        basis, turned = cheapest_basis(model.fixed, model.time, resolution)
     strengths = [strength(source, model.time) for source in model.sources]
     if not all(0 < value < 1e290 for value in strengths):
         raise InputError("The source times the time is outside double precision. Change its units.")
-    scale = _block_scale(model, sum(strengths)) if strengths else 0.0
-    amplitudes, couplings = [complex(model.initial.norm)], []
-    for block, (source, own) in enumerate(zip(model.sources, strengths, strict=True), start=1):
-        size = scale * math.sqrt(own) * math.sqrt(sum(strengths))
-        amplitudes.append(size * source.weight / abs(source.weight))
-        couplings.append(abs(source.weight) * (model.time * source.vector.norm) / size)
-        feed = matrix_unit(2**bits, 0, block).kron(identity(*model.axes)) * couplings[-1]
-        if source.coefficient:
-            varying.append((source.coefficient, feed))
-        else:
-            fixed += feed
+    pushes = [abs(s.weight) * (model.time * s.vector.norm) for s in model.sources]
+    shares = [
+        push / math.sqrt(own) / math.sqrt(sum(strengths))
+        for push, own in zip(pushes, strengths, strict=True)
+    ]
+    if source_scale is None:
+        source_scale = _source_scale(model, shares, sum(strengths)) if strengths else 0.0
+    couplings = [round_up(1.00001 * share / source_scale, 16) for share in shares]
+    blocks = [
+        push / coupling * source.weight / abs(source.weight)
+        for push, coupling, source in zip(pushes, couplings, model.sources, strict=True)
+    ]
+    jumping = [(f, float(part.norm_bound * Fraction(model.time))) for f, part in model.varying]
+    jumping += [(s.coefficient, c) for s, c in zip(model.sources, couplings, strict=True) if s.coefficient]
     return Enlarged(
         model=model,
         basis=basis,
-        own=turned,
-        fixed=fixed,
-        varying=tuple(varying),
-        amplitudes=tuple(amplitudes),
+        pieces=_pieces(model, turned, couplings, resolution),
+        amplitudes=(complex(model.initial.norm), *blocks),
         vectors=(model.initial if model.initial.norm else None, *(s.vector for s in model.sources)),
-        couplings=tuple(couplings),
+        source_scale=source_scale,
+        jump_error=sum(function.gap_error * size for function, size in jumping),
     )

@@ -79,9 +79,10 @@ class ErrorBudget:
         polynomial: The phase sequence's distance from the exponential.
         synthesis: Clifford+T rotations, and tables rounded to match them.
         dropped_terms: Parts of A that were too small to be worth their gates.
-        encoding_and_rounding: Double precision, and the stated error of a user's own encoding.
+        encoding_and_rounding: Double precision, and the errors of a user's own encoding.
         clock: The clock of a time-dependent problem. This one is an estimate, not a proof.
-        amplification: The rotations of fixed-point amplification.
+        amplification: What is not undone between runs of the attempt: the rotations of fixed-point
+            amplification, and the traces that a user's rotations leave on temporaries.
     """
 
     profile: float = 0.0
@@ -100,6 +101,16 @@ class ErrorBudget:
 
 
 @attrs.frozen(kw_only=True)
+class PlannedPiece:
+    """A span of time without jumps, and the phase sequence that evolves through it."""
+
+    start: float
+    end: float
+    segments: int
+    degree: int
+
+
+@attrs.frozen(kw_only=True)
 class Plan:
     """Every number that fixes a solver's circuit, and what they guarantee.
 
@@ -113,8 +124,9 @@ class Plan:
         h1_alpha: The subnormalisation of H1 times the time, once the identity is taken out.
         h2_alpha: The same for H2.
         tau: HAM-T's subnormalisation times the time.
-        segments: How often the phase sequence's segment runs in one attempt. 0 if there is none.
-        degree: The queries of each segment.
+        segments: How many segments of phase sequence run in one attempt. 0 if there is none.
+        degree: The queries of each segment, or of the longest if the pieces differ.
+        pieces: The same for each piece of time that needs queries. Without jumps there is one.
         precision: The error of each rotation.
         by_comparison: Whether weights may be made by comparisons on many ancillas.
         clock: For a time-dependent problem.
@@ -124,6 +136,10 @@ class Plan:
         initial_norm: The norm of u0, together with the source blocks of the enlarged system.
         solution_norm: The norm of u(T), or a lower bound on it.
         norm_source: Where that figure came from.
+        max_temporaries: The limit within which state preparations look their tables up, if any.
+        amplification_precision: The error of each rotation of fixed-point amplification.
+        source_scale: The norm of the enlarged system's source blocks, over the sources' strength.
+        assumptions: Each thing that `error_bound` rests on and that was not proved.
     """
 
     epsilon: float
@@ -146,6 +162,11 @@ class Plan:
     initial_norm: float
     solution_norm: float
     norm_source: str
+    pieces: tuple[PlannedPiece, ...] = ()
+    max_temporaries: int | None = None
+    amplification_precision: float = 0.0
+    source_scale: float = 0.0
+    assumptions: tuple[str, ...] = ()
 
     @property
     def error_bound(self) -> float:

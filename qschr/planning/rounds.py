@@ -19,10 +19,15 @@ LOOSEST_ERROR = 0.05
 
 @attrs.frozen
 class Amplification:
-    """Rounds, and their phases in half turns if they are of the fixed-point kind."""
+    """Rounds, and their phases in half turns if they are of the fixed-point kind.
+
+    Phases that were designed for a `band` of amplitudes lift all of it to `floor` or more.
+    """
 
     rounds: int
     phases: tuple[float, ...] | None = None
+    band: tuple[float, float] = (1.0, 0.0)
+    floor: float = 0.0
 
     def probability(self, amplitude: float) -> float:
         """The chance of success, for an attempt with this amplitude."""
@@ -35,8 +40,13 @@ class Amplification:
         if not self.phases:
             is_past_zero = (2 * self.rounds + 1) * math.asin(high) >= math.pi
             return 0.0 if is_past_zero else min(self.probability(low), self.probability(high))
-        angles = np.linspace(math.asin(low), math.asin(high), 8 * min(len(self.phases), 500))
-        return max(0.0, float(amplified(np.sin(angles), self.phases).min()) - 1e-4) ** 2
+        if low < high and self.band[0] <= low and high <= self.band[1]:
+            return self.floor**2
+        # By Bernstein's inequality the polynomial dips no further than this between the samples.
+        count = min(100 * len(self.phases), 4000)
+        angles, step = np.linspace(math.asin(low), math.asin(high), count, retstep=True)
+        dip = (len(self.phases) * step) ** 2 / 8
+        return max(0.0, float(amplified(np.sin(angles), self.phases).min() - dip)) ** 2
 
 
 def least_amplitude(rounds: int) -> float:
@@ -59,5 +69,5 @@ def choose_amplification(low: float, high: float, rounds: int | None) -> Amplifi
             f"Fixed-point amplification from an amplitude of {low:.2g} would take more than "
             f"{MAX_ROUNDS} rounds. Give a larger norm_lower_bound, or build with amplify=False."
         )
-    phases, _ = band_phases(low, high, math.sqrt(SUCCESS) + 1e-4, rounds)
-    return Amplification(len(phases) // 2, phases)
+    phases, floor = band_phases(low, high, math.sqrt(SUCCESS) + 1e-4, rounds)
+    return Amplification(len(phases) // 2, phases, (low, high), floor)

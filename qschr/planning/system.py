@@ -2,6 +2,7 @@
 
 import math
 from fractions import Fraction
+from functools import cached_property
 from typing import NamedTuple
 
 import attrs
@@ -12,11 +13,15 @@ from numpy.typing import NDArray
 from bloqs import ClockMomentum, HamT, LinearCombination, Tensor
 from bloqs.encodings.base import Encoding
 from bloqs.initial_state import PrepareInitialState
-from qschr.operators.atoms import Range, matrix_of
+from bloqs.core.table import round_up
+from bloqs.encodings.spectrum import Range
 from qschr.operators.layout import total_bits
-from qschr.operators.operator import Hermitian
+from qschr.operators.operator import Hermitian, matrix_of
+from qschr.problems.jumps import Span
 from qschr.planning.clock import Clock
-from qschr.planning.enlarge import Enlarged
+from qschr.planning.enlarge import Enlarged, Piece
+
+_TOP_STEP = Fraction(1, 2**24)
 
 
 class Term(NamedTuple):
@@ -32,18 +37,20 @@ class Term(NamedTuple):
         return float(abs(self.weight) * self.encoding.exact_alpha)
 
 
-class Part(NamedTuple):
+@attrs.frozen(eq=False)
+class Part:
     """H1 or H2: a multiple of the identity, which becomes a phase, and the terms for HAM-T."""
 
     identity: Fraction
     terms: tuple[Term, ...]
 
-    @property
+    @cached_property
     def alpha(self) -> Fraction:
         """The subnormalisation of the terms."""
         return sum((abs(t.weight) * t.encoding.exact_alpha for t in self.terms), Fraction(0))
 
-    def encoding(self, precision: float, by_comparison: bool) -> LinearCombination | None:
+    @cached_property
+    def encoding(self) -> LinearCombination | None:
         """The terms as one block-encoding."""
         if not self.terms:
             return None
@@ -51,12 +58,11 @@ class Part(NamedTuple):
         table = [
             np.ones(len(rows[0])) if t.schedule is None else t.schedule for t in self.terms if rows
         ]
-        whole = LinearCombination(
+        return LinearCombination(
             [term.encoding for term in self.terms],
             [term.weight for term in self.terms],
             schedule=table or None,
         )
-        return whole.tuned(precision=precision, by_comparison=by_comparison)
 
     def matrix(self, bitsize: int) -> sp.csr_array:
         """The whole of it, identity included."""
@@ -68,30 +74,76 @@ class Part(NamedTuple):
         return sp.csr_array(total)
 
 
+@attrs.frozen(eq=False)
+class Generator:
+    """H1 + i H2 for one span of time, times its duration, with bounds on the eigenvalues of H1."""
+
+    span: Span
+    h1: Part
+    h2: Part
+    bounds: Range
+
+    @property
+    def has_terms(self) -> bool:
+        """Whether it is more than a multiple of the identity, and so needs queries."""
+        return bool(self.h1.terms or self.h2.terms)
+
+    def ham_t(self, mu_max: Fraction, p_bitsize: int, precision: float, by_comparison: bool) -> HamT:
+        """Its HAM-T. Without terms in H1 that leaves p alone."""
+        grid = (p_bitsize, mu_max) if self.h1.terms else (0, Fraction(0))
+        whole = HamT(self.h1.encoding, self.h2.encoding, *grid)
+        return whole.tuned(precision=precision, by_comparison=by_comparison)
+
+    def without_negligible_terms(self, allowance: float) -> tuple["Generator", float]:
+        """Drops all of H1 if it fits in the allowance, and then terms that use up little of it.
+
+        Also returns the norm of what was dropped.
+        """
+        h1, dropped = self.h1, 0.0
+        if h1.alpha <= allowance:
+            h1, dropped = Part(h1.identity, ()), float(h1.alpha)
+        spare, parts = min(allowance - dropped, allowance / 20 if h1.terms else math.inf), []
+        for part in (h1, self.h2):
+            # Sizes that differ by noise alone keep their order.
+            kept = sorted(part.terms, key=lambda term: -round_up(1.2345 * term.size, 30))
+            while kept and kept[-1].size <= spare:
+                spare, dropped = spare - kept[-1].size, dropped + kept.pop().size
+            parts.append(Part(part.identity, tuple(kept)))
+        bounds, widening = Range.of(h1.identity), self.h1.alpha - parts[0].alpha
+        if parts[0].terms:
+            top = math.ceil((self.bounds.high + widening) / _TOP_STEP) * _TOP_STEP
+            bounds = Range(self.bounds.low - widening, top)
+        return Generator(self.span, parts[0], parts[1], bounds), dropped
+
+
 @attrs.frozen(eq=False, kw_only=True)
 class System:
-    """dv/dt = (H1 + i H2) v on [0, 1], where v is indexed by the clock, hidden qubits and `system`.
+    """dv/dt = (H1 + i H2) v, where v is indexed by the clock, hidden qubits and `system`.
 
     Attributes:
-        bounds: On the eigenvalues of H1.
+        generators: One for each piece of time. Each acts for unit time, in turn.
         taken_out: The logarithm of a growth factor that has already been divided out.
-        rounding: Bound on the norm of what double precision has changed in the generator.
+        rounding: Bound on the norm of what double precision and a user's encodings have changed in
+            the generators, added up.
         dropped: The same for terms that were too small to be worth their gates.
     """
 
     enlarged: Enlarged
-    h1: Part
-    h2: Part
-    bounds: Range
+    generators: tuple[Generator, ...]
     clock: Clock | None = None
     taken_out: float = 0.0
     rounding: float = 0.0
     dropped: float = 0.0
 
     @property
+    def hidden_bitsize(self) -> int:
+        """The qubits that number the sources' blocks and any auxiliary unknowns."""
+        return total_bits(self.enlarged.axes) - self.system_bitsize
+
+    @property
     def bitsize(self) -> int:
         """The qubits of v."""
-        return self.enlarged.fixed.bitsize + (self.clock.bitsize if self.clock else 0)
+        return total_bits(self.enlarged.axes) + (self.clock.bitsize if self.clock else 0)
 
     @property
     def system_bitsize(self) -> int:
@@ -99,23 +151,30 @@ class System:
         return total_bits(self.enlarged.model.output_axes)
 
     @property
+    def queried(self) -> list[Generator]:
+        """The generators that need a phase sequence."""
+        return [generator for generator in self.generators if generator.has_terms]
+
+    @property
+    def h1_alpha(self) -> float:
+        """The subnormalisations of H1, added up. Unless this is 0 there is a p register."""
+        return float(sum(generator.h1.alpha for generator in self.generators))
+
+    @property
+    def h2_alpha(self) -> float:
+        """The same for H2."""
+        return float(sum(generator.h2.alpha for generator in self.generators))
+
+    @property
     def log_growth(self) -> float:
         """The logarithm of the most by which the norm of v can change, which is factored out."""
-        return float(self.bounds.high) + self.taken_out
+        return float(sum(generator.bounds.high for generator in self.generators)) + self.taken_out
 
     @property
     def reach(self) -> float:
-        """The spread of the eigenvalues of H1."""
-        return float(self.bounds.high - self.bounds.low)
-
-    def ham_t(
-        self, mu_max: Fraction, p_bitsize: int, precision: float, by_comparison: bool
-    ) -> HamT | None:
-        """HAM-T, unless H1 and H2 are both multiples of the identity."""
-        h1, h2 = (part.encoding(precision, by_comparison) for part in (self.h1, self.h2))
-        if not (h1 or h2):
-            return None
-        return HamT(h1, h2, p_bitsize, mu_max, precision=precision, by_comparison=by_comparison)
+        """The spreads of the eigenvalues of H1, added up."""
+        spread = sum(generator.bounds.high - generator.bounds.low for generator in self.generators)
+        return round_up(float(spread) * (1 + 1e-7), 16)
 
     def initial_state(
         self, precision: float, max_temporaries: int | None = None
@@ -130,61 +189,49 @@ class System:
         return PrepareInitialState(amplitudes, [bloq for bloq, _ in pairs], precision=precision)
 
     def without_negligible_terms(self, allowance: float) -> "System":
-        """Drops all of H1 if it fits in the allowance, and then terms that use up little of it."""
-        h1, dropped = self.h1, 0.0
-        if h1.alpha <= allowance:
-            h1, dropped = Part(h1.identity, ()), float(h1.alpha)
-        spare, parts = min(allowance - dropped, allowance / 20 if h1.terms else math.inf), []
-        for part in (h1, self.h2):
-            kept = sorted(part.terms, key=lambda term: -term.size)
-            while kept and kept[-1].size <= spare:
-                spare, dropped = spare - kept[-1].size, dropped + kept.pop().size
-            parts.append(Part(part.identity, tuple(kept)))
-        widening = self.h1.alpha - parts[0].alpha
-        bounds = (
-            self.bounds.plus(Range(-widening, widening))
-            if parts[0].terms
-            else Range.of(h1.identity)
-        )
-        return attrs.evolve(self, h1=parts[0], h2=parts[1], bounds=bounds, dropped=dropped)
+        """With an equal share of the allowance for each piece."""
+        share = allowance / len(self.generators)
+        pairs = [generator.without_negligible_terms(share) for generator in self.generators]
+        kept, dropped = zip(*pairs, strict=True)
+        return attrs.evolve(self, generators=kept, dropped=sum(dropped))
 
 
-def _static_part(part: Hermitian) -> Part:
-    terms = tuple(Term(term, weight) for term, weight in part.terms.items() if term.factors)
+def _behind(term: Tensor, clock_bits: int) -> Tensor:
+    if not clock_bits:
+        return term
+    return Tensor(clock_bits + term.bitsize, [(clock_bits + s, f) for s, f in term.factors])
+
+
+def _static_part(part: Hermitian, clock_bits: int) -> Part:
+    terms = tuple(Term(_behind(t, clock_bits), w) for t, w in part.terms.items() if t.factors)
     return Part(sum((w for term, w in part.terms.items() if not term.factors), Fraction(0)), terms)
 
 
-def static_system(enlarged: Enlarged) -> System:
-    """For a problem that does not depend on time."""
-    fixed, (bounds,) = enlarged.fixed, enlarged.ranges(np.zeros(1))
-    parts = {"h1": _static_part(fixed.h1), "h2": _static_part(fixed.h2)}
-    return System(enlarged=enlarged, **parts, bounds=bounds, rounding=fixed.rounding)  # type: ignore[arg-type]
+def _static(piece: Piece, clock_bits: int) -> tuple[Generator, float]:
+    """The generator of a piece that does not depend on time, and its rounding."""
+    (fixed, _), (bounds,) = piece.generator, piece.ranges(np.zeros(1))
+    h1, h2 = (_static_part(part, clock_bits) for part in (fixed.h1, fixed.h2))
+    return Generator(piece.span, h1, h2, bounds), fixed.rounding
 
 
 def _clocked_part(rows: dict[Tensor, NDArray[np.float64]], clock_bits: int) -> Part:
     identity, terms = 0.0, []
     for term, row in rows.items():
         if not term.factors:
-            identity = (row.max() + row.min()) / 2
+            identity = round((row.max() + row.min()) / 2 / _TOP_STEP) * float(_TOP_STEP)
             row = row - identity
-        if peak := np.abs(row).max():
-            placed = Tensor(
-                clock_bits + term.bitsize, [(clock_bits + s, f) for s, f in term.factors]
-            )
-            terms.append(Term(placed, Fraction(peak), row / peak))
+        if peak := round_up(1.00001 * np.abs(row).max(), 16):
+            terms.append(Term(_behind(term, clock_bits), Fraction(peak), row / peak))
     return Part(Fraction(identity), tuple(terms))
 
 
-def clocked_system(enlarged: Enlarged, clock: Clock) -> System:
-    """With the generator -i N P + theta'(s) (A(theta(s)) - rate), for N clock points."""
-    theta, speed = clock.schedule()
-    shift, bits = speed * enlarged.growth_rate(theta), enlarged.fixed.bitsize
-    rows: tuple[dict[Tensor, NDArray], ...] = ({Tensor(bits): -shift}, {})
+def _clocked(piece: Piece, clock: Clock) -> tuple[Generator, float]:
+    """The generator -i N P + theta'(s) (A(theta(s)) - rate) for N clock points, and its rounding."""
+    (theta, speed), (fixed, varying) = clock.schedule(), piece.generator
+    shift = speed * piece.growth_rate(theta)
+    rows: tuple[dict[Tensor, NDArray], ...] = ({Tensor(fixed.bitsize): -shift}, {})
     rounding = 2.0**-50 * np.abs(shift).max()
-    for weights, operator in [
-        (speed, enlarged.fixed),
-        *((speed * f(theta), o) for f, o in enlarged.varying),
-    ]:
+    for weights, operator in [(speed, fixed), *((speed * f(theta), o) for f, o in varying)]:
         for part, unit in ((operator.h1, 1), (operator.h2, 1j)):
             for term, weight in part.terms.items():
                 row = weights * complex(unit * weight)
@@ -193,15 +240,22 @@ def clocked_system(enlarged: Enlarged, clock: Clock) -> System:
                     gathered[term] = gathered.get(term, 0) + values
         rounding += np.abs(weights).max() * operator.rounding
     h1, h2 = (_clocked_part(gathered, clock.bitsize) for gathered in rows)
-    momentum = Tensor(clock.bitsize + bits, [(0, ClockMomentum(clock.bitsize))])
+    momentum = Tensor(clock.bitsize + fixed.bitsize, [(0, ClockMomentum(clock.bitsize))])
     h2 = Part(h2.identity, (*h2.terms, Term(momentum, Fraction(-math.pi * 2**clock.bitsize))))
-    edges = np.array(enlarged.ranges(theta), float) * speed[:, None] - shift[:, None]
+    edges = np.array(piece.ranges(theta), float) * speed[:, None] - shift[:, None]
+    bounds = Range.of(edges.min() - rounding, edges.max() + rounding)
+    return Generator(piece.span, h1, h2, bounds), float(rounding)
+
+
+def autonomous_system(enlarged: Enlarged, clock: Clock | None) -> System:
+    """The clock goes round once in each piece that varies, and rests in the others."""
+    bits = clock.bitsize if clock else 0
+    pairs = [_clocked(p, clock) if clock and p.varies else _static(p, bits) for p in enlarged.pieces]
+    generators, roundings = zip(*pairs, strict=True)
     return System(
         enlarged=enlarged,
-        h1=h1,
-        h2=h2,
-        bounds=Range.of(edges.min() - rounding, edges.max() + rounding),
+        generators=generators,
         clock=clock,
-        taken_out=enlarged.log_growth,
-        rounding=float(rounding),
+        taken_out=sum(piece.log_growth for piece in enlarged.pieces if piece.varies),
+        rounding=sum(roundings) + enlarged.jump_error,
     )

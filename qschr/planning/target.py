@@ -1,11 +1,13 @@
 """What the circuit must achieve: the norm of u(T), and from it the error that it may make."""
 
+import contextlib
 import math
 from fractions import Fraction
 
 import attrs
 
-from qschr.errors import InputError, TooLargeError
+from qschr.errors import InputError, TooLargeError, TooPreciseError
+from bloqs.core.table import round_up
 from qschr.problems.classical import log_solution_norm
 from qschr.problems.model import Model
 
@@ -23,36 +25,42 @@ class Norm:
     log: float
     source: str
     is_lower_bound: bool = False
+    assumptions: tuple[str, ...] = ()
 
 
-def solution_norm(model: Model, lower_bound: float | None) -> Norm:
-    """The user's lower bound, checked where that is quick, or else the true norm."""
-    is_uniform = model.fixed.h1.is_scalar and not model.varying
-    if not model.time or (is_uniform and not (model.sources or model.n_hidden_axes)):
-        rate = sum(model.fixed.h1.terms.values()) * Fraction(model.time)
-        return Norm(
-            math.log(model.initial.norm) + float(rate),
-            "known, as no direction decays faster than another",
-        )
-    computed = None
-    if lower_bound is None or math.prod(model.axes) <= _CHECKED_SIZE:
-        try:
-            computed = Norm(*log_solution_norm(model))
-        except TooLargeError as error:
-            if lower_bound is None:
-                raise TooLargeError(
-                    f"The norm of u(T), which sets the amplification, cannot be computed. {error} "
-                    "Give norm_lower_bound, a lower bound on the 2-norm of u(T)."
-                ) from None
-    if lower_bound is None:
-        assert computed is not None
-        return computed
-    if computed and computed.log < math.log(lower_bound) - 1e-9:
+def _check_promise(lower_bound: float | None, computed: Norm) -> None:
+    if lower_bound is not None and computed.log < math.log(lower_bound) - 1e-9:
         raise InputError(
             f"norm_lower_bound is {lower_bound:.6g}, but the norm of u(T) is "
             f"{math.exp(computed.log):.6g}. Lower it, or leave it out."
         )
-    return Norm(math.log(lower_bound), "a lower bound given by the user", is_lower_bound=True)
+
+
+def solution_norm(model: Model, lower_bound: float | None) -> Norm:
+    """The user's lower bound, checked where that is quick, or else the true norm."""
+    is_uniform = model.fixed.h1.is_scalar and not (model.sources or model.n_hidden_axes)
+    is_unitary = all(not f.values.imag.any() and not part.h1.terms for f, part in model.varying)
+    if not model.time or (is_uniform and is_unitary):
+        rate = sum(model.fixed.h1.terms.values()) * Fraction(model.time)
+        source = "known, as no direction decays faster than another"
+        known = Norm(math.log(model.initial.norm) + float(rate), source)
+        _check_promise(lower_bound, known)
+        return known
+    if lower_bound is None:
+        try:
+            return Norm(*log_solution_norm(model))
+        except TooLargeError as error:
+            raise TooLargeError(
+                f"The norm of u(T), which sets the amplification, cannot be computed. {error} "
+                "Give norm_lower_bound, a lower bound on the 2-norm of u(T)."
+            ) from error
+    promised = Norm(math.log(lower_bound), "a lower bound given by the user", is_lower_bound=True)
+    with contextlib.suppress(TooLargeError):
+        if math.prod(model.output_axes) <= _CHECKED_SIZE:
+            _check_promise(lower_bound, Norm(*log_solution_norm(model)))
+            return promised
+    sentence = f"The norm of u(T) is at least {lower_bound:.6g}, as norm_lower_bound promises."
+    return attrs.evolve(promised, assumptions=(sentence,))
 
 
 def _power(log: float) -> str:
@@ -78,11 +86,8 @@ def norm_ratio(norm: Norm, initial_norm: float, log_growth: float, epsilon: floa
     log_decay = norm.log - math.log(initial_norm)
     log_ratio = log_decay - log_growth
     is_certifiable = log_ratio + math.log(epsilon) > math.log(SMALLEST_TOLERANCE)
-    if epsilon <= SMALLEST_TOLERANCE:
-        raise InputError(
-            f"epsilon = {epsilon:.2g} is below what double precision can certify. Try 1e-10."
-        )
-    if log_growth > 1 and not is_certifiable and log_growth > -log_decay:
+    excess = math.exp(min(_LOG_RANGE, math.log(100 * SMALLEST_TOLERANCE / epsilon) - log_ratio))
+    if log_growth > 1 and not is_certifiable and log_growth > -log_decay and log_ratio <= -7:
         raise InputError(
             f"The Hermitian part of A has positive eigenvalues, which costs a growth factor of "
             f"{_power(log_growth)}, while the norm of u changes by {_power(log_decay)}. Amplifying "
@@ -95,9 +100,9 @@ def norm_ratio(norm: Norm, initial_norm: float, log_growth: float, epsilon: floa
             f"The norm of u(T) is {_power(norm.log)}, which overflows. Change the units."
         )
     if not is_certifiable and log_ratio > -7:
-        raise InputError(
-            f"epsilon = {epsilon:.2g} is below what double precision can certify for this problem. "
-            f"Use {100 * SMALLEST_TOLERANCE / math.exp(log_ratio):.0e} or more."
+        raise TooPreciseError(
+            f"epsilon = {epsilon:.2g} is below what double precision can certify for this problem.",
+            excess,
         )
     if not is_certifiable and norm.is_lower_bound:
         raise InputError(
@@ -106,14 +111,15 @@ def norm_ratio(norm: Norm, initial_norm: float, log_growth: float, epsilon: floa
         )
     if not is_certifiable or norm.log < -_LOG_RANGE:
         left = f"{_power(log_decay)} of its initial norm" if log_decay > -math.inf else "zero"
-        raise InputError(
+        raise TooPreciseError(
             f"The solution has decayed to nothing: u(T) is {left}, too little for double precision "
-            f"to certify its direction to epsilon = {epsilon:.2g}. Shorten the time, or raise "
-            "epsilon."
+            f"to certify its direction to epsilon = {epsilon:.2g}.",
+            excess,
+            "shorten the time",
         )
     if norm.is_lower_bound and log_ratio > 1e-9:
         raise InputError(
             f"norm_lower_bound is {_power(norm.log)}, but the norm of u(T) cannot exceed "
             f"{_power(norm.log - log_ratio)}. Lower it."
         )
-    return math.exp(min(0.0, log_ratio))
+    return -round_up(-math.exp(min(0.0, log_ratio)), 20)

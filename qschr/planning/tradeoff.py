@@ -11,7 +11,9 @@ from fractions import Fraction
 
 import attrs
 
+from bloqs import HamT
 from bloqs.core.base import tally
+from qschr import pricing
 from bloqs.core.tally import T_PER_AND
 from bloqs.encodings.selector import SIMULABLE_BITS
 from bloqs.qsp.polynomial import bessel_degree, n_segments
@@ -19,70 +21,71 @@ from bloqs.synthesis import expected_t_count
 from qschr.planning.assemble import as_number
 from qschr.planning.plan import Overrides
 from qschr.planning.rounds import least_amplitude, plain_rounds
-from qschr.planning.system import System
+from qschr.planning.system import Generator, System
 from qschr.profiles.bound import Grid
 from qschr.profiles.search import USUAL_ALPHA, Kernel, Search
 
 _LARGEST_ALPHA = 60.0
 _ALPHA_STEP = 1.2
-_SIMULABLE_QUBITS = 22
+_FEW_TERMS = 4
 
 
 def uses_comparison(system: System, p_bitsize: int, overrides: Overrides) -> bool:
     """Comparisons save T gates and cost ancillas, so they wait until simulation is out of reach."""
     if overrides.by_comparison is not None:
         return overrides.by_comparison
-    return system.bitsize + 2 * p_bitsize > _SIMULABLE_QUBITS
-
-
-def width_penalty(qubits: int) -> float:
-    """Among circuits of about the same cost, the narrower wins, most of all where it can be run."""
-    near_the_limit = min(max(0, qubits - _SIMULABLE_QUBITS), 5)
-    return 1.002**qubits * 1.03 ** min(qubits, 30) * 1.15**near_the_limit
+    return system.bitsize + 2 * p_bitsize > pricing.SIMULABLE_QUBITS
 
 
 @attrs.frozen(eq=False)
-class _Pricing:
-    """Roughly what an attempt costs, without building all of it."""
+class _Attempts:
+    """The prices of attempts on one system, by their grid, without building all of each."""
 
     system: System
     overrides: Overrides
     tolerance: float
+    _models: dict[tuple[Generator, bool], HamT] = attrs.field(factory=dict)
 
     @functools.cached_property
     def _precision(self) -> float:
-        queries = 30 + 10 * float(self.system.h1.alpha) + float(self.system.h2.alpha)
+        queries = 30 + 10 * self.system.h1_alpha + self.system.h2_alpha
         return self.overrides.precision or 2.0 ** round(math.log2(self.tolerance / 20 / queries))
 
     @functools.cached_property
     def _preparation(self) -> float:
-        return as_number(tally(self.system.initial_state(self._precision), exact=False).t_count)
+        counted = tally(self.system.initial_state(self._precision), exact=False)
+        return pricing.as_number(counted.t_count)
+
+    def _step(self, generator: Generator, mu_max: Fraction, bitsize: int) -> tuple[float, int]:
+        """The T gates of a step, and HAM-T's ancillas. With many terms mu_max hardly changes them."""
+        comparison = uses_comparison(self.system, bitsize, self.overrides)
+        ham_t = self._models.get((generator, comparison))
+        if ham_t is None or self._has_few_terms:
+            ham_t = generator.ham_t(mu_max, bitsize, self._precision, comparison)
+            self._models[generator, comparison] = ham_t
+        more = (bitsize - ham_t.p_bitsize) * bool(ham_t.p_bitsize)
+        query = tally(ham_t, exact=False).t_count + T_PER_AND * more
+        ancillas = ham_t.ancilla_bitsize + more
+        return pricing.step_t_count(query, ancillas, self._precision), ancillas
+
+    @property
+    def _has_few_terms(self) -> bool:
+        first, *others = self.system.queried
+        return not others and len(first.h1.terms) + len(first.h2.terms) <= _FEW_TERMS
 
     def __call__(self, mu_max: Fraction, bitsize: int, support_bitsize: int) -> float:
-        comparison = uses_comparison(self.system, bitsize, self.overrides)
-        ham_t = self.system.ham_t(mu_max, bitsize, self._precision, comparison)
-        assert ham_t is not None
-        rotation = expected_t_count(self._precision)
-        step = (
-            as_number(tally(ham_t, exact=False).t_count)
-            + T_PER_AND * ham_t.ancilla_bitsize
-            + rotation
-        )
-        segments = n_segments(ham_t.exact_alpha)
-        tau, error = ham_t.alpha / segments, self.tolerance / 20 / segments**2
-        # The degree itself moves in steps of 2, which would hide small gains from the search.
-        excess = bessel_degree(round(tau) + 1, error) - round(tau)
-        profile = min(
-            2**support_bitsize * rotation, 16 * 2**support_bitsize + 20 * support_bitsize * rotation
-        )
-        fourier = (bitsize + 3) * bitsize * rotation
-        t_count = segments * (tau + excess) * step + profile + fourier + self._preparation
-        return t_count * width_penalty(ham_t.signature.n_qubits())
+        generators = self.system.queried
+        steps, ancillas = zip(*(self._step(g, mu_max, bitsize) for g in generators), strict=True)
+        taus = [float(mu_max * g.h1.alpha + g.h2.alpha) for g in generators]
+        counts = pricing.sequence_steps(taus, self.tolerance / 20)
+        t_count = math.fsum(count * step for count, step in zip(counts, steps, strict=True))
+        t_count += pricing.p_register_t_count(bitsize, support_bitsize, self._precision)
+        return pricing.price(t_count + self._preparation, self.system.bitsize + bitsize + max(ancillas))
 
     def favoured(self, least: Grid) -> list[Fraction]:
         """Values of mu_max that split HAM-T between H1 and H2 in a ratio of few binary digits."""
-        h1, h2 = self.system.h1, self.system.h2
-        if not h2.terms or len(h1.terms) + len(h2.terms) > 4:
+        h1, h2 = self.system.queried[0].h1, self.system.queried[0].h2
+        if not (h2.terms and self._has_few_terms):
             return []
         share = least.mu_max * h1.alpha / (least.mu_max * h1.alpha + h2.alpha)
         is_large = uses_comparison(self.system, least.bitsize, self.overrides)
@@ -129,7 +132,7 @@ def choose_kernel(
         amplitude: The least that the amplitude can be at alpha = 1, if it is known closely.
         overrides: The user's choices.
     """
-    price = _Pricing(system, overrides, search.tolerance)
+    price = _Attempts(system, overrides, search.tolerance)
     ladder = _ladder(amplitude, overrides.rounds)
     found: dict[float, tuple[float, Search, Kernel]] = {}
 

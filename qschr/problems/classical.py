@@ -15,61 +15,18 @@ from bloqs.core.base import tally
 from qschr.errors import TooLargeError
 from qschr.operators import Operator
 from qschr.operators.spectrum import by_axis, top_of_h1
-from qschr.problems.integrate import Terms, propagate, trajectory
+from qschr.problems.integrate import Terms
+from qschr.problems.matrix_system import MatrixSystem
 from qschr.problems.model import Model, Source
 from qschr.problems.vectors import Vector
 
-SNAPSHOT_TIMES = np.linspace(0, 1, 129)
 _FORMED_WHOLE = 256
-
-
-@attrs.frozen(eq=False)
-class MatrixSystem:
-    """dv/dt = (fixed + varying(t)) v on [0, 1], where u = exp(log_scale) v at the end.
-
-    The first `size` entries of v are unknowns, and each one after them carries a source. The rate
-    `shift` has been taken out of `fixed`, and is part of `log_scale`.
-    """
-
-    fixed: sp.csr_array
-    varying: Terms
-    start: NDArray
-    size: int
-    log_scale: float
-    shift: float
-
-    def path(self, times: NDArray) -> NDArray:
-        """The solution, with a column for each time."""
-        return trajectory(self.fixed, self.varying, self.start, times)
-
-    @functools.cached_property
-    def end(self) -> NDArray:
-        """The unknowns at the final time."""
-        whole = self.path(np.ones(1))[:, 0] if self.varying else propagate(self.fixed, self.start)
-        return whole[: self.size]
-
-    def reduced(self, tolerance: float) -> "MatrixSystem":
-        """Its projection onto the directions in which the unknowns move by over `tolerance`."""
-        vectors, sizes, _ = np.linalg.svd(
-            self.path(SNAPSHOT_TIMES)[: self.size], full_matrices=False
-        )
-        kept = vectors[:, : max(1, int(np.sum(sizes > tolerance)))]
-        basis = scipy.linalg.block_diag(kept, np.eye(len(self.start) - self.size))
-
-        def project(matrix: sp.csr_array) -> sp.csr_array:
-            return sp.csr_array(basis.conj().T @ (matrix @ basis))
-
-        varying = [(function, project(matrix)) for function, matrix in self.varying]
-        start = basis.conj().T @ self.start
-        return MatrixSystem(
-            project(self.fixed), varying, start, kept.shape[1], self.log_scale, self.shift
-        )
 
 
 def strength(source: Source, time: float) -> float:
     """The most that a source can add to the solution's norm, growth aside."""
-    peak = np.abs(source.coefficient.samples).max() if source.coefficient else 1.0
-    return float(abs(source.weight) * peak * (time * source.vector.norm))
+    mean = source.coefficient.mean_size if source.coefficient else 1.0
+    return float(abs(source.weight) * mean * (time * source.vector.norm))
 
 
 def _matrix(operator: Operator, time: float) -> sp.csr_array:
@@ -117,11 +74,11 @@ def whole_system(model: Model) -> MatrixSystem:
 
 def _axis_systems(model: Model, vector: Vector) -> list[MatrixSystem] | None:
     """One system for each axis, if the operator is a Kronecker sum and the vector a product."""
-    splits = [by_axis(part) for part in (model.fixed, *(part for _, part in model.varying))]
+    splits = [by_axis(part) or [] for part in (model.fixed, *(part for _, part in model.varying))]
     is_product = vector.axes == tuple((n,) for n in model.axes)
     if len(model.axes) == 1 or model.n_hidden_axes or not (is_product and all(splits)):
         return None
-    if any(len(split) != len(model.axes) for split in splits):  # type: ignore[arg-type]
+    if any(len(split) != len(model.axes) for split in splits):
         return None
     systems = []
     for start, (fixed, *parts) in zip(
@@ -182,11 +139,11 @@ def log_solution_norm(model: Model) -> tuple[float, str]:
     """The logarithm of the 2-norm of u(T), and how it was found."""
     if math.prod(model.axes) > _FORMED_WHOLE and not (model.sources and model.coefficients):
         vectors = [model.initial, *(source.vector for source in model.sources)]
-        systems = [_axis_systems(model, vector) for vector in vectors]
+        systems = [_axis_systems(model, vector) or [] for vector in vectors]
         if all(systems) and model.sources:
-            return _log(_forced_separable_norm(model, systems)), "computed axis by axis"  # type: ignore[arg-type]
+            return _log(_forced_separable_norm(model, systems)), "computed axis by axis"
         if all(systems):
-            logs = (s.log_scale + _log(_norm(s.end)) for s in systems[0])  # type: ignore[union-attr]
+            logs = (s.log_scale + _log(_norm(s.end)) for s in systems[0])
             return math.log(model.initial.norm) + sum(logs), "computed axis by axis"
     return solution(model)[1], "computed from the full solution"
 
@@ -222,4 +179,7 @@ def tractable_system(model: Model, tolerance: float) -> MatrixSystem:
     ]
     shift = sum(system.shift for system in axes)
     scale = math.log(model.initial.norm) + shift
-    return MatrixSystem(on_all_axes(lambda s: s.fixed), varying, start, len(start), scale, shift)
+    ends = [_norm(system.end) + system.defect for system in axes]
+    defect = math.prod(ends) * sum(s.defect / (end or 1) for s, end in zip(axes, ends, strict=True))
+    fixed = on_all_axes(lambda s: s.fixed)
+    return MatrixSystem(fixed, varying, start, len(start), scale, shift, defect)

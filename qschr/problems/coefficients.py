@@ -1,6 +1,9 @@
 """Scalar functions of time."""
 
+import contextlib
 import functools
+import itertools
+import warnings
 from collections.abc import Callable, Iterable
 from typing import Any
 
@@ -12,6 +15,9 @@ from numpy.typing import NDArray
 
 from qschr.errors import InputError
 from qschr.expression import Expression, parse
+from qschr.expression.pieces import Piece, largest_size, point_above, smooth_pieces
+from qschr.problems.functions import from_sympy
+from qschr.problems.jumps import MAX_PIECES, Gap, Span, merged, sampled_jumps, spans_between
 
 N_STRETCHES = 64
 """The classical solver chooses its longest step anew on each of this many stretches of the time."""
@@ -44,11 +50,15 @@ class TimeDependent:
 
 @attrs.frozen(eq=False)
 class Coefficient:
-    """A function on [0, time], under the name by which errors refer to it."""
+    """A function on [0, time], under the name by which errors refer to it.
+
+    With a `span` it is one piece of that function, stretched to the whole and never cut again.
+    """
 
     source: Expression | sympy.Expr | Callable[[float], complex]
     name: str
     time: float
+    span: Span | None = None
 
     def _evaluate(self, times: NDArray[np.float64]) -> Any:
         if isinstance(self.source, Expression):
@@ -59,7 +69,8 @@ class Coefficient:
 
     def __call__(self, fractions: NDArray[np.float64]) -> NDArray:
         """The values at these fractions of the time."""
-        times = np.clip(fractions, 0, 1) * self.time
+        start, end, first, last = self.span or Span()
+        times = np.clip(start + (end - start) * fractions, first, last) * self.time
         try:
             with np.errstate(all="ignore"):
                 values = np.broadcast_to(np.asarray(self._evaluate(times), complex), times.shape)
@@ -89,7 +100,8 @@ class Coefficient:
             sizes = np.abs(self(nearby))
             peak, step = nearby[sizes.argmax()], step / 16
         if sizes.max() > _POLE * np.abs(values).max() > 0:
-            raise self._not_finite(peak * self.time)
+            start, end, *_ = self.span or Span()
+            raise self._not_finite((start + (end - start) * peak) * self.time)
         return values
 
     @functools.cached_property
@@ -106,13 +118,111 @@ class Coefficient:
             steps[misfit <= 1e-10 * np.abs(self.samples).max()] = enough
         return steps
 
+    @functools.cached_property
+    def _formulas(self) -> list[Piece] | None:
+        """An expression's pieces, which are found without sampling."""
+        if not isinstance(self.source, Expression):
+            return None
+        return smooth_pieces(self.source, 0.0, self.time, MAX_PIECES)
+
+    @functools.cached_property
+    def gaps(self) -> list[Gap]:
+        """Where it jumps or, if it is an expression, changes its formula."""
+        if self.span or not self.time:
+            return []
+        if self._formulas is None:
+            return sampled_jumps(self, self.samples)
+        edges = [0.0, *(edge / self.time for piece in self._formulas for edge in piece[:2]), 1.0]
+        return [gap for gap in zip(edges[::2], edges[1::2], strict=True) if gap[0] < gap[1]]
+
+    def _formula_within(self, span: Span) -> Expression | None:
+        middle = (span.first + span.last) / 2 * self.time
+        holding = (piece for piece in self._formulas or () if piece.low <= middle <= piece.high)
+        return next((piece.formula for piece in holding), None)
+
+    def within(self, span: Span) -> "Coefficient | complex":
+        """Its value in a span without jumps if that is constant, and otherwise its piece."""
+        if span not in self._pieces:
+            self._pieces[span] = self._piece(span)
+        return self._pieces[span]
+
+    @functools.cached_property
+    def _pieces(self) -> dict[Span, "Coefficient | complex"]:
+        return {}
+
+    def _piece(self, span: Span) -> "Coefficient | complex":
+        formula = self._formula_within(span)
+        piece = Coefficient(formula or self.source, self.name, self.time, span)
+        # Points off the grid tell a constant from a wave that the grid happens to alias.
+        values = piece(np.sqrt(np.linspace(0.01, 0.99, 61)))
+        if formula and not formula.variables:
+            return values[0].item()
+        inside = slice(*(int(edge * (_SAMPLES - 1)) + 1 for edge in (span.first, span.last)))
+        values = np.append(values, piece.samples if formula else self.samples[inside])
+        is_flat = np.abs(values - values[0]).max() <= 2.0**-50 * abs(values[0])
+        if formula:
+            self._refuse_unseen_peak(formula, span, values[0] * is_flat, values)
+        return values[0].item() if is_flat else piece
+
+    def _refuse_unseen_peak(self, formula: Expression, span: Span, base: complex, seen: NDArray) -> None:
+        level = 3 * np.abs(seen - base).max() + 1e-12 * abs(base) + 1e-300
+        limits = span.first * self.time, span.last * self.time
+        if (time := point_above(formula.minus(base), *limits, level)) is not None:
+            raise InputError(
+                f"The coefficient {self.name} has a peak at t = {time:.6g} that is too narrow for "
+                "any clock. Write it as a square pulse of the same area, with heaviside."
+            )
+
+    @functools.cached_property
+    def pieces(self) -> list[tuple[Span, "Coefficient | complex"]]:
+        """It, between its own jumps."""
+        return [(span, self.within(span)) for span in spans_between(self.gaps)]
+
+    @functools.cached_property
+    def values(self) -> NDArray:
+        """Values from every piece, however short, among which are nearly its extremes."""
+        parts = (p.samples if isinstance(p, Coefficient) else [p] for _, p in self.pieces)
+        return np.concatenate(list(parts))
+
     @property
     def constant(self) -> complex | None:
         """Its value, if that never changes by more than rounding."""
-        # Points off the grid tell a constant from a wave that the grid happens to alias.
-        values = np.append(self.samples, self(np.sqrt(np.linspace(0.01, 0.99, 61))))
-        is_flat = np.abs(values - values[0]).max() <= 2.0**-50 * abs(values[0])
-        return values[0].item() if is_flat else None
+        ((_, first), *others) = self.pieces
+        return None if others or isinstance(first, Coefficient) else first
+
+    @property
+    def mean_size(self) -> float:
+        """The mean of its absolute value."""
+        sizes = (np.abs(p.samples if isinstance(p, Coefficient) else p) for _, p in self.pieces)
+        lengths = (float(span.length) for span, _ in self.pieces)
+        return float(sum(np.mean(size) * n for size, n in zip(sizes, lengths, strict=True)))
+
+    @property
+    def gap_error(self) -> float:
+        """Bound on the mean distance of its pieces from it, as a jump's time is rounded."""
+        total, peak = 0.0, float(np.abs(self.values).max())
+        for low, high in merged(self.gaps):
+            size = peak
+            if isinstance(self.source, Expression):
+                size = largest_size(self.source, low * self.time, high * self.time)
+            total += 4 * (high - low) * (max(size, peak) if size < np.inf else peak)
+        return total
+
+    @property
+    def assumptions(self) -> list[str]:
+        """That it is what its samples show, unless it is constant pieces by its very formula."""
+        formulas = self._formulas
+        if not self.time or (formulas and not any(piece.formula.variables for piece in formulas)):
+            return []
+        return [
+            f"The coefficient {self.name} is as its samples show, which lie at most "
+            f"T/{_SAMPLES - 1:,} apart."
+        ]
+
+
+def common_spans(coefficients: Iterable[Coefficient]) -> list[Span]:
+    """The pieces of time in which none of them jumps."""
+    return spans_between(itertools.chain.from_iterable(f.gaps for f in coefficients))
 
 
 @functools.lru_cache(maxsize=256)
@@ -122,21 +232,38 @@ def _lambdified(expression: sympy.Expr) -> Callable[[NDArray], Any]:
 
 
 def as_coefficient(function: object, owner: str, time: float) -> Coefficient | object:
-    """A `Coefficient` if the function varies on [0, time], and otherwise its value."""
+    """A `Coefficient` if it is a function, and otherwise the number that it should be."""
     if isinstance(function, Coefficient):
         return function
     if isinstance(function, str):
         function = parse(function, ["t"])
+    label = getattr(function, "__name__", None) or str(function)
+    if isinstance(function, sympy.Lambda) and len(function.variables) == 1:
+        function = function(sympy.Symbol("t"))
     if isinstance(function, sympy.Expr):
-        if len(function.free_symbols) > 1 or {str(s) for s in function.free_symbols} & {*"xyz"}:
-            raise InputError(
-                f"The coefficient {function} of {owner} may have one symbol, the time t."
-            )
         if not function.free_symbols:
             return function
+        function = _in_time(function, owner)
     elif not (isinstance(function, Expression) or callable(function)):
         return function
-    label = getattr(function, "__name__", None) or str(function)
     coefficient = Coefficient(function, f"'{label}' in {owner}", time)
-    value = coefficient.constant
-    return coefficient if value is None else value
+    is_plain = coefficient.constant is not None and not coefficient.assumptions
+    return coefficient.constant if is_plain else coefficient
+
+
+def _in_time(function: sympy.Expr, owner: str) -> Expression | sympy.Expr:
+    """A sympy function of one symbol, as an `Expression` where that is possible."""
+    names = sorted(map(str, function.free_symbols))
+    if len(names) > 1 or names[0] in ("x", "y", "z"):
+        raise InputError(
+            f"The coefficient {function} of {owner} may have one symbol, the time t, but has "
+            f"{', '.join(names)}. Put a number in the place of each other."
+        )
+    if names[0].lower() not in ("t", "time"):
+        warnings.warn(f"The symbol {names[0]} in {owner} is taken to be the time.", stacklevel=2)
+    with contextlib.suppress(InputError):
+        renamed = function.xreplace(dict.fromkeys(function.free_symbols, sympy.Symbol("t")))
+        # A branch of a Piecewise may have no value outside its own piece, where zero times it is NaN.
+        if not any(piece.has(sympy.Pow, sympy.log) for piece in renamed.atoms(sympy.Piecewise)):
+            return from_sympy(renamed, "t")
+    return function

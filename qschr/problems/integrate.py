@@ -28,7 +28,8 @@ Terms = list[tuple[Coefficient, sp.csr_array]]
 """A matrix as a sum of functions of time times fixed matrices."""
 
 
-def _row_sum(matrix: sp.csr_array) -> float:
+def row_sum(matrix: sp.csr_array) -> float:
+    """The largest sum of absolute values in a row, which bounds a Hermitian matrix's norm."""
     return float(abs(matrix).sum(axis=1).max())
 
 
@@ -37,15 +38,13 @@ def _by_pade(matrix: sp.csr_array, vector: NDArray, steps: int) -> NDArray:
     solvers = [splu(sp.csc_array(matrix / steps - pole * identity)) for pole in poles]
     residues = _PADE_TOP(poles) / _PADE_BOTTOM.deriv()(poles)
     for _ in range(steps):
-        vector = sum(
-            r * lu.solve(vector.astype(complex)) for r, lu in zip(residues, solvers, strict=True)
-        )  # type: ignore[assignment]
+        vector = residues @ [lu.solve(vector.astype(complex)) for lu in solvers]
     return vector
 
 
 def propagate(matrix: sp.csr_array, vector: NDArray) -> NDArray:
     """exp(matrix) @ vector, for a matrix whose Hermitian part is not far above zero."""
-    size, norm = len(vector), _row_sum(matrix)
+    size, norm = len(vector), row_sum(matrix)
     if norm > 1e12:
         raise TooLargeError("The system is too stiff to solve in double precision.")
     if size <= _MAX_DENSE:
@@ -53,7 +52,7 @@ def propagate(matrix: sp.csr_array, vector: NDArray) -> NDArray:
     work = (1 + norm) * matrix.nnz
     if work > _QUICK_WORK and is_cheap_to_factor(matrix):
         # With fewer steps than this, two runs could agree by both damping a real oscillation.
-        steps = max(4, math.ceil(_row_sum(matrix - matrix.conj().T) / 4))
+        steps = max(4, math.ceil(row_sum(matrix - matrix.conj().T) / 4))
         coarse = None
         while 20 * steps * matrix.nnz < min(work, _MAX_WORK):
             fine = _by_pade(matrix, vector, steps)
@@ -68,7 +67,7 @@ def propagate(matrix: sp.csr_array, vector: NDArray) -> NDArray:
 
 def trajectory(fixed: sp.csr_array, varying: Terms, vector: NDArray, times: NDArray) -> NDArray:
     """The solution of dv/dt = (fixed + the varying terms) v, with a column for each time."""
-    norm = _row_sum(fixed) + sum(np.abs(f.samples).max() * _row_sum(m) for f, m in varying)
+    norm = row_sum(fixed) + sum(np.abs(f.samples).max() * row_sum(m) for f, m in varying)
     pattern = functools.reduce(lambda a, b: a + abs(b[1]), varying, abs(fixed))
     is_stiff = norm > _STIFF and is_cheap_to_factor(pattern) and len(vector) <= 2**16
     if not is_stiff and (1 + norm) * (pattern.nnz + 2000) > _MAX_WORK / 4:
@@ -81,7 +80,7 @@ def trajectory(fixed: sp.csr_array, varying: Terms, vector: NDArray, times: NDAr
         return [1, *(f(np.array([t]))[0] for f, _ in varying)]
 
     def slope(t: float, v: NDArray) -> NDArray:
-        return sum(w * (m @ v) for w, m in zip(weights(t), matrices, strict=True))  # type: ignore[return-value]
+        return np.dot(weights(t), [m @ v for m in matrices])
 
     def jacobian(t: float, _: NDArray) -> object:
         return sum(complex(w) * m for w, m in zip(weights(t), matrices, strict=True))

@@ -4,7 +4,8 @@ import attrs
 
 from qschr.operators import Operator
 from qschr.operators.layout import Axes
-from qschr.problems.coefficients import Coefficient
+from qschr.problems.coefficients import Coefficient, common_spans
+from qschr.problems.jumps import Span
 from qschr.problems.vectors import Vector
 
 
@@ -25,6 +26,7 @@ class Model:
         fixed: The constant part of A.
         varying: Its other terms.
         n_hidden_axes: Leading axes of auxiliary unknowns. The solution is where their index is 0.
+        assumptions: What this form of the problem rests on without proof.
     """
 
     fixed: Operator
@@ -34,6 +36,7 @@ class Model:
     time: float
     axes: Axes
     n_hidden_axes: int = 0
+    assumptions: frozenset[str] = frozenset()
 
     @property
     def output_axes(self) -> Axes:
@@ -44,3 +47,8 @@ class Model:
     def coefficients(self) -> list[Coefficient]:
         """All that depends on time."""
         return [c for c, _ in self.varying] + [s.coefficient for s in self.sources if s.coefficient]
+
+    @property
+    def spans(self) -> list[Span]:
+        """The pieces of time between the coefficients' jumps."""
+        return common_spans(self.coefficients)

@@ -3,8 +3,10 @@
 import functools
 import math
 import operator as op
-from collections.abc import Callable
 from fractions import Fraction
+from typing import Any, Protocol
+
+import attrs
 
 import sympy
 from qualtran.bloqs.block_encoding import BlockEncoding
@@ -17,7 +19,7 @@ from qschr.operators.operator import exact_parts
 from qschr.problems.coefficients import Coefficient, TimeDependent, as_coefficient
 from qschr.problems.model import Model, Source
 from qschr.problems.vectors import Vector
-from qschr.validation import positive_number, real_number
+from qschr.validation import positive_number, real_number, refuse_symbols
 
 
 def _terms(value: object, name: str, time: float) -> list[tuple[object, object]]:
@@ -29,8 +31,9 @@ def _terms(value: object, name: str, time: float) -> list[tuple[object, object]]
         ]
     if isinstance(value, LinearOperator):
         raise InputError(f"{name} is a LinearOperator, whose entries are unknown. Give a matrix.")
-    is_symbolic = isinstance(value, sympy.MatrixBase) and value.free_symbols
-    if is_symbolic or (callable(value) and not hasattr(value, "signature")):
+    symbols = value.free_symbols if isinstance(value, sympy.MatrixBase) else set()
+    refuse_symbols([symbol for symbol in symbols if str(symbol) != "t"], name)
+    if symbols or (callable(value) and not hasattr(value, "signature")):
         raise InputError(
             f"Give a time-dependent {name} as qschr.TimeDependent([(function, value), ...]), a sum "
             "of scalar functions times fixed values."
@@ -45,41 +48,68 @@ def _operators(values: list[object]) -> list[Operator]:
     return [v if isinstance(v, Operator) else from_matrix(v, axes=axes, name="A") for v in values]
 
 
-def _sources(b: object, axes: Axes, time: float) -> tuple[Source, ...]:
-    sources = []
-    for weight, value in [] if b is None else _terms(b, "b", time):
-        vector = Vector.of(value, axes, "b")
-        if isinstance(weight, Coefficient):
-            sources.append(Source(1, weight, vector))
-        else:
-            sources.append(Source(complex(*exact_parts(weight, "A weight in b")), None, vector))
-    return tuple(source for source in sources if source.weight and source.vector.norm and time)
+def _settled(weight: object) -> object:
+    """The value of a coefficient that never changes, and otherwise what was given."""
+    is_constant = isinstance(weight, Coefficient) and weight.constant is not None
+    return weight.constant if isinstance(weight, Coefficient) and is_constant else weight
 
 
-def _model(A: object, u0: object, time: float, b: object) -> Model:
+def _source(weight: object, vector: Vector) -> Source:
+    if isinstance(weight, Coefficient):
+        return Source(int(weight.values.any()), weight, vector)
+    return Source(complex(*exact_parts(weight, "A weight in b")), None, vector)
+
+
+def make_model(A: object, u0: object, time: float, b: object) -> Model:
+    """Checks the arguments of `LinearODE`, and brings them into one form."""
     weights, values = zip(*_terms(A, "A", time), strict=True)
-    pairs = list(zip(weights, _operators(list(values)), strict=True))
-    zero = functools.reduce(op.add, (0 * part for _, part in pairs))
-    varying = tuple(
-        (w, part) for w, part in pairs if isinstance(w, Coefficient) and not part.is_zero
-    )
+    operators = _operators(list(values))
+    pairs = list(zip(map(_settled, weights), operators, strict=True))
+    zero = functools.reduce(op.add, (0 * part for part in operators))
+    varying = tuple((w, part) for w, part in pairs if isinstance(w, Coefficient) and not part.is_zero)
     constant = [part if w == 1 else part * w for w, part in pairs if not isinstance(w, Coefficient)]
     fixed = functools.reduce(op.add, constant or [zero])
-    peaks = [(1.0, fixed), *((float(abs(w.samples).max()), part) for w, part in varying)]
-    if any(
-        Fraction(peak) * Fraction(time) * (o.h1.bounds.radius + o.h2.bounds.radius) > 1e24
-        for peak, o in peaks
-    ):
+    peaks = [(1.0, fixed), *((float(abs(w.values).max()), part) for w, part in varying)]
+    if any(Fraction(peak) * Fraction(time) * o.norm_bound > 1e24 for peak, o in peaks):
         raise InputError("The norm of A times the time is above 1e24. Check the units of both.")
-    initial, sources = Vector.of(u0, zero.axes, "u0"), _sources(b, zero.axes, time)
+
+    initial, pushes = Vector.of(u0, zero.axes, "u0"), [] if b is None else _terms(b, "b", time)
+    given = [_source(_settled(w), Vector.of(value, zero.axes, "b")) for w, value in pushes]
+    sources = tuple(source for source in given if source.weight and source.vector.norm and time)
+    functions = [w for w in (*weights, *(w for w, _ in pushes)) if isinstance(w, Coefficient)]
     if not (initial.norm or sources):
         reason = "the time is 0" if b is not None and not time else "there is no source"
         raise InputError(
             f"There is nothing to evolve: u0 is zero and {reason}. Give a nonzero u0 or b."
         )
+    premises = (*functions, initial, *(source.vector for source in sources))
     return Model(
-        fixed=fixed, varying=varying, initial=initial, sources=sources, time=time, axes=zero.axes
+        fixed=fixed,
+        varying=varying,
+        initial=initial,
+        sources=sources,
+        time=time,
+        axes=zero.axes,
+        assumptions=zero.assumptions.union(*(part.assumptions for part in premises)),
     )
+
+
+class Equation(Protocol):
+    """A problem as the user stated it. It is an attrs class, so that a sweep can vary it."""
+
+    def model(self) -> Model:
+        """Checks it, and discretises it if it is a PDE."""
+
+
+@attrs.frozen(eq=False)
+class _Ode:
+    A: object
+    u0: object
+    time: object
+    b: object
+
+    def model(self) -> Model:
+        return make_model(self.A, self.u0, real_number(self.time, "The time", 0), self.b)
 
 
 class LinearODE:
@@ -109,16 +139,14 @@ class LinearODE:
         epsilon: float | None = None,
         norm_lower_bound: float | None = None,
     ) -> None:
-        time = real_number(time, "The time", 0)
+        self._state(_Ode(A, u0, time, b), epsilon, norm_lower_bound)
+
+    def _state(self, equation: Equation, epsilon: object, norm_lower_bound: object) -> None:
         self.epsilon = None if epsilon is None else positive_number(epsilon, "epsilon", 1)
-        self.norm_lower_bound = norm_lower_bound
+        self.norm_lower_bound = None
         if norm_lower_bound is not None:
             self.norm_lower_bound = positive_number(norm_lower_bound, "norm_lower_bound")
-        self._model = _model(A, u0, time, b)
-        self._recipe: tuple[Callable[..., LinearODE], dict[str, object]] = (
-            LinearODE,
-            {"A": A, "u0": u0, "time": time, "b": b, "epsilon": epsilon},
-        )
+        self._equation, self._model = equation, equation.model()
 
     @property
     def time(self) -> float:
@@ -139,6 +167,13 @@ class LinearODE:
         return f"<LinearODE with {self.size} unknowns on [0, {self.time:g}]>"
 
 
+def problem_of(equation: Equation, epsilon: object, norm_lower_bound: object) -> LinearODE:
+    """The problem that any kind of equation poses."""
+    problem = LinearODE.__new__(LinearODE)
+    problem._state(equation, epsilon, norm_lower_bound)
+    return problem
+
+
 def model_of(problem: LinearODE) -> Model:
     """A problem's inner form, which is no part of the public interface."""
     if not isinstance(problem, LinearODE):
@@ -151,9 +186,9 @@ def model_of(problem: LinearODE) -> Model:
 def remade(problem: LinearODE, **changes: object) -> LinearODE:
     """The problem with another time or grid. It loses its lower bound on the norm."""
     model_of(problem)
-    make, arguments = problem._recipe
+    equation: Any = problem._equation
     if "points" in changes:
-        if "points" not in arguments:
+        if not hasattr(equation, "points"):
             raise InputError("Only a PDE has a number of points to vary.")
         changes["points"] = [changes["points"]] * len(problem.axes)
-    return make(**{**arguments, "norm_lower_bound": None, **changes}) if changes else problem
+    return problem_of(attrs.evolve(equation, **changes), problem.epsilon, None) if changes else problem

@@ -15,26 +15,21 @@ from qualtran import Bloq
 
 from bloqs import PrepareState
 from bloqs.core.base import GateBloq, tally
-from bloqs.foreign.imported import adopt
-from bloqs.initial_state import PrepareProduct
+from bloqs.initial_state import PrepareProduct, state_bitsize
+from qschr.circuits.compile import as_gates
+from qschr.statevector import audit
 from qschr.errors import InputError, TooLargeError
 from qschr.operators.layout import Axes, canonical, positions, total_bits
 from qschr.statevector.engine import state_vector
 from qschr.validation import finite_array
 
 MAX_VECTOR_BITS = 22
-_MAX_SIMULATED_BITS = 16
 
 
 def _factor(value: object) -> NDArray | GateBloq:
     if not isinstance(value, Bloq):
         return finite_array(value, "A factor of a separable vector").ravel()
-    try:
-        bloq = adopt(value)
-        tally(bloq, exact=False)
-    except ValueError as error:
-        raise InputError(f"Cannot prepare a state with {value}: {error}") from error
-    return bloq
+    return as_gates(value, f"prepare a state with {type(value).__name__}")
 
 
 def _factors(values: Iterable[object]) -> tuple[NDArray | GateBloq, ...]:
@@ -42,13 +37,13 @@ def _factors(values: Iterable[object]) -> tuple[NDArray | GateBloq, ...]:
 
 
 def _length(factor: NDArray | GateBloq) -> int:
-    return 2 ** factor.signature.n_qubits() if isinstance(factor, GateBloq) else len(factor)
+    return 2 ** state_bitsize(factor) if isinstance(factor, GateBloq) else len(factor)
 
 
 def _values(factor: NDArray | GateBloq) -> NDArray:
     if not isinstance(factor, GateBloq):
         return factor
-    if factor.signature.n_qubits() > _MAX_SIMULATED_BITS or tally(factor, exact=False).oracles:
+    if not audit.can_simulate(factor):
         raise TooLargeError(f"The state that {factor} prepares cannot be computed classically.")
     return state_vector(factor, progress=False).ravel()
 
@@ -80,6 +75,7 @@ class Vector:
 
     product: Separable
     axes: tuple[Axes, ...]
+    assumptions: tuple[str, ...] = ()
 
     @classmethod
     def of(cls, value: object, axes: Axes, name: str) -> "Vector":
@@ -108,10 +104,14 @@ class Vector:
                 f"The norm of {name} is {vector.norm:.2g}, too near the end of double "
                 "precision. Change its units."
             )
+        bloqs = [factor for factor in vector.product.factors if isinstance(factor, GateBloq)]
+        assumptions = [sentence for bloq in bloqs for sentence in audit.check_state(bloq)]
         if math.prod(axes) < 2 ** total_bits(axes):
-            with contextlib.suppress(TooLargeError):
+            try:
                 vector.unit_factors()  # It refuses a Bloq that puts amplitude in the padding.
-        return vector
+            except TooLargeError:
+                assumptions.append(f"The Bloq for {name} puts no amplitude outside the grid.")
+        return attrs.evolve(vector, assumptions=tuple(assumptions))
 
     @property
     def norm(self) -> float:
@@ -125,7 +125,8 @@ class Vector:
             values = _values(factor)
             if isinstance(factor, GateBloq):
                 values = values[positions(axes)]
-                if np.linalg.norm(values) < 1 - 1e-9:
+                outside = math.sqrt(max(0.0, 1 - np.linalg.norm(values) ** 2))
+                if outside > 1e-7 + 2 * tally(factor, exact=False).error:
                     raise InputError(f"{factor} puts amplitude outside the grid of {axes} points.")
             arrays.append(values / (scipy.linalg.norm(values) or 1))
         return arrays

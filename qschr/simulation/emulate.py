@@ -4,6 +4,7 @@ It takes the plan's grid and profile but no gates. So it shows the profile's and
 at precisions and sizes beyond Cirq, and says nothing about the polynomial or the synthesis.
 """
 
+import itertools
 import math
 from collections.abc import Callable
 
@@ -19,7 +20,7 @@ from bloqs.qsp.polynomial import bessel_degree
 from qschr.errors import InputError, TooLargeError
 from qschr.operators.layout import positions
 from qschr.planning.rounds import Amplification
-from qschr.planning.system import System
+from qschr.planning.system import Generator, System
 from qschr.progress import track
 from qschr.simulation.simulate import Simulation, compare
 from qschr.solver import Solver, system_of
@@ -30,40 +31,43 @@ _MAX_MODES = 2**22
 _MAX_EIGEN_SIZE = 4096
 _CHUNK = 2**19
 
-_Evolver = Callable[[NDArray[np.float64]], NDArray[np.complex128]]
-"""Takes modes mu to the rows exp(-i (mu H1 - H2)) v, in some basis."""
+_Evolver = Callable[[NDArray[np.float64], NDArray], NDArray[np.complex128]]
+"""Takes modes mu and rows v, one for each or one for all, to the rows exp(-i (mu H1 - H2)) v."""
 
 
-def _in_common_basis(
-    h1: sp.csr_array, h2: sp.csr_array, start: NDArray
-) -> tuple[_Evolver, NDArray] | None:
+def _in_common_basis(h1: sp.csr_array, h2: sp.csr_array) -> tuple[_Evolver, NDArray] | None:
+    """For matrices that commute. Its result is in their common basis, which is returned too."""
     sizes = [abs(h).max() or 1.0 for h in (h1, h2)]
-    if len(start) > _MAX_EIGEN_SIZE or abs(h1 @ h2 - h2 @ h1).max() > 1e-14 * math.prod(sizes):
+    if h1.shape[0] > _MAX_EIGEN_SIZE or abs(h1 @ h2 - h2 @ h1).max() > 1e-14 * math.prod(sizes):
         return None
     basis = np.linalg.eigh((h1 / sizes[0] + math.sqrt(0.37) * h2 / sizes[1]).toarray())[1]
     first, second = (np.einsum("ij,ij->j", basis.conj(), h @ basis).real for h in (h1, h2))
     if abs(h1 @ basis - basis * first).max() > 1e-13 * sizes[0]:
         return None
-    parts = np.exp(1j * second) * (basis.conj().T @ start)
-    return (lambda modes: np.exp(-1j * np.outer(modes, first)) * parts), basis
+
+    def evolve(modes: NDArray[np.float64], rows: NDArray) -> NDArray[np.complex128]:
+        return np.exp(-1j * np.outer(modes, first)) * (np.exp(1j * second) * (rows @ basis.conj()))
+
+    return evolve, basis
 
 
-def _by_eigenvalues(h1: sp.csr_array, h2: sp.csr_array, start: NDArray) -> _Evolver:
+def _by_eigenvalues(h1: sp.csr_array, h2: sp.csr_array) -> _Evolver:
     first, second = h1.toarray(), h2.toarray()
 
-    def evolve(modes: NDArray[np.float64]) -> NDArray[np.complex128]:
+    def evolve(modes: NDArray[np.float64], rows: NDArray) -> NDArray[np.complex128]:
         pairs = (np.linalg.eigh(mu * first - second) for mu in modes)
-        return np.array([v @ (np.exp(-1j * e) * (v.conj().T @ start)) for e, v in pairs])
+        starts = zip(pairs, itertools.cycle(rows))
+        return np.array([v @ (np.exp(-1j * e) * (v.conj().T @ row)) for (e, v), row in starts])
 
     return evolve
 
 
-def _by_chebyshev(h1: sp.csr_array, h2: sp.csr_array, start: NDArray, norm: float) -> _Evolver:
+def _by_chebyshev(h1: sp.csr_array, h2: sp.csr_array, norm: float) -> _Evolver:
     orders = np.arange(bessel_degree(norm, 1e-15) + 1)
     series = 2 * np.array([1, -1j, -1, 1j])[orders % 4] * jv(orders, norm)
 
-    def evolve(modes: NDArray[np.float64]) -> NDArray[np.complex128]:
-        before = np.outer(start, np.ones(len(modes))).astype(complex)
+    def evolve(modes: NDArray[np.float64], rows: NDArray) -> NDArray[np.complex128]:
+        before = np.ascontiguousarray(rows.T * np.ones(len(modes), complex))
         now = ((h1 @ before) * modes - h2 @ before) / norm
         total = series[0] / 2 * before + series[1] * now
         for weight in series[2:]:
@@ -83,40 +87,60 @@ def _turned(system: System, rows: NDArray, *, back: bool = False) -> NDArray:
     return rows @ (matrix.conj() if back else matrix.T)
 
 
-def _evolver(
-    system: System, fraction: float, mu_max: float, n_modes: int
-) -> tuple[_Evolver, NDArray | None]:
-    """The cheapest way to evolve each mode on the unpadded unknowns, and the basis it uses."""
+def _start(system: System) -> NDArray:
+    """v(0) on the unpadded unknowns, as one row."""
     enlarged, clock = system.enlarged, system.clock
-    blocks = np.zeros(enlarged.fixed.size, complex).reshape(-1, math.prod(enlarged.model.axes))
+    blocks = np.zeros(enlarged.axes, complex).reshape(-1, math.prod(enlarged.model.axes))
     for row, amplitude, vector in zip(blocks, enlarged.amplitudes, enlarged.vectors, strict=False):
         row += amplitude / enlarged.initial_norm * vector.unit_array() if vector else 0
-    start, axes = _turned(system, blocks).ravel(), enlarged.fixed.axes
-    if clock:
-        pulse = clock_pulse(clock.bitsize, 0, clock.width)
-        start, axes = np.kron(pulse, start), (len(pulse), *axes)
-    kept = positions(axes)
-    shifted = system.h1._replace(identity=system.h1.identity - system.bounds.high)
-    h1, h2 = (
-        fraction * part.matrix(system.bitsize)[kept][:, kept] for part in (shifted, system.h2)
-    )
-    norm = 1 + mu_max * abs(h1).sum(axis=1).max() + abs(h2).sum(axis=1).max()
-    common = _in_common_basis(h1, h2, start)
+    pulse = clock_pulse(clock.bitsize, 0, clock.width) if clock else 1
+    return np.kron(pulse, _turned(system, blocks).ravel())[None]
+
+
+def _evolver(
+    system: System, generator: Generator, share: float, modes: NDArray
+) -> tuple[_Evolver, NDArray | None]:
+    """The cheapest way through a share of one piece of time, and the basis that its result is in."""
+    kept = positions((*([2**system.clock.bitsize] if system.clock else []), *system.enlarged.axes))
+    shifted = attrs.evolve(generator.h1, identity=generator.h1.identity - generator.bounds.high)
+    h1, h2 = (share * p.matrix(system.bitsize)[kept][:, kept] for p in (shifted, generator.h2))
+    norm = 1 + np.abs(modes).max() * abs(h1).sum(axis=1).max() + abs(h2).sum(axis=1).max()
+    common, size = _in_common_basis(h1, h2), len(kept)
     works = (
-        30 * len(start) if common else math.inf,
-        2 * len(start) ** 3,
-        4 * (norm + 20) * (h1.nnz + h2.nnz + 4 * len(start)),
+        (30 + size * (len(system.generators) > 1)) * size if common else math.inf,
+        2 * size**3,
+        4 * (norm + 20) * (h1.nnz + h2.nnz + 4 * size),
     )
-    if min(works) * n_modes > _MAX_WORK:
+    if (work := min(works) * len(modes)) > _MAX_WORK:
         raise TooLargeError(
-            f"Emulating {n_modes} modes of {len(start)} unknowns would take about "
-            f"{min(works) * n_modes:.0e} operations, and the limit is {_MAX_WORK:.0e}."
+            f"Emulating {len(modes)} modes of {size} unknowns would take about {work:.0e} "
+            f"operations, and the limit is {_MAX_WORK:.0e}."
         )
     if common:
         return common
-    if works[1] < works[2]:
-        return _by_eigenvalues(h1, h2, start), None
-    return _by_chebyshev(h1, h2, start, norm), None
+    return _by_eigenvalues(h1, h2) if works[1] < works[2] else _by_chebyshev(h1, h2, norm), None
+
+
+def _shares(system: System, fraction: float) -> list[tuple[Generator, float]]:
+    """The pieces that have begun by this fraction of the time, and how much of each has passed."""
+    begun = (g for g in system.generators if g.span.start < fraction or not g.span.start)
+    return [(g, min(1.0, (fraction - g.span.start) / float(g.span.length))) for g in begun]
+
+
+def _evolution(
+    system: System, fraction: float, modes: NDArray
+) -> tuple[Callable[[NDArray], NDArray], NDArray | None]:
+    """What takes some of the modes to their rows at this fraction of the time, and their basis."""
+    evolvers = [_evolver(system, *pair, modes) for pair in _shares(system, fraction)]
+    start = _start(system)
+
+    def evolve(some: NDArray) -> NDArray:
+        rows, basis = start, None
+        for evolver, next_basis in evolvers:
+            rows, basis = evolver(some, rows if basis is None else rows @ basis.T), next_basis
+        return rows
+
+    return evolve, evolvers[-1][1]
 
 
 def _modes(solver: Solver) -> tuple[NDArray[np.float64], NDArray, NDArray]:
@@ -169,11 +193,12 @@ class Emulation(Simulation):
             raise TooLargeError(
                 f"w(t, p) would have {len(mu) * 2**system.bitsize} entries, above 2^25."
             )
-        evolve, basis = _evolver(system, fraction, solver.plan.mu_max, len(mu))
+        evolve, basis = _evolution(system, fraction, mu)
         rows = evolve(mu) if basis is None else evolve(mu) @ basis.T
         w = np.fft.ifft(psi[:, None] * _unknowns(solver, rows), axis=0, norm="ortho")
         scale = kernel.alpha * np.linalg.norm(kernel.grid.window) * solver.plan.initial_norm
-        scale *= math.exp(fraction * system.log_growth - kernel.p_star)
+        growth = sum(share * float(g.bounds.high) for g, share in _shares(system, fraction))
+        scale *= math.exp(growth + system.taken_out - kernel.p_star)
         return kernel.grid.start + kernel.grid.spacing * np.arange(len(mu)), scale * w
 
 
@@ -186,7 +211,7 @@ def emulate(solver: Solver, *, progress: bool = True) -> Emulation:
             f"{system.bitsize} qubits or holds an Oracle."
         )
     mu, _, weights = _modes(solver)
-    evolve, basis = _evolver(system, 1.0, plan.mu_max, len(mu))
+    evolve, basis = _evolution(system, 1.0, mu)
     step = max(1, _CHUNK >> system.bitsize)
     starts = range(0, len(mu), step)
     chunks = track(starts, "Emulating", len(starts), show=progress)

@@ -7,13 +7,14 @@ from typing import Literal
 import cirq
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
-from qualtran import Bloq
+import attrs
+from qualtran import Bloq, Signature
 
-from bloqs.core.base import GateBloq
-from bloqs.core.builder import register_wires
+from bloqs.core.base import GateBloq, tally
+from bloqs.core.builder import Circuit, register_wires
 from bloqs.core.netlist import Netlist, on
 from bloqs.encodings.base import GateBlockEncoding
-from bloqs.foreign.imported import adopt
+from qschr.circuits.compile import as_gates
 from qschr.circuits.flatten import pieces, prepare_to_flatten, width
 from qschr.errors import InputError, TooLargeError
 from qschr.export.circuit import MAX_CIRQ_GATES, cirq_operations
@@ -25,6 +26,8 @@ from qschr.statevector.schedule import Window, schedule
 Method = Literal["fused", "gates"]
 
 MAX_QUBITS = 26
+MAX_READ_BITS = 8
+_MAX_READ_WIDTH = 22
 _MAX_FUSED_GATES = 10**9
 _BYTES_PER_AMPLITUDE = 96  # Cirq's two buffers, our copies, and the largest windows.
 
@@ -125,28 +128,61 @@ def state_vector(
     >>> state_vector(PrepareState([3, 4])).real.round(6)
     array([0.6, 0.8])
     """
-    gates = adopt(bloq)
+    gates = as_gates(bloq)
     start = None
     if initial is not None:
-        start, size = np.asarray(initial, complex), 2 ** gates.signature.n_qubits()
+        size = 2 ** (gates.signature.n_qubits() - gates.helper_bitsize)
+        start = np.asarray(initial, complex)
         if start.size != size or not abs(np.linalg.norm(start) - 1) < 1e-8:
             raise InputError(f"The initial state must be a unit vector with {size} entries.")
+        _check_size(gates.signature.n_qubits(), max_qubits)
+        start = np.outer(start, np.eye(1, 2**gates.helper_bitsize))
         start = start.reshape([2 ** reg.total_bits() for reg in gates.signature])
     whole = (on(gates, range(gates.signature.n_qubits())),)
     (state,) = evolve(
         gates, [whole], start, method=method, max_qubits=max_qubits, progress=progress
     )
-    return state.copy()
+    return _with_helpers_at_zero(gates, state) if gates.helper_bitsize else state.copy()
 
 
-@functools.lru_cache(maxsize=16)
+def _with_helpers_at_zero(bloq: GateBloq, state: NDArray) -> NDArray[np.complex128]:
+    lost = float(np.linalg.norm(state[..., 1:]))
+    if lost > 1e-9 + tally(bloq, exact=False).error:
+        raise InputError(
+            f"{bloq} leaves qubits that it frees or post-selects nonzero, with probability "
+            f"{lost**2:.3g}. Return them to zero, or make them a register."
+        )
+    return state[..., 0].copy()
+
+
+@attrs.frozen(cache_hash=True)
+class _Beside(GateBloq):
+    """A Bloq beside idle qubits, whose value numbers the state that it runs on."""
+
+    inner: GateBloq
+    index_bitsize: int
+
+    @property
+    def signature(self) -> Signature:
+        return Signature.build(inner=self.inner.signature.n_qubits(), index=self.index_bitsize)
+
+    def circuit(self, c: Circuit) -> None:
+        c.add(self.inner, c["inner"])
+
+
+@functools.lru_cache(maxsize=2)
+def columns_of(encoding: GateBlockEncoding) -> NDArray[np.complex128]:
+    """What a small encoding's gates make of each basis state, by (system, ancilla, that state)."""
+    bits, size = encoding.system_bitsize, 2**encoding.system_bitsize
+    is_large = bits > MAX_READ_BITS or encoding.signature.n_qubits() + bits > _MAX_READ_WIDTH
+    if is_large or tally(encoding, exact=False).oracles:
+        raise TooLargeError(f"{encoding} is too large to read its matrix off its gates.")
+    start = np.zeros((size, 2**encoding.ancilla_bitsize, size))
+    start[:, 0] = np.eye(size) / np.sqrt(size)
+    end = state_vector(_Beside(encoding, bits), start, progress=False)
+    return end.reshape(start.shape) * np.sqrt(size)
+
+
 def block_of(encoding: GateBlockEncoding) -> NDArray[np.complex128]:
     """The matrix that a small block-encoding's gates give, alpha included."""
-    size, width = 2**encoding.system_bitsize, encoding.signature.n_qubits()
-    if encoding.system_bitsize > 6 or width + encoding.system_bitsize > 22:
-        raise TooLargeError(f"{encoding} is too large to read its matrix off its gates.")
-    columns = [
-        state_vector(encoding, np.eye(1, 2**width, k << encoding.ancilla_bitsize), progress=False)
-        for k in range(size)
-    ]
-    return np.reshape(columns, (size, size, -1))[:, :, 0].T * complex(encoding.alpha)
+    return columns_of(encoding)[:, 0] * complex(encoding.alpha)

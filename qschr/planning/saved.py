@@ -1,0 +1,129 @@
+"""A plan's choices as JSON values, and the very same circuit from them, without any search."""
+
+import math
+import numbers
+import zlib
+from collections.abc import Iterator, Mapping
+from fractions import Fraction
+from typing import Any
+
+import attrs
+import numpy as np
+from numpy.typing import NDArray
+
+from bloqs import AmplitudeAmplification
+from bloqs.core.table import Table
+from qschr.errors import InputError
+from qschr.planning.assemble import Sequence
+from qschr.planning.certify import certify, draft
+from qschr.planning.clock import MAX_CLOCK_BITS, Clock
+from qschr.planning.plan import Overrides, Plan
+from qschr.planning.rounds import Amplification
+from qschr.planning.system import System
+from qschr.planning.task import make_task
+from qschr.problems.model import Model
+from qschr.profiles.bound import Grid, error_bound
+from qschr.profiles.search import Kernel
+from qschr.validation import finite_array, positive_number, real_number, whole_number
+
+_PLAIN = ("epsilon", "profile", "precision", "by_comparison", "max_temporaries", "source_scale")
+
+
+def _numbers(value: object) -> Iterator[NDArray]:
+    if isinstance(value, Table | np.ndarray):
+        array = np.ravel(value.array if isinstance(value, Table) else value)
+        yield np.concatenate([array.real, array.imag]) if array.dtype.kind in "biufc" else np.zeros(0)
+    elif isinstance(value, numbers.Complex):
+        yield np.array([complex(value).real, complex(value).imag])
+    elif isinstance(value, str):
+        yield np.array([zlib.crc32(value.encode()) / 2**32])
+    elif isinstance(value, tuple):
+        for item in value:
+            yield from _numbers(item)
+    elif attrs.has(type(value)):
+        fields = attrs.asdict(value, recurse=False, filter=lambda a, _: a.name != "model_error")
+        yield from _numbers((type(value).__name__, *fields.values()))
+
+
+def checksum(circuit: AmplitudeAmplification) -> float:
+    """A number that depends on every parameter of the circuit, but hardly on rounding noise."""
+    values = np.arctan(np.concatenate(list(_numbers(circuit))))
+    return math.fsum((values * np.sin(1 + np.arange(len(values)) ** 2 % 9973)).tolist())
+
+
+def to_choices(plan: Plan, circuit: AmplitudeAmplification) -> dict[str, Any]:
+    """All that a search decided."""
+    kernel = None
+    if plan.kernel:
+        samples = plan.kernel.samples.array
+        kernel = {
+            **attrs.asdict(plan.kernel.grid),
+            "mu_max": str(plan.kernel.grid.mu_max),
+            "shape": plan.kernel.shape,
+            "p_star": plan.kernel.p_star,
+            "samples": samples.real.tolist(),
+            "imaginary_samples": samples.imag.tolist() if np.iscomplexobj(samples) else None,
+            "error": plan.kernel.error,
+        }
+    return {
+        **{name: getattr(plan, name) for name in _PLAIN},
+        "kernel": kernel,
+        "clock": attrs.asdict(plan.clock) if plan.clock else None,
+        "pieces": [attrs.asdict(piece) for piece in plan.pieces],
+        "rounds": plan.rounds,
+        "fixed_point_phases": plan.fixed_point_phases and list(plan.fixed_point_phases),
+        "checksum": checksum(circuit),
+    }
+
+
+def _kernel(saved: Mapping[str, Any], reach: float) -> Kernel:
+    """With its error bounded anew, since a file proves nothing."""
+    sizes = {name: saved[name] for name in ("bitsize", "support_bitsize", "window_bitsize")}
+    mu_max = Fraction(saved["mu_max"])
+    Overrides.of({"p_" * (k == "bitsize") + k: v for k, v in sizes.items()} | {"mu_max": mu_max})
+    grid = Grid(mu_max=mu_max, start=real_number(saved["start"], "start"), **sizes)
+    samples = finite_array(saved["samples"], "samples")
+    samples = samples + 1j * finite_array(saved["imaginary_samples"] or 0, "imaginary_samples")
+    if samples.shape != (2**grid.support_bitsize,):
+        raise ValueError("the samples do not fill the support")
+    p_star = real_number(saved["p_star"], "p_star")
+    error = error_bound(grid, p_star, samples, reach, order=24)
+    return Kernel(
+        grid=grid,
+        shape=positive_number(saved["shape"], "shape"),
+        p_star=p_star,
+        samples=Table(samples),
+        error=max(real_number(saved["error"], "error", 0), error),
+    )
+
+
+def from_choices(
+    model: Model, lower_bound: float | None, saved: Mapping[str, Any]
+) -> tuple[Plan, System, AmplitudeAmplification]:
+    """The circuit for these choices. Its error budget is worked out again."""
+    another = InputError(
+        "The report is of another problem than this one, or of another version of its circuit. "
+        "Give the problem that it was made from."
+    )
+    clock = saved["clock"] and Clock(**saved["clock"])
+    if clock:
+        whole_number(clock.bitsize, "The clock's bitsize", 2, MAX_CLOCK_BITS)
+    if bool(model.sources) != bool(saved["source_scale"]):
+        raise another
+    epsilon = positive_number(saved["epsilon"], "epsilon", 1)
+    task = make_task(model, epsilon, lower_bound, clock, saved["source_scale"])
+    shapes = [Sequence(piece["segments"], piece["degree"]) for piece in saved["pieces"]]
+    if (len(shapes), bool(saved["kernel"])) != (len(task.system.queried), bool(task.system.h1_alpha)):
+        raise another
+    kernel = saved["kernel"] and _kernel(saved["kernel"], task.system.reach)
+    blueprint = attrs.evolve(
+        draft(task, kernel, saved["profile"], bool(saved["by_comparison"]), shapes),
+        precision=saved["precision"],
+        max_temporaries=saved["max_temporaries"],
+    )
+    phases = saved["fixed_point_phases"] and tuple(saved["fixed_point_phases"])
+    rounds = Amplification(whole_number(saved["rounds"], "rounds", 0), phases)
+    plan, circuit = certify(task, blueprint, saved["profile"], rounds)
+    if not abs(checksum(circuit) - saved["checksum"]) <= 1e-7:
+        raise another
+    return plan, task.system, circuit

@@ -1,0 +1,134 @@
+"""What a circuit has to do: the system, the norm of u(T), and the error that is left to spend.
+
+Errors are first measured against the most that u(T) could have been, which is the initial norm
+times the growth factor. Dividing by the norm ratio then makes them relative to u(T) itself.
+"""
+
+import math
+
+import attrs
+
+from qschr.errors import TooLargeError, TooPreciseError
+from qschr.planning.clock import Clock, choose_clock, clock_error
+from qschr.planning.enlarge import Enlarged, enlarge
+from qschr.planning.plan import ErrorBudget
+from qschr.planning.rounds import LOOSEST_ERROR, least_amplitude
+from qschr.planning.system import System, autonomous_system
+from qschr.planning.target import Norm, check_range, norm_ratio, solution_norm
+from qschr.problems.classical import tractable_system
+from qschr.problems.model import Model
+
+NORM_UNCERTAINTY = 1e-4
+
+UNAMPLIFIED_ERROR = 1 - least_amplitude(0) - 3 * NORM_UNCERTAINTY
+"""An evolution that keeps the norm needs no amplification, as long as no more than this leaks."""
+
+_CLOCK_SHARE = 0.4
+_DROPPED_SHARE = 0.5
+_MOST_SPENT = 0.85
+_CLOCK_ASSUMPTION = (
+    "The clock's error is as estimated by comparison with a classical solution for this u0."
+)
+
+
+@attrs.frozen(eq=False, kw_only=True)
+class Task:
+    """The system to Schrödingerize, and how well.
+
+    Attributes:
+        relative: The error that may be made, relative to the norm of u(T).
+        ratio: That norm over the most that it could have been.
+        spent: The part of the budget that the system itself has used.
+    """
+
+    system: System
+    norm: Norm
+    epsilon: float
+    relative: float
+    ratio: float
+    spent: ErrorBudget
+
+    @property
+    def is_unitary(self) -> bool:
+        """Whether an attempt would always succeed, were its gates ideal."""
+        return not self.system.h1_alpha and self.system.bitsize == self.system.system_bitsize
+
+    @property
+    def assumptions(self) -> tuple[str, ...]:
+        """What the bound rests on without proof."""
+        clock = [_CLOCK_ASSUMPTION] if self.system.clock else []
+        return (*clock, *self.norm.assumptions, *sorted(self.system.enlarged.model.assumptions))
+
+    def too_precise(self, excess: float) -> TooPreciseError:
+        """The error for an epsilon that rounding alone exceeds by this factor."""
+        has_own = any("stated epsilon" in sentence for sentence in self.assumptions)
+        cause = "the stated errors of your block-encodings, times the time, are too large"
+        if not has_own:
+            cause = "the rounding of double precision, and of any Bloqs of yours, adds up"
+        return TooPreciseError(
+            f"epsilon = {self.epsilon:.2g} is below what can be certified for this problem: {cause}.",
+            excess,
+            "make those encodings more precise" if has_own else "shorten the time",
+        )
+
+
+def _clock(
+    enlarged: Enlarged, norm: Norm, relative: float, given: Clock | int | None
+) -> tuple[Clock, float]:
+    """The clock, and its error relative to the norm of u(T). Its bitsize or all of it may be given."""
+    ratio = norm_ratio(norm, enlarged.initial_norm, enlarged.log_growth, relative)
+    matrices = tractable_system(enlarged.model, 1e-3 * relative * ratio)
+    unit = math.exp(norm.log - matrices.log_scale)
+    rates, tolerance = [p.growth_rate for p in enlarged.pieces], _CLOCK_SHARE * relative * unit
+    if isinstance(given, Clock):
+        return given, clock_error(matrices, rates, tolerance, given) / unit
+    clock, error = choose_clock(matrices, rates, tolerance, given)
+    return clock, error / unit
+
+
+def make_task(
+    model: Model,
+    epsilon: float,
+    lower_bound: float | None,
+    clock: Clock | int | None = None,
+    source_scale: float | None = None,
+) -> Task:
+    """Enlarges the problem, gives it a clock if it needs one, and drops what does not matter."""
+    relative = math.sin(2 * math.asin(min(epsilon, LOOSEST_ERROR) / 2)) * (1 - 1e-9)
+    enlarged = enlarge(model, relative, source_scale)
+    chosen, error = None, 0.0
+    if enlarged.varies:
+        check_range(enlarged.log_growth)  # Such a solution is slow to find, so this comes first.
+        try:
+            norm = solution_norm(model, lower_bound)
+            change = norm.log - math.log(model.initial.norm or 1e-300)
+            if model.varying and abs(change) < NORM_UNCERTAINTY:
+                relative = min(relative, UNAMPLIFIED_ERROR)
+            chosen, error = _clock(enlarged, norm, relative, clock)
+        except TooLargeError as reason:
+            raise TooLargeError(
+                "The clock's error is estimated from a classical solution, which is out of reach. "
+                f"{reason.__cause__ or reason} Use a coarser grid, or coefficients that are "
+                "constant between jumps."
+            ) from None
+    else:
+        norm = solution_norm(model, lower_bound)
+
+    system = autonomous_system(enlarged, chosen)
+    ratio = norm_ratio(norm, enlarged.initial_norm, system.log_growth, relative)
+    rounding = math.expm1(min(1.0, system.rounding))
+    room = max(0.0, (relative - error) * ratio - rounding)
+    system = system.without_negligible_terms(_DROPPED_SHARE * room)
+    ratio = norm_ratio(norm, enlarged.initial_norm, system.log_growth, relative)
+    # The two changes to the generator compound.
+    dropped = math.expm1(system.dropped) * (1 + rounding)
+    spent = ErrorBudget(
+        dropped_terms=dropped / ratio, encoding_and_rounding=rounding / ratio, clock=error
+    )
+    task = Task(
+        system=system, norm=norm, epsilon=epsilon, relative=relative, ratio=ratio, spent=spent
+    )
+    most = relative * (_MOST_SPENT - _CLOCK_SHARE * bool(chosen))
+    if spent.encoding_and_rounding > most:
+        raise task.too_precise(system.rounding / ratio / most)
+    return task
