@@ -5,7 +5,8 @@ back clean.
 """
 
 import functools
-from collections.abc import Iterable
+import itertools
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -20,6 +21,7 @@ from bloqs.core.base import Inverse, netlist_of, tally
 from bloqs.core.netlist import Step, Wires, is_gate, qubit_change, steps
 from bloqs.gates.rotations import ZRotation
 from qschr.errors import InputError
+from qschr.statevector.ands import Toggle, and_action
 
 _PHASES = {
     gates.Z: -1,
@@ -54,7 +56,7 @@ def mixing(bloq: Bloq) -> Mixing:
     """An empty result means that the Bloq only permutes basis states and sets their phases."""
     if isinstance(bloq, Inverse):
         return mixing(bloq.subbloq)
-    if is_gate(bloq) or isinstance(bloq, ZRotation):
+    if is_gate(bloq) or isinstance(bloq, ZRotation | Toggle):
         mixes = bloq == gates.H or getattr(bloq, "remainder", None) is not None
         return Mixing(frozenset([0] if mixes else []), 0)
     hit: set[int] = set()
@@ -67,21 +69,30 @@ def mixing(bloq: Bloq) -> Mixing:
 
 
 class _Entries:
-    """The nonzero entries of a matrix: each one's column, its row bit by bit, and its value."""
+    """The nonzero entries of a matrix: each one's column, its row bit by bit, and its value.
+
+    They are kept in the order of their columns.
+    """
 
     def __init__(self, wires: Wires) -> None:
         self.wires = wires
-        self.column = np.arange(2 ** len(wires))
+        self.column = np.arange(2 ** len(wires), dtype=np.int32 if len(wires) < 31 else np.int64)
         self.value = np.ones(len(self.column), complex)
-        self.bits: dict[int, NDArray[np.bool_]] = {}
-        self._set(wires, self.column)
+        self.bits: dict[int, NDArray[np.bool_]] = {
+            wire: np.tile(np.repeat([False, True], 2**place), len(self.column) >> (place + 1))
+            for place, wire in enumerate(reversed(wires))
+        }
         self._allowance = 1e-10  # What synthesised rotations may have left on a temporary so far.
 
-    def _index(self, wires: Iterable[int]) -> NDArray[np.int64]:
+    def _index(self, wires: Sequence[int]) -> NDArray[np.int64]:
         index = np.zeros(len(self.column), np.int64)
-        for wire in wires:
-            index <<= 1
-            index |= self.bits[wire]
+        for start in range(0, len(wires), 8):  # Bytes are far quicker to work on than words.
+            byte, group = np.zeros(len(index), np.uint8), wires[start : start + 8]
+            for wire in group:
+                byte += byte
+                byte |= self.bits[wire].view(np.uint8)
+            index <<= len(group)
+            index |= byte
         return index
 
     def _set(self, wires: Wires, index: NDArray) -> None:
@@ -93,6 +104,7 @@ class _Entries:
         self.bits = {wire: bits[which] for wire, bits in self.bits.items()}
 
     def _multiply(self, matrix: scipy.sparse.csc_array, wires: Wires) -> None:
+        is_permutation = len(self.column) == 2 ** len(self.wires)
         index = self._index(wires)
         counts = np.diff(matrix.indptr)[index]
         position = np.repeat(matrix.indptr[index] - (np.cumsum(counts) - counts), counts)
@@ -100,6 +112,11 @@ class _Entries:
         self._select(np.repeat(np.arange(len(index)), counts))
         self.value *= matrix.data[position]
         self._set(wires, matrix.indices[position])
+        if not is_permutation:
+            self._add_up()
+
+    def _add_up(self) -> None:
+        """Joins the entries that share a row and a column."""
         live = list(self.bits)
         keys = [self._index(live[i : i + 62]) for i in range(0, len(live), 62)]
         order = np.lexsort([*keys, self.column])
@@ -109,36 +126,58 @@ class _Entries:
         self._select(order[is_new][keep])
         self.value = sums[keep]
 
-    def _release(self, wire: int, expected: NDArray[np.bool_] | bool) -> None:
+    def _release(self, wire: int, expected: NDArray[np.bool_] | bool, owner: Bloq) -> None:
         is_dirty = self.bits.pop(wire) != expected
         if is_dirty.any():
             if np.abs(self.value[is_dirty]).max() > self._allowance:
-                raise InputError("A Bloq in the circuit does not return a temporary qubit clean.")
+                raise InputError(f"The Bloq {owner} does not return a temporary qubit clean.")
             self._select(~is_dirty)
 
-    def run(self, bloq: Bloq, wires: Wires) -> None:
-        """Applies a step after those so far."""
+    def _phase(self, phase: complex, where: NDArray[np.bool_]) -> None:
+        self.value[np.flatnonzero(where)] *= phase
+
+    def _and(self, gate: And, wires: Wires) -> NDArray[np.bool_]:
+        """Applies the phases of an And or its inverse, and gives the target that it goes with."""
+        a, b = self.bits[wires[0]], self.bits[wires[1]]
+        ones, phases = and_action(gate)
+        for (a_is, b_is), phase in phases.items():
+            self._phase(phase, (a if a_is else ~a) & (b if b_is else ~b))
+        target = np.zeros(len(a), bool)
+        for a_is, b_is in ones:
+            target |= (a if a_is else ~a) & (b if b_is else ~b)
+        return target
+
+    def _run_gate(self, gate: Bloq, wires: Wires, owner: Bloq) -> None:
         bits = self.bits
-        if isinstance(bloq, And):
-            both = (bits[wires[0]] == bloq.cv1) & (bits[wires[1]] == bloq.cv2)
-            if bloq.uncompute:
-                self._release(wires[2], both)
+        if isinstance(gate, And):
+            if gate.uncompute:
+                self._release(wires[2], self._and(gate, wires), owner)
             else:
-                bits[wires[2]] = both
-        elif bloq == gates.ALLOCATE:
-            bits[wires[0]] = np.zeros(len(self.column), bool)
-        elif bloq == gates.FREE:
-            self._release(wires[0], False)
-        elif bloq == gates.CNOT:
+                bits[wires[2]] = self._and(gate, wires)
+        elif gate == gates.CNOT:
             bits[wires[1]] = bits[wires[1]] ^ bits[wires[0]]
-        elif bloq in (gates.X, gates.Y):
-            if bloq == gates.Y:
+        elif gate == gates.ALLOCATE:
+            bits[wires[0]] = np.zeros(len(self.column), bool)
+        elif gate == gates.FREE:
+            self._release(wires[0], False, owner)
+        elif gate in (gates.X, gates.Y):
+            if gate == gates.Y:
                 self.value *= np.where(bits[wires[0]], -1j, 1j)
             bits[wires[0]] = ~bits[wires[0]]
-        elif bloq in _PHASES:
-            self.value *= np.where(bits[wires[0]] & bits[wires[-1]], _PHASES[bloq], 1)
-        elif isinstance(bloq, GlobalPhase):
-            self.value *= complex(bloq.coefficient)
+        elif isinstance(gate, GlobalPhase):
+            self.value *= complex(gate.coefficient)
+        elif gate == gates.H:
+            self._multiply(action(gate), wires)
+        else:
+            self._phase(_PHASES[gate], bits[wires[0]] & bits[wires[-1]])
+
+    def run(self, bloq: Bloq, wires: Wires, owner: Bloq) -> None:
+        """Applies a step of `owner` after those so far."""
+        bits = self.bits
+        if is_gate(bloq):
+            self._run_gate(bloq, wires, owner)
+        elif isinstance(bloq, Toggle):
+            bits[wires[2]] = bits[wires[2]] ^ self._and(bloq.gate, wires)
         elif mixing(bloq).size and len(wires) <= len(self.wires):
             self._allowance += tally(bloq, exact=False).synthesis_error
             self._multiply(action(bloq), wires)
@@ -146,20 +185,27 @@ class _Entries:
             first = max(bits, default=0) + 1
             names = (*wires, *range(first, first + tally(bloq, exact=False).temporaries))
             for part, local in steps(netlist_of(bloq)):
-                self.run(part, tuple(names[w] for w in local))
+                self.run(part, tuple(names[w] for w in local), bloq)
 
     def matrix(self) -> scipy.sparse.csc_array:
         """The steps' product."""
         size = 2 ** len(self.wires)
-        where = (self._index(self.wires), self.column)
-        return scipy.sparse.csc_array((self.value, where), shape=(size, size))
+        rows = self._index(self.wires).astype(self.column.dtype)
+        starts = np.zeros(size + 1, rows.dtype)
+        np.cumsum(np.bincount(self.column, minlength=size), out=starts[1:])
+        return scipy.sparse.csc_array((self.value, rows, starts), shape=(size, size))
 
 
-def derive(sequence: Iterable[Step], wires: Wires) -> scipy.sparse.csc_array:
-    """The unitary of the steps on `wires`. Any other wire is a temporary of theirs."""
+def derive(
+    sequence: Iterable[Step], wires: Wires, owners: Iterable[Bloq]
+) -> scipy.sparse.csc_array:
+    """The unitary of the steps on `wires`. Any other wire is a temporary of theirs.
+
+    `owners` gives the Bloq that each step is from, for an error to name.
+    """
     entries = _Entries(wires)
-    for step in sequence:
-        entries.run(*step)
+    for step, owner in zip(sequence, owners, strict=False):
+        entries.run(*step, owner)
     return entries.matrix()
 
 
@@ -182,7 +228,7 @@ def _action(bloq: Bloq) -> scipy.sparse.csc_array:
         # Rounding in so long a product shrinks it a little. Its polar factor is free of that.
         left, _, right = np.linalg.svd(product)
         return scipy.sparse.csc_array(left @ right)
-    return derive(parts, tuple(range(size)))
+    return derive(parts, tuple(range(size)), itertools.repeat(bloq))
 
 
 def action(bloq: Bloq) -> scipy.sparse.csc_array:

@@ -1,5 +1,6 @@
 """Running any Bloq on `cirq.Simulator`."""
 
+import contextlib
 import functools
 from collections.abc import Iterator
 from typing import Literal
@@ -11,21 +12,22 @@ from qualtran import Bloq
 
 from bloqs.core.base import GateBloq
 from bloqs.core.builder import register_wires
-from bloqs.core.netlist import Netlist, on
+from bloqs.core.netlist import Netlist, Wires, on
 from bloqs.encodings.base import GateBlockEncoding
 from bloqs.foreign.imported import adopt
 from qschr.circuits.flatten import pieces, prepare_to_flatten, width
 from qschr.errors import InputError, TooLargeError
 from qschr.export.circuit import MAX_CIRQ_GATES, cirq_operations
 from qschr.progress import track
-from qschr.statevector.action import derive
-from qschr.statevector.gate import SparseGate
-from qschr.statevector.schedule import Window, schedule
+from qschr.statevector.deferral import Deferral, operation_of
+from qschr.statevector.reorder import reordered
+from qschr.statevector.schedule import schedule
 
 Method = Literal["fused", "gates"]
 
 MAX_QUBITS = 26
 _MAX_FUSED_GATES = 10**9
+_MIN_QUBITS_TO_DEFER = 15  # Below this, a pass over the state costs less than avoiding it.
 _BYTES_PER_AMPLITUDE = 96  # Cirq's two buffers, our copies, and the largest windows.
 
 
@@ -40,14 +42,22 @@ def _check_size(n_qubits: int, max_qubits: int) -> None:
         )
 
 
-def _fused_operations(parts: list[list[Window]]) -> list[list[cirq.Operation]]:
-    operations: dict[int, cirq.Operation] = {}
-    for window in (window for part in parts for window in part):
-        if id(window) not in operations:
-            qubits = window.qubits or (0,)
-            gate = SparseGate(derive(window.steps, qubits))
-            operations[id(window)] = gate.on(*map(cirq.LineQubit, qubits))
-    return [[operations[id(window)] for window in part] for part in parts]
+def _fused_operations(
+    bloq: GateBloq, netlists: list[Netlist], placement: Wires, max_qubits: int
+) -> tuple[list[list[cirq.Operation]], int]:
+    """The operations of each netlist, and the qubits that they need."""
+    if len(placement) >= _MIN_QUBITS_TO_DEFER:
+        parts, total = schedule(bloq, netlists, placement, apart=True)
+        _check_size(total, max_qubits)
+        # These finer windows may cut a Bloq at a point where a temporary is not yet clean.
+        with contextlib.suppress(InputError):
+            deferral = Deferral()
+            return [reordered(list(deferral.operations(part)), total) for part in parts], total
+    parts, total = schedule(bloq, netlists, placement, apart=False)
+    _check_size(total, max_qubits)
+    distinct = {id(window): window for part in parts for window in part}
+    operations = {key: operation_of(window) for key, window in distinct.items()}
+    return [[operations[id(window)] for window in part] for part in parts], total
 
 
 def evolve(
@@ -75,9 +85,7 @@ def evolve(
     order = sorted(registers, key=lambda name: name == "system")
     placement = tuple(np.argsort([w for name in order for w in registers[name]]).tolist())
     if method == "fused":
-        windows, total = schedule(netlists, placement)
-        _check_size(total, max_qubits)
-        parts = _fused_operations(windows)
+        parts, total = _fused_operations(bloq, netlists, placement, max_qubits)
     else:
         total = width(bloq)
         names = (*placement, *range(own, total))

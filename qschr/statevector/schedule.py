@@ -5,91 +5,116 @@ state vector. Each window inside the frame computes it anew and undoes it again,
 unitary. Only temporaries that no frame describes become qubits of the simulation.
 """
 
+import functools
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
-import attrs
-from qualtran import Bloq, Signature
+from qualtran import Bloq
 from qualtran.bloqs.mcmt import And
 
-from bloqs.core.base import GateBloq, netlist_of
-from bloqs.core.builder import Circuit
-from bloqs.core.netlist import Frame, Netlist, Step, Wires, X, is_gate, qubit_change, undo
+from bloqs.core.base import netlist_of
+from bloqs.core.netlist import Frame, Netlist, Step, Wires, is_gate, qubit_change, undo
 from qschr.statevector.action import mixing
+from qschr.statevector.ands import Toggle
+
+_Context: TypeAlias = tuple[tuple[Step, Bloq], ...]
+"""What the frames around a step compute, each with the Bloq that it is from."""
 
 
 class Window(NamedTuple):
-    """Steps on the simulation's qubits, and on temporaries of their own, which are negative."""
+    """Steps on the simulation's qubits, and on temporaries of their own, which are negative.
+
+    `owners` has the Bloq that each step is from.
+    """
 
     steps: tuple[Step, ...]
+    owners: tuple[Bloq, ...]
     qubits: Wires
     mixed: frozenset[int]
 
 
-@attrs.frozen
-class _Toggle(GateBloq):
-    """An And or its inverse, on a target that is a qubit of the simulation."""
-
-    a_is: int
-    b_is: int
-
-    @property
-    def signature(self) -> Signature:
-        return Signature.build(controls=2, target=1)
-
-    def circuit(self, c: Circuit) -> None:
-        with c.when(c["controls"], 2 * self.a_is + self.b_is):
-            c.add(X, c["target"])
+@functools.lru_cache(maxsize=4096)
+def _undone(compute: tuple[Step, ...]) -> tuple[Step, ...]:
+    return tuple(undo(compute))
 
 
-def _window(step: Step, context: tuple[Step, ...]) -> Window:
+def _window(step: Step, owner: Bloq, context: _Context) -> Window:
     """The step, inside those frames around it that it does not commute with trivially."""
     touched, needed = set(step.wires), []
     for outer in reversed(context):
-        if not touched.isdisjoint(outer.wires):
-            touched.update(outer.wires)
+        if not touched.isdisjoint(outer[0].wires):
+            touched.update(outer[0].wires)
             needed.append(outer)
-    needed.reverse()
-    mixed = frozenset(step.wires[w] for w in mixing(step.bloq).wires)
-    if mixing(step.bloq).temporaries:
-        mixed = frozenset(step.wires)
+    compute, owners = zip(*reversed(needed), strict=True) if needed else ((), ())
+    wires, temporaries = mixing(step.bloq)
     return Window(
-        (*needed, step, *undo(needed)), tuple(sorted(q for q in touched if q >= 0)), mixed
+        (*compute, step, *_undone(compute)),
+        (*owners, owner, *reversed(owners)),
+        tuple(sorted(q for q in touched if q >= 0)),
+        frozenset(step.wires if temporaries else (step.wires[w] for w in wires)),
     )
+
+
+def _mixes(compute: tuple[Step, ...]) -> bool:
+    return any(mixing(step.bloq).size for step in compute)
+
+
+def _mixes_only_in_frames(netlist: Netlist) -> bool:
+    """Whether it is permutations in changes of basis, and frames describe all its temporaries."""
+    for node in netlist:
+        if isinstance(node, Frame):
+            if _mixes(node.compute) and any(qubit_change(step.bloq) for step in node.compute):
+                return False
+            if not _mixes_only_in_frames(node.body):
+                return False
+        elif qubit_change(node.bloq):
+            return False
+        elif mixing(node.bloq).size and not _is_framed_permutation(node.bloq):
+            return False
+    return True
+
+
+@functools.lru_cache(maxsize=8192)
+def _is_framed_permutation(bloq: Bloq) -> bool:
+    if is_gate(bloq) or mixing(bloq).temporaries or bloq.signature.n_qubits() == 1:
+        return False
+    return _mixes_only_in_frames(netlist_of(bloq))
 
 
 class _Cutter:
     """Walks down the hierarchy as far as Bloqs whose matrices are cheap to derive and to apply."""
 
-    def __init__(self, n_qubits: int) -> None:
+    def __init__(self, n_qubits: int, apart: bool) -> None:
+        self._apart = apart
         self.n_qubits = n_qubits
         self._in_use = set(range(n_qubits))
         self._log_entries = max(12, min(18, n_qubits - 2))
 
     def _is_one_step(self, bloq: Bloq, size: int) -> bool:
         mixed = mixing(bloq).size
+        if mixed and self._apart and _is_framed_permutation(bloq):
+            return False
         return not mixed or size <= 7 or (mixed <= 4 and size + mixed <= self._log_entries)
 
     def cut(
-        self, netlist: Netlist, names: dict[int, int], context: tuple[Step, ...]
+        self, netlist: Netlist, owner: Bloq, names: dict[int, int], context: _Context
     ) -> Iterator[Window]:
         for node in netlist:
             if not isinstance(node, Frame):
-                yield from self._cut_step(node, names, context)
-            elif any(mixing(step.bloq).size for step in node.compute):
-                yield from self.cut(
-                    (*node.compute, *node.body, *undo(node.compute)), names, context
-                )
+                yield from self._cut_step(node, owner, names, context)
+            elif _mixes(node.compute):
+                whole = (*node.compute, *node.body, *_undone(node.compute))
+                yield from self.cut(whole, owner, names, context)
             else:
                 inner, compute = dict(names), list(context)
                 for bloq, wires in node.compute:
                     if qubit_change(bloq):
                         inner[wires[-1]] = -1 - len(compute)
-                    compute.append(Step(bloq, tuple(inner[w] for w in wires)))
-                yield from self.cut(node.body, inner, tuple(compute))
+                    compute.append((Step(bloq, tuple(inner[w] for w in wires)), owner))
+                yield from self.cut(node.body, owner, inner, tuple(compute))
 
     def _cut_step(
-        self, step: Step, names: dict[int, int], context: tuple[Step, ...]
+        self, step: Step, owner: Bloq, names: dict[int, int], context: _Context
     ) -> Iterator[Window]:
         bloq, change = step.bloq, qubit_change(step.bloq)
         if change > 0:
@@ -101,29 +126,35 @@ class _Cutter:
         if change < 0:
             self._in_use.remove(qubits[-1])
         if isinstance(bloq, And):
-            yield _window(Step(_Toggle(int(bloq.cv1), int(bloq.cv2)), qubits), context)
+            yield _window(Step(Toggle(bloq), qubits), owner, context)
         elif not (is_gate(bloq) or self._is_one_step(bloq, len(qubits))):
-            yield from self.cut(netlist_of(bloq), dict(enumerate(qubits)), context)
+            yield from self.cut(netlist_of(bloq), bloq, dict(enumerate(qubits)), context)
         elif not change:
-            yield _window(Step(bloq, qubits), context)
+            yield _window(Step(bloq, qubits), owner, context)
 
 
-def _costs_no_more(first: Window, second: Window, both: Window) -> bool:
+def _costs_no_more(first: Window, second: Window, apart: bool) -> bool:
     """Whether one pass over the state for two windows is quicker than a pass for each."""
-    if not (both.mixed and first.qubits and second.qubits):
+    qubits, mixed = {*first.qubits, *second.qubits}, first.mixed | second.mixed
+    if not (mixed and first.qubits and second.qubits):
         return True
-    is_small_dense_block = len(both.qubits) == both.qubits[-1] - both.qubits[0] + 1 <= 6
-    is_contained = (both.qubits, both.mixed) in (first[1:], second[1:])
-    return is_small_dense_block or (is_contained and len(both.qubits) + len(both.mixed) <= 13)
+    if apart and len(qubits) == len(first.qubits) + len(second.qubits):
+        return False
+    is_small_dense_block = len(qubits) == max(qubits) - min(qubits) + 1 <= 6
+    is_contained = any((len(qubits), mixed) == (len(w.qubits), w.mixed) for w in (first, second))
+    return is_small_dense_block or (is_contained and len(qubits) + len(mixed) <= 13)
 
 
-def _merged(windows: Iterator[Window]) -> Iterator[Window]:
-    held = Window((), (), frozenset())
+def _merged(windows: Iterator[Window], apart: bool) -> Iterator[Window]:
+    held = Window((), (), (), frozenset())
     for window in windows:
-        qubits = tuple(sorted({*held.qubits, *window.qubits}))
-        both = Window(held.steps + window.steps, qubits, held.mixed | window.mixed)
-        if _costs_no_more(held, window, both):
-            held = both
+        if _costs_no_more(held, window, apart):
+            held = Window(
+                held.steps + window.steps,
+                held.owners + window.owners,
+                tuple(sorted({*held.qubits, *window.qubits})),
+                held.mixed | window.mixed,
+            )
         else:
             yield held
             held = window
@@ -131,15 +162,18 @@ def _merged(windows: Iterator[Window]) -> Iterator[Window]:
         yield held
 
 
-def schedule(netlists: list[Netlist], placement: Wires) -> tuple[list[list[Window]], int]:
-    """The windows of netlists that run in turn, and the qubits that they need.
+def schedule(
+    bloq: Bloq, netlists: list[Netlist], placement: Wires, *, apart: bool
+) -> tuple[list[list[Window]], int]:
+    """The windows of a Bloq's netlists that run in turn, and the qubits that they need.
 
-    `placement` gives the simulation's qubit for each wire.
+    `placement` gives the simulation's qubit for each wire. With `apart`, changes of basis get
+    windows of their own, so that they can cancel.
     """
-    cutter = _Cutter(len(placement))
-    known: dict[Window, Window] = {}
-    parts = [
-        [known.setdefault(w, w) for w in _merged(cutter.cut(part, dict(enumerate(placement)), ()))]
-        for part in netlists
-    ]
+    cutter = _Cutter(len(placement), apart)
+    known: dict[tuple[Step, ...], Window] = {}
+    parts = []
+    for netlist in netlists:
+        windows = _merged(cutter.cut(netlist, bloq, dict(enumerate(placement)), ()), apart)
+        parts.append([known.setdefault(window.steps, window) for window in windows])
     return parts, cutter.n_qubits
