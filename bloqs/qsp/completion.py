@@ -3,149 +3,58 @@ r"""From a polynomial to the angles of the direction-controlled walk, in high pr
 With $z = e^{i\theta}$ and $s = \sin\theta$, the polynomial f is completed to the unitary
 $U = \begin{pmatrix} a & b \\ -\bar b & \bar a\end{pmatrix}$ with $\langle +|U|+\rangle = f(s)$,
 a even in z and b odd. That needs a factor G of $1 - |f|^2 = |G|^2$ which is not the outer one, so
-it is built from the roots, and the layers are then stripped off one by one. Double precision
-fails at both steps.
+it is built from the roots, and the layers are then stripped off. Double precision fails at both
+steps. It only supplies guesses of the roots, and the angles do not depend on those.
 """
 
-import threading
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+import contextlib
+import itertools
+import math
 from fractions import Fraction
 
-import numpy as np
-from flint import acb, acb_poly, arb, ctx, fmpq
-from numpy.typing import NDArray
+from flint import acb, acb_poly, arb, arb_poly
 
+from bloqs.core.precision import working_precision
+from bloqs.qsp.factors import choose_flips, factors_of, flip, product
+from bloqs.qsp.guesses import guess_roots
+from bloqs.qsp.laurent import Laurent, bessel_values, expand
+from bloqs.qsp.layers import Layers, find_tangents, midpoints, multiply_out
 from bloqs.qsp.polynomial import Polynomial
+from bloqs.qsp.roots import ROUGH_BITS, find_roots, refine_roots
 
 ANGLE_BITS = 160
 """Angles are returned as multiples of 2**-ANGLE_BITS half turns."""
 
-_COARSE_BITS = 256
-_ONE_AT_A_TIME = threading.RLock()  # FLINT's precision is global.
+_CHECKED_BITS = ANGLE_BITS + 40  # so that what error remains does not decide how an angle rounds
+_SPARE_BITS = 48
+_LEAST_GUESSED_DEGREE = 40
 
 
-@contextmanager
-def _bits(precision: int) -> Iterator[None]:
-    with _ONE_AT_A_TIME:
-        before, ctx.prec = ctx.prec, precision
-        try:
-            yield
-        finally:
-            ctx.prec = before
+def _deficit(f: Laurent) -> list[arb]:
+    """1 - |f|^2, as a Chebyshev series in v = cos(2 theta) = 1 - 2 s^2."""
+    square = arb_poly(f.coefficients) * arb_poly(f.coefficients[::-1])
+    rest = [(-2 * square[2 * (f.degree + n)]).mid() for n in range(1, f.degree + 1)]
+    return [(1 - square[2 * f.degree]).mid(), *rest]
 
 
-def _mid(poly: acb_poly) -> acb_poly:
-    return acb_poly([c.mid() for c in poly.coeffs()])
-
-
-def _laurent(polynomial: Polynomial) -> list[arb]:
-    """The coefficients of f(sin theta), from z**-d to z**d. They are real."""
-    d, margin = polynomial.degree, arb(polynomial.margin)
-    with _bits(2 * d + 1000):  # The series for J_n cancels about 1.5 tau bits.
-        tau = arb(fmpq(polynomial.tau.numerator, polynomial.tau.denominator))
-        bessel = [tau.bessel_j(n).mid() for n in range(d + 3)]
-    if polynomial.correction is None:
-        half = [value / (1 + margin) for value in bessel[: d + 1]]
-    else:
-        below = [bessel[2], -bessel[1], *bessel]
-        half = [
-            bessel[n] - margin * (below[n] + 2 * bessel[n] + bessel[n + 2]) / 4
-            for n in range(d + 1)
-        ]
-        half[d] += arb(polynomial.correction[0]) / 2
-        half[d - 1] += arb(polynomial.correction[1]) / 2
-        at_one = abs(2 * acb_poly(half)(acb(0, 1)) - half[0])
-        half = [value / at_one for value in half]
-    half = [value.mid() for value in half]
-    return [(-1) ** n * half[n] for n in range(d, 0, -1)] + half
-
-
-def _newton_step(series: list[arb]) -> Callable[[acb], acb]:
-    """R / R' as a function of v, where R(v) = sum_n series[n] (u**n + u**-n), 2 v = u + 1 / u."""
-    value = acb_poly([+c for c in series])
-    slope = value.derivative()
-
-    def step(v: acb) -> acb:
-        u = (v + (v - 1).sqrt().mid() * (v + 1).sqrt().mid()).mid()
-        w = (1 / u).mid()
-        derivative = (u * slope(u).mid() - w * slope(w).mid()) * 2 / (u - w)
-        return ((value(u) + value(w)).mid() / derivative.mid()).mid()
-
-    return step
-
-
-def _coarse_roots(series: list[arb], touches_one: bool) -> NDArray[np.complex128]:
-    """The roots to double precision, by Aberth's iteration from the colleague matrix's guesses.
-
-    If `touches_one`, then v = -1 is known to be a root, and is left out.
-    """
-    scale = max(abs(c) for c in series)
-    roots = np.polynomial.chebyshev.chebroots([float(c / scale) for c in series]).astype(complex)
-    jitter = np.exp(2j * np.arange(1, len(roots) + 1))  # lets conjugate pairs part or form
-    roots += 1e-9 * jitter * np.maximum(1, np.abs(roots))
-    known = np.argsort(np.abs(roots + 1))[: int(touches_one)]
-    roots[known] = -1
-    moving = np.delete(np.arange(len(roots)), known)
-    with _bits(_COARSE_BITS):
-        step = _newton_step(series)
-        for _ in range(500):
-            newton = np.array([complex(step(acb(complex(v)))) for v in roots[moving]])
-            gaps = roots[moving, None] - roots
-            gaps[np.arange(len(moving)), moving] = np.inf
-            change = newton / (1 - newton * (1 / gaps).sum(axis=1))
-            roots[moving] -= change
-            moving = moving[np.abs(change) > 1e-13 * np.maximum(1, np.abs(roots[moving]))]
-            if not len(moving):
-                return np.delete(roots, known)
-    raise ArithmeticError("The roots of the phase sequence's complement did not converge.")
-
-
-def _polish(series: list[arb], roots: list[acb], precision: int) -> list[acb]:
-    ladder = [precision]
-    while ladder[-1] > _COARSE_BITS:
-        ladder.append(ladder[-1] // 2 + 100)
-    for bits in [_COARSE_BITS, _COARSE_BITS, *reversed(ladder)]:
-        with _bits(bits):
-            step = _newton_step(series)
-            roots = [(v - step(v)).mid() for v in roots]
-    return roots
-
-
-def _complement(f: list[arb], touches_one: bool, precision: int) -> list[acb]:
-    """The coefficients of G, from z**-d to z**d."""
-    d = len(f) // 2
-    square = (acb_poly(f) * acb_poly(f[::-1])).coeffs()
-    # 1 - |f|^2 is a Chebyshev series in v = cos(2 theta) = 1 - 2 s^2.
-    series = [((1 - square[2 * d].real) / 2).mid()]
-    series += [-square[2 * d + 2 * n].real.mid() for n in range(1, d + 1)]
-    coarse = _coarse_roots(series, touches_one)
-    factors = [acb_poly([acb(0, 0.5), 0, acb(0, 0.5)])] if touches_one else []
-    is_real = np.abs(coarse.imag) < 1e-11 * np.maximum(1, np.abs(coarse))
-    real = [acb(float(v.real)) for v in coarse[is_real]]
-    paired = [acb(complex(v)) for v in sorted(coarse[~is_real], key=np.real) if v.imag > 0]
-    i_sin = acb_poly([-0.5, 0, 0.5])
-    for v in _polish(series, real, precision):
-        y = (1 - v.real) / 2
-        if y > 1:  # |sqrt(y - 1) + i cos|^2 = y - s^2
-            factors.append(acb_poly([acb(0, 0.5), (y - 1).sqrt(), acb(0, 0.5)]))
-        else:
-            factors.append(i_sin + acb_poly([0, (-y).sqrt()]))
-    for k, v in enumerate(_polish(series, paired, precision)):
-        # Either half plane serves. Alternating keeps G's coefficients of even size.
-        root = ((1 - v) / 2).sqrt()
-        linear = i_sin + acb_poly([0, (-1) ** k * root.imag])
-        factors.append(linear * linear + acb_poly([0, 0, root.real**2]))
-    while len(factors) > 1:
-        half = (len(factors) + 1) // 2
-        factors = [
-            _mid(factors[i] * factors[i + half]) if i + half < len(factors) else factors[i]
-            for i in range(half)
-        ]
-    g = factors[0].coeffs()
+def _complete(f: Laurent, factors: list[acb_poly]) -> Layers:
+    """a and b, as polynomials in z**-2, from the factors of G."""
+    g = product(factors, len(f.coefficients)).coeffs()
     # Of the two signs, this one doubles a's top coefficient, so that no rotation comes first.
-    scale = acb(0, -1) * f[-1] / g[-1]
-    return [(scale * c).mid() for c in g]
+    c, scale = f.coefficients, f.coefficients[-1] / g[-1]
+    a = acb_poly([c[n] + scale * g[n] for n in range(2 * f.degree, 0, -2)])
+    b = acb_poly([c[n] - scale * g[n] for n in range(2 * f.degree - 1, 0, -2)])
+    return Layers(midpoints(a), midpoints(b), f.degree)
+
+
+def _reproduces(tangents: list[acb], whole: Layers) -> bool:
+    """Whether the rotations multiply out to the matrix that they were taken from."""
+    tangents = [(+t).mid() for t in tangents]
+    rebuilt = multiply_out(tangents)
+    norm = math.prod((1 + abs(t) ** 2 for t in tangents), start=arb(1)).sqrt()
+    scale = (whole.p[0] / abs(whole.p[0]) / norm).mid()
+    misses = (rebuilt.p * scale - whole.p).coeffs() + (rebuilt.q * scale - whole.q).coeffs()
+    return bool(sum((abs(c.mid()) for c in misses), arb(0)) < arb(2) ** -_CHECKED_BITS)
 
 
 def _half_turns(radians: arb) -> Fraction:
@@ -153,53 +62,53 @@ def _half_turns(radians: arb) -> Fraction:
     return Fraction(int(scaled.fmpz()), 2**ANGLE_BITS)
 
 
-def _strip(f: list[arb], g: list[acb]) -> tuple[list[Fraction], list[Fraction], arb]:
-    """The angles in time order, and the total size of what had to be discarded."""
-    i = acb(0, 1)
-    a = [x + i * y for x, y in zip(f[::2], g[::2], strict=True)]
-    b = [x - i * y for x, y in zip(f[1::2], g[1::2], strict=True)]
-    real = all(c.imag.mid() == 0 for c in a + b)
-    discarded = abs(a[0])
-    a = a[1:]
-    y_angles, z_angles, axis_before = [], [], arb(0)
-    while True:
-        if len(a) == 1:
-            top, corner = a[0], b[0]
-        elif abs(a[-1]).mid() + abs(b[-1]).mid() > abs(a[0]).mid() + abs(b[0]).mid():
-            top, corner = a[-1], b[-1]
-        else:
-            top, corner = b[0].conjugate(), -a[0].conjugate()
-        norm = (abs(top) ** 2 + abs(corner) ** 2).sqrt()
-        if real:
-            cos, sin, axis = (top.real / norm).mid(), (corner.real / norm).mid(), arb(0)
-        else:
-            cos, sin = (abs(top) / norm).mid(), (abs(corner) / norm).mid()
-            axis = (corner * top.conjugate()).mid().arg().mid()
-        t = (sin * acb(0, axis).exp()).mid()
-        y_angles.append(_half_turns(-2 * arb.atan2(sin, cos)))
-        z_angles.append(_half_turns(axis - axis_before))
-        axis_before, t_bar = axis, t.conjugate()
-        a, b = (
-            [(cos * x + t_bar * y).mid() for x, y in zip(a, b, strict=True)],
-            [(cos * y - t * x).mid() for x, y in zip(a, b, strict=True)],
-        )
-        discarded += abs(b[-1])
-        if len(a) == 1:
-            z_angles.append(_half_turns(-axis - 2 * a[0].arg()))
-            return y_angles, z_angles, discarded + abs(abs(a[0]) - 1)
-        discarded += abs(a[0])
-        a, b = a[1:], b[:-1]
+def _angles(tangents: list[acb], negative: bool) -> tuple[list[Fraction], list[Fraction]]:
+    """The angles of these rotations, in time order, with a sign for the whole sequence."""
+    if all(t.imag == 0 for t in tangents):
+        slopes, axes = [t.real for t in tangents], [Fraction(0)] * len(tangents)
+    else:
+        slopes = [abs(t) for t in tangents]
+        axes = [1 - (1 - _half_turns(t.arg())) % 2 for t in tangents]  # -1 and 1 are one axis.
+    y_angles = [_half_turns(-2 * slope.atan()) for slope in slopes]
+    y_angles[0] += 2 * negative
+    ends = [Fraction(0), *axes, Fraction(0)]
+    return y_angles, [after - before for before, after in itertools.pairwise(ends)]
+
+
+def _rough_roots(polynomial: Polynomial, f: Laurent) -> tuple[list[arb], list[acb]]:
+    """The roots of 1 - |f|^2, from quick guesses if those serve."""
+    series, touches_one = _deficit(f), polynomial.correction is not None
+    if f.degree >= _LEAST_GUESSED_DEGREE and (guesses := guess_roots(f, touches_one)) is not None:
+        with contextlib.suppress(ArithmeticError):
+            return find_roots(series, guesses, touches_one)
+    return find_roots(series, None, touches_one)
+
+
+def _small_bits(polynomial: Polynomial) -> int:
+    """How far below 1 the polynomial's top coefficient lies, in bits."""
+    with working_precision(64):
+        top = bessel_values(polynomial.tau, polynomial.degree + 1)[-1]
+        return max(0, math.ceil(-float(abs(top).log()) / math.log(2)))
 
 
 def find_angles(polynomial: Polynomial) -> tuple[list[Fraction], list[Fraction]]:
     """The Y angles (d of them) and the Z angles around them (d + 1), in half turns."""
-    precision = 7 * polynomial.degree // 4 + 350  # Stripping loses about 1.5 bits a layer.
-    for _ in range(5):
-        with _bits(precision):
-            f = _laurent(polynomial)
-            g = _complement(f, polynomial.correction is not None, precision)
-            y_angles, z_angles, discarded = _strip(f, g)
-            if discarded.mid() < arb(2) ** -ANGLE_BITS:
-                return y_angles, z_angles
-        precision *= 2
+    cosine = [acb_poly([0.5, 0, 0.5])] if polynomial.correction else []
+    extra = 2 * _small_bits(polynomial) + 128  # 1 - |f|^2 cancels down to the top one's square.
+    with working_precision(ROUGH_BITS + extra):
+        f = expand(polynomial)
+        real, paired = _rough_roots(polynomial, f)
+        lost, flips = choose_flips(f.coefficients, real, paired, cosine)
+    bits = _CHECKED_BITS + lost + _SPARE_BITS
+    for _ in range(6):
+        with working_precision(bits + extra):
+            f = expand(polynomial)
+            factors = factors_of(*refine_roots(_deficit(f), real, paired, bits))
+            whole = _complete(f, flip(factors, flips) + cosine)
+        with working_precision(bits + 32):
+            tangents = find_tangents(whole)
+        with working_precision(_CHECKED_BITS + 56):
+            if _reproduces(tangents, whole):
+                return _angles(tangents, negative=bool(whole.p[0].real < 0))
+        bits = 3 * bits // 2 + 100
     raise ArithmeticError(f"Phase finding did not converge for {polynomial}.")

@@ -9,12 +9,17 @@ import math
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
-from scipy.optimize import linprog
+from scipy.fft import dst
+
+from bloqs.qsp.barrier import maximise_last
 
 MAX_ROUNDS = 10_000
 
 _PEAK = 0.9997
 _LONGEST_OPTIMISED = 81
+# Results are rounded to these grids, far above the noise in which one library differs from another.
+_SERIES_GRID = 2.0**-20
+_PHASE_GRID = 2.0**-24
 
 
 def _sine_series(coefficients: NDArray[np.float64], points: int) -> NDArray[np.float64]:
@@ -22,6 +27,10 @@ def _sine_series(coefficients: NDArray[np.float64], points: int) -> NDArray[np.f
     spectrum = np.zeros(4 * points)
     spectrum[1 : 2 * len(coefficients) : 2] = coefficients
     return -np.fft.rfft(spectrum).imag[: points + 1]
+
+
+def _on_grid(values: NDArray[np.float64], grid: float) -> NDArray[np.float64]:
+    return np.round(values / grid) * grid + 0.0  # The sum turns -0.0 into 0.0.
 
 
 def _design(rounds: int, low: float, high: float) -> NDArray[np.float64]:
@@ -35,19 +44,23 @@ def _design(rounds: int, low: float, high: float) -> NDArray[np.float64]:
         band = np.sin(np.outer(angles, orders))
         rows = np.vstack([everywhere, -everywhere, band, -band])
         is_floor = np.arange(len(rows)) >= len(rows) - len(band)
-        goal = np.append(np.zeros(len(orders)), -1)
-        best = linprog(goal, np.column_stack([rows, is_floor]), 1.0 - is_floor, bounds=(-2, 2))
-        series = best.x[:-1]  # The last unknown is the floor itself.
-    return series * _PEAK / np.abs(_sine_series(series, 128 * len(orders))).max()
+        start = np.append(np.zeros(len(orders)), -1)  # The last unknown is the floor itself.
+        series = maximise_last(np.column_stack([rows, is_floor]), 1.0 - is_floor, start)[:-1]
+    peak = np.abs(_sine_series(series, 128 * len(orders))).max()
+    return _on_grid(series * _PEAK / peak, _SERIES_GRID)
 
 
 def _floor(series: NDArray[np.float64], low: float, high: float) -> float:
-    """A lower bound on the series over the band. Between these samples it dips by under 1e-4."""
+    """A lower bound on the series over the band, given that it is nowhere above 1 in size.
+
+    By Bernstein's inequality its second derivative is at most its degree squared, so between these
+    samples it dips by at most (pi / 128)**2 / 8, which is under 8e-5.
+    """
     points = 128 * len(series)
     first, last = (2 * points * math.asin(edge) / math.pi for edge in (low, high))
     edges = np.sin(np.outer(np.arcsin([low, high]), np.arange(1, 2 * len(series), 2))) @ series
     inside = _sine_series(series, points)[math.ceil(first) : int(last) + 1]
-    return float(np.concatenate([edges, inside]).min()) - 1e-4
+    return round(float(np.concatenate([edges, inside]).min()) - 1e-4, 6)
 
 
 def _phases(series: NDArray[np.float64]) -> tuple[float, ...]:
@@ -80,31 +93,57 @@ def amplified(amplitude: ArrayLike, phases: tuple[float, ...]) -> NDArray[np.flo
     return good.real
 
 
+def _series_of(phases: tuple[float, ...]) -> NDArray[np.float64]:
+    """The sine series that these phases apply, from as many samples as it has terms."""
+    count = (len(phases) + 1) // 2
+    samples = amplified(np.sin((np.arange(count) + 0.5) * np.pi / 2 / count), phases)
+    return dst(samples, type=4) / count
+
+
+def _realise(
+    series: NDArray[np.float64], low: float, high: float
+) -> tuple[tuple[float, ...], float]:
+    """The rounded phases for a series, and a lower bound on what those phases make of the band."""
+    exact = _phases(series)
+    probes = np.linspace(low, high, 64)
+    expected = np.sin(np.outer(np.arcsin(probes), np.arange(1, 2 * len(series), 2))) @ series
+    if not np.abs(amplified(probes, exact) - expected).max() <= 1e-5:
+        raise ArithmeticError(
+            f"Phase finding for {len(series) - 1} rounds of amplification failed."
+        )
+    *inner, last = _on_grid(np.array(exact), _PHASE_GRID).tolist()
+    phases = (*inner, last % 2)
+    return phases, _floor(_series_of(phases), low, high)
+
+
+def _fewest_rounds(low: float, high: float, floor: float) -> int:
+    """The fewest rounds whose series reaches `floor`, to within a hundredth."""
+
+    def reaches(count: int) -> bool:
+        return _floor(_design(count, low, high), low, high) >= floor
+
+    too_few = max(0, math.ceil(math.asin(floor) / math.asin(low) / 2 - 1.5))
+    rounds = too_few + 1
+    while not reaches(rounds):
+        too_few, rounds = rounds, 2 * rounds
+    while rounds - too_few > 1 + rounds // 100:
+        middle = (rounds + too_few) // 2
+        too_few, rounds = (too_few, middle) if reaches(middle) else (middle, rounds)
+    return rounds
+
+
 @functools.lru_cache(maxsize=64)
 def band_phases(
     low: float, high: float, floor: float, rounds: int | None = None
 ) -> tuple[tuple[float, ...], float]:
-    """Phases in half turns that lift all of [low, high], and the least that they lift it to.
+    """Phases in half turns that lift all of [low, high], and a lower bound on what they lift it to.
 
-    Unless `rounds` is given, it is the fewest found that reach `floor`.
+    Unless `rounds` is given, it is the fewest found that reach `floor`. With too few rounds the
+    bound may be negative.
     """
-
-    def attempt(count: int) -> tuple[NDArray[np.float64], float]:
-        series = _design(count, low, high)
-        return series, _floor(series, low, high)
-
-    if rounds is None:
-        too_few = max(0, math.ceil(math.asin(floor) / math.asin(low) / 2 - 1.5))
-        rounds = too_few + 1
-        while attempt(rounds)[1] < floor:
-            too_few, rounds = rounds, 2 * rounds
-        while rounds - too_few > 1 + rounds // 100:
-            middle = (rounds + too_few) // 2
-            too_few, rounds = (too_few, middle) if attempt(middle)[1] >= floor else (middle, rounds)
-    series, reached = attempt(rounds)
-    phases = _phases(series)
-    probes = np.linspace(low, high, 64)
-    expected = np.sin(np.outer(np.arcsin(probes), np.arange(1, 2 * len(series), 2))) @ series
-    if np.abs(amplified(probes, phases) - expected).max() > 1e-5:
-        raise ArithmeticError(f"Phase finding for {rounds} rounds of amplification failed.")
-    return phases, max(0.0, reached - 1e-5)
+    count = _fewest_rounds(low, high, floor) if rounds is None else rounds
+    while True:
+        phases, reached = _realise(_design(count, low, high), low, high)
+        if reached >= floor or rounds is not None:
+            return phases, reached
+        count += 1 + count // 100  # Rounding the phases took away what there was to spare.

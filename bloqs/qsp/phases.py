@@ -1,6 +1,8 @@
 """The angles of a phase sequence: found, checked and cached."""
 
+import cmath
 import functools
+import math
 from fractions import Fraction
 
 import attrs
@@ -27,14 +29,19 @@ class Phases:
     def response(self, s: NDArray[np.float64]) -> NDArray[np.complex128]:
         """The polynomial that these angles apply, in double precision."""
         z = np.sqrt(1 - s**2) + 1j * s
-        top, bottom = np.ones_like(z), z
+        backwards = z.conj()
+        top, bottom = np.ones_like(z), z.copy()
         for y_angle, z_angle in zip(self.y_angles, self.z_angles, strict=False):
-            turn = z * np.exp(-0.5j * np.pi * float(z_angle))
-            top, bottom = top * turn, bottom / turn
-            cos, sin = np.cos(np.pi / 2 * float(y_angle)), np.sin(np.pi / 2 * float(y_angle))
+            top *= z
+            bottom *= backwards
+            if z_angle:
+                turn = cmath.exp(-0.5j * math.pi * z_angle)
+                top *= turn
+                bottom *= turn.conjugate()
+            cos, sin = math.cos(math.pi / 2 * y_angle), math.sin(math.pi / 2 * y_angle)
             top, bottom = cos * top - sin * bottom, sin * top + cos * bottom
-        turn = np.exp(-0.5j * np.pi * float(self.z_angles[-1]))
-        return (top * turn + bottom / turn / z) / 2
+        turn = cmath.exp(-0.5j * math.pi * self.z_angles[-1])
+        return (top * turn + bottom * backwards / turn) / 2
 
 
 @functools.lru_cache(maxsize=64)
@@ -46,7 +53,7 @@ def find_phases(polynomial: Polynomial) -> Phases:
 
         return ";".join(" ".join(map(str, angles)) for angles in find_angles(polynomial))
 
-    text = cache.remember(f"phases 1 {polynomial!r}", compute)
+    text = cache.remember(f"phases 2 {polynomial!r}", compute)
     phases = Phases(*(map(Fraction, angles.split()) for angles in text.split(";")))
     s = np.cos(np.linspace(0, np.pi / 2, 4 * polynomial.degree))
     residual = np.abs(phases.response(s) - np.exp(1j * float(polynomial.tau) * s)).max()

@@ -5,8 +5,12 @@ with real $a_n$ and $|f| \le 1$, using two rotations a step. One rotation a step
 $1 - |f|^2$ changes sign at $s = \pm 1$ and nowhere else on the real line. `design` looks for such
 an f: it truncates the Bessel series of $e^{i\tau s}(1 - \eta(1 - s^2))$, corrects its top two
 coefficients so that the error points outwards beyond the ends, and scales it to $|f(1)| = 1$.
+
+Every number in a recipe is rounded to three digits before it is checked, so that the recipe, and
+with it the angles, do not depend on the last bits of NumPy, SciPy or BLAS.
 """
 
+import decimal
 import functools
 import math
 from fractions import Fraction
@@ -20,8 +24,9 @@ SEGMENT_TIME = 512
 """The longest segment by default. Longer ones waste fewer steps but take longer to compile."""
 
 MAX_DEGREE = 2400
-"""Phase finding for one segment takes minutes at this degree."""
+"""Phase finding for one segment takes five to fifteen seconds at this degree."""
 
+_I_TO_THE = np.array([1, 1j, -1, -1j])
 _LOOSEST = 1e-2
 _OVERSAMPLING = 16
 # A trigonometric polynomial sampled this finely peaks at most 2% above its samples.
@@ -86,79 +91,151 @@ def bessel_degree(tau: float, error: float) -> int:
         first += 2 * (half // 2)
 
 
+def _rounded(value: float, rounding: str = decimal.ROUND_HALF_EVEN) -> float:
+    """To three significant digits, which the noise in a library's last bits does not reach."""
+    return float(decimal.Context(prec=3, rounding=rounding).create_decimal(repr(float(value))))
+
+
+def _rounded_up(value: float) -> float:
+    return _rounded(value, decimal.ROUND_CEILING)
+
+
 def _plain(tau: Fraction, degree: int) -> Polynomial:
     tail = 2 * float(np.abs(_bessel(float(tau), degree + 1)[1]).sum())
-    return Polynomial(tau, degree, min(2.0, 2.1 * tail), 1.05 * tail, None)
+    return Polynomial(
+        tau, degree, min(2.0, _rounded_up(2.1 * tail)), _rounded_up(1.05 * tail), None
+    )
 
 
 def _corrected(tau: Fraction, degree: int) -> Polynomial | None:
     """The most accurate one-rotation polynomial among a grid of corrections, if there is one."""
     t = float(tau)
     orders, values = _bessel(t, degree + 1)
-    size = 2 * float(np.abs(values).sum())
+    size = _rounded(2 * np.abs(values).sum())
     if not 1e-140 < size < _LOOSEST:
         return None
-    keep = np.abs(values) > 1e-12 * size
-    orders, values = orders[keep], values[keep]
-    all_orders = np.concatenate([[degree, degree - 1], orders])
-    signs = np.array([1, 1j, -1, -1j])[all_orders % 4]
-
-    def deviations(s: NDArray[np.float64], chebyshev: NDArray[np.float64]) -> NDArray:
-        """What the two corrections and the truncation each add to f / e^(i tau s)."""
-        terms = chebyshev * signs[:, None]
-        return np.stack([terms[0], terms[1], -2 * values @ terms[2:]]) * np.exp(-1j * t * s)
-
-    angle = np.linspace(0, np.pi / 2, _OVERSAMPLING * int(all_orders.max() + t + 8) // 2)
-    inside = deviations(np.cos(angle), np.cos(np.outer(all_orders, angle)))
-    steps = size * np.linspace(-2, 2, 13)
+    count = np.flatnonzero(np.abs(values) > 1e-12 * size)[-1] + 1
+    tail = orders[:count], values[:count]
+    dip, inside = _deviations_inside(t, *tail, _OVERSAMPLING)
+    steps = [_rounded(size * k / 3) for k in range(-6, 7)]
     weights = np.array([(first, second, 1.0) for first in steps for second in steps])
-    deviation = weights @ inside
-    excess = 2 * deviation.real + np.abs(deviation) ** 2  # |f|^2 - 1, before the dip
-    at_end = excess[:, :1]
-    dip = np.sin(angle) ** 2
-    margins = np.maximum(0.6 * ((excess - at_end)[:, 1:] / dip[1:]).max(axis=1), 0.05 * size)
-    # Scaling by 1 / |f(1)| takes the radial part of the deviation at s = 1 away everywhere.
-    shifted = deviation - margins[:, None] * dip - at_end / 2
-    first_order = np.abs(shifted).max(axis=1)
-    errors = _BETWEEN_SAMPLES * first_order + 4 * (first_order + size) ** 2
+    margins = _margins(weights, inside, dip, 0.05 * size)
+    at_end = weights @ inside[:, 0]
+    candidates = []
+    for i in np.flatnonzero(_stays_outside(t, degree, size, weights, margins, at_end)):
+        # Scaling by 1 / |f(1)| takes the radial part of the deviation at s = 1 away everywhere.
+        shifted = weights[i] @ inside - (margins[i] * dip + _excess(at_end[i]) / 2)
+        first_order = np.abs(shifted).max()
+        error = _rounded_up(_BETWEEN_SAMPLES * first_order + 4 * (first_order + size) ** 2)
+        correction = (float(weights[i, 0]), float(weights[i, 1]))
+        candidates.append(Polynomial(tau, degree, error, float(margins[i]), correction))
+    candidates.sort(key=lambda candidate: candidate.error)  # Equals stay in the grid's order.
+    good = (p for p in candidates if p.error <= _LOOSEST and _stays_inside(p, *tail))
+    return next(good, None)
 
-    # Beyond s = 1 the deviation grows until it swamps the exponential. On the way there |f| must
-    # stay above 1. The tail is summed in full, since its far terms grow fastest.
+
+def _excess(deviation: NDArray) -> NDArray:
+    """|f|^2 - 1, where f is the exponential times 1 + deviation."""
+    return deviation.real * (2 + deviation.real) + deviation.imag**2
+
+
+def _fast_length(least: int) -> int:
+    """A length a little above `least` that the FFT is quick at."""
+    unit = 2 ** max(0, least.bit_length() - 4)
+    return unit * (least // unit + 1)
+
+
+def _deviations_inside(
+    tau: float, orders: NDArray[np.int64], bessel: NDArray[np.float64], oversampling: int
+) -> tuple[NDArray[np.float64], NDArray[np.complex128]]:
+    """1 - s^2, and what the two corrections and the truncation each add to f / e^(i tau s).
+
+    The samples run from s = 1 to 0. `orders` and `bessel` are the terms that are cut off.
+    """
+    degree = orders[0] - 1
+    points = _fast_length(oversampling * int(orders[-1] + tau + 8) // 2)
+    angle = np.linspace(0, np.pi / 2, points + 1)
+    tail = np.zeros((2, 4 * points))
+    tail[orders % 2, orders] = -2 * bessel * (1 - (orders & 2))
+    even, odd = np.fft.rfft(tail).real[:, : points + 1]
+    top = [_I_TO_THE[n % 4] * np.cos(n * angle) for n in (degree, degree - 1)]
+    return np.sin(angle) ** 2, np.stack([*top, even + 1j * odd]) * np.exp(-1j * tau * np.cos(angle))
+
+
+def _margins(weights: NDArray, inside: NDArray, dip: NDArray, least: float) -> NDArray[np.float64]:
+    """For each row of weights, a dip that keeps |f| below |f(1)| with something to spare."""
+    # |f|^2 - 1 is a quadratic form in the weights, so one product of real matrices gives it.
+    rows, columns = np.triu_indices(3)
+    terms = np.vstack([2 * inside.real, (inside[rows] * inside[columns].conj()).real])
+    products = weights[:, rows] * weights[:, columns] * np.where(rows == columns, 1, 2)
+    factors, rises = np.hstack([weights, products]), (terms[:, 1:] - terms[:, :1]) / dip[1:]
+    blocks = np.array_split(rises, len(dip) // 512 + 1, axis=1)  # small enough to stay in cache
+    needed = np.max([(factors @ block).max(axis=1) for block in blocks], axis=0)
+    return np.array([_rounded_up(max(0.6 * value, least)) for value in needed])
+
+
+def _stays_inside(
+    polynomial: Polynomial, orders: NDArray[np.int64], bessel: NDArray[np.float64]
+) -> bool:
+    """Whether |f| stays below |f(1)| between the samples that its margin was chosen from.
+
+    A peak that comes within a small part of its height of |f(1)| can hide there.
+    """
+    dip, inside = _deviations_inside(float(polynomial.tau), orders, bessel, 4 * _OVERSAMPLING)
+    weights = np.array([*(polynomial.correction or (0, 0)), 1])
+    excess = _excess(weights @ inside - polynomial.margin * dip)
+    room = (excess[0] - excess[1:]) / dip[1:] / polynomial.margin
+    before, at, after = room[:-2], room[1:-1], room[2:]
+    troughs = (at < before) & (at <= after)
+    below = (after - before)[troughs] ** 2 / (before - 2 * at + after)[troughs] / 8  # a parabola's
+    return bool(room.min() > 0.1 and np.all(at[troughs] - below > 0.1))
+
+
+def _stays_outside(
+    tau: float, degree: int, size: float, weights: NDArray, margins: NDArray, at_end: NDArray
+) -> NDArray[np.bool_]:
+    """For each row of weights, whether |f| stays above |f(1)| beyond s = 1.
+
+    There the deviation grows from `at_end` until it swamps the exponential.
+    """
     reach = (math.log(1 / size) + 8) / (degree - 1)
     rapidity = reach * np.linspace(0, 1, 400)[1:]
-    s = np.cosh(rapidity)
-    outside = _deviations_outside(t, degree, rapidity)
-    for i in np.argsort(errors):
-        if errors[i] > _LOOSEST:
-            break
-        beyond = weights[i] @ outside + margins[i] * (s**2 - 1)
-        growth = 2 * beyond.real + np.abs(beyond) ** 2 - at_end[i]
-        if np.all(growth > 0.05 * np.abs(beyond - deviation[i, 0])) and abs(beyond[-1]) > 3:
-            correction = (float(weights[i, 0]), float(weights[i, 1]))
-            return Polynomial(tau, degree, float(errors[i]), float(margins[i]), correction)
-    return None
+    beyond = weights @ _deviations_outside(tau, degree, rapidity)
+    beyond += np.outer(margins, np.sinh(rapidity) ** 2)
+    growth = _excess(beyond) - _excess(at_end)[:, None]
+    is_rising = np.all(growth > 0.05 * np.abs(beyond - at_end[:, None]), axis=1)
+    return is_rising & (np.abs(beyond[:, -1]) > 3)
+
+
+def _sum_outside(
+    orders: NDArray[np.int64], weights: NDArray[np.float64], rapidity: NDArray[np.float64]
+) -> tuple[NDArray[np.complex128], NDArray[np.float64]]:
+    """The sum of weights[n] i^n T_n(cosh(rapidity)), and that of its terms' sizes."""
+    with np.errstate(divide="ignore"):
+        log_size = np.log(np.abs(weights))
+    first, last = (log_size + orders * end for end in rapidity[[0, -1]])
+    # A term that is negligible beside one other term at both ends is so in between.
+    keep = (first > first.max() - 50) | (last > last[first.argmax()] - 50)
+    keep &= weights != 0
+    log_size, exponent = log_size[keep, None], np.outer(orders[keep], rapidity)
+    sizes = (np.exp(np.minimum(log_size + exponent, 200)) + np.exp(log_size - exponent)) / 2
+    signs = (_I_TO_THE[orders % 4] * np.sign(weights))[keep]
+    return signs.real @ sizes + 1j * (signs.imag @ sizes), sizes.sum(axis=0)
 
 
 def _deviations_outside(tau: float, degree: int, rapidity: NDArray[np.float64]) -> NDArray:
-    """The deviations of `_corrected` at s = cosh(rapidity), beyond the end of the interval."""
-    s = np.cosh(rapidity)
-
-    def terms(orders: NDArray[np.int64], weights: NDArray[np.float64]) -> NDArray:
-        with np.errstate(divide="ignore"):
-            log_size = np.log(np.abs(weights))[:, None]
-        exponent = np.outer(orders, rapidity)
-        sizes = np.exp(np.minimum(log_size + exponent, 200)) + np.exp(log_size - exponent)
-        return (np.array([1, 1j, -1, -1j])[orders % 4] * np.sign(weights))[:, None] * sizes / 2
-
-    top = terms(np.array([degree, degree - 1]), np.ones(2))
-    orders = np.arange(degree + 1, 2 * degree + 80)
-    tail = terms(orders, -2 * jv(orders, tau))
+    """The deviations of `_deviations_inside` at s = cosh(rapidity), beyond the interval's end."""
+    wave = np.exp(1j * tau * np.cosh(rapidity))
+    top = [_I_TO_THE[n % 4] * np.cosh(n * rapidity) for n in (degree, degree - 1)]
+    orders = np.arange(degree + 1, 2 * degree + 80)  # Its far terms grow fastest.
+    truncation, size = _sum_outside(orders, -2 * jv(orders, tau), rapidity)
     # Where the tail is large, its sum cancels badly and the kept terms are the accurate way.
-    kept = np.arange(degree + 1)
-    head = terms(kept, jv(kept, tau) * np.where(kept, 2, 1))
-    use_head = np.abs(head).sum(axis=0) < np.abs(tail).sum(axis=0)
-    truncation = np.where(use_head, head.sum(axis=0) - np.exp(1j * tau * s), tail.sum(axis=0))
-    return np.vstack([top, truncation]) * np.exp(-1j * tau * s)
+    far = size > 1
+    if far.any():
+        kept = np.arange(degree + 1)
+        head, head_size = _sum_outside(kept, jv(kept, tau) * np.where(kept, 2, 1), rapidity[far])
+        truncation[far] = np.where(head_size < size[far], head - wave[far], truncation[far])
+    return np.stack([*top, truncation]) / wave
 
 
 @functools.lru_cache(maxsize=256)
