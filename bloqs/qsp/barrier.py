@@ -31,7 +31,8 @@ def _centre(rows: Array, limits: Array, x: Array, weight: float, tolerance: floa
         scaled = rows / (limits - rows @ x)[:, None]
         gradient = -scaled.sum(axis=0)
         gradient[-1] += weight
-        factor = np.linalg.qr(scaled, mode="r")  # The Hessian itself is too badly conditioned.
+        # The Hessian itself is too badly conditioned to solve with.
+        factor = np.asarray(np.linalg.qr(scaled, mode="r"))
         step = np.linalg.solve(factor, np.linalg.solve(factor.T, gradient))
         rates = scaled @ step
         x = x + _step_length(rates, weight * step[-1]) * step

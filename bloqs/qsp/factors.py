@@ -45,9 +45,10 @@ def product(factors: list[acb_poly], length: int) -> acb_poly:
     return midpoints(both.truncate(length))
 
 
-def _bits_lost(f: list[arb], g: acb_poly, layers: int) -> int:
-    """About what stripping this many layers loses, from the first terms of 1 / a."""
-    count = min(layers, _TERMS)
+def _bits_lost(f: list[arb], g: acb_poly, terms: int) -> int:
+    """About what stripping half of the layers loses, from the first terms of 1 / a."""
+    layers = len(f) // 4
+    count = min(layers, terms)
     # Read from z**-d upwards, f and G have the same even terms as from z**d downwards.
     a = acb_poly([((f[2 * n] / f[0] + g[2 * n] / g[0]) / 2).mid() for n in range(count)])
     inverse = acb_poly([1])
@@ -71,12 +72,13 @@ def choose_flips(
         known: Further factors of G, which stay as they are.
     """
     factors, length = factors_of(real, paired), 2 * _TERMS
-    distances = [(abs(v - 1) + abs(v + 1)).mid() for v in (*real, *paired)]
+    distances = [(abs(v - 1) + abs(v + 1)).mid() for v in (*map(acb, real), *paired)]
     far = sorted(range(len(factors)), key=distances.__getitem__)[-_CHOSEN:]
     rest = product([g for k, g in enumerate(factors) if k not in far] + known, length)
     choices = []
     for signs in itertools.product((False, True), repeat=len(far)):
         which = tuple(itertools.compress(range(len(far)), signs))
         g = rest * product(flip([factors[k] for k in far], which), length)
-        choices.append((_bits_lost(f, g, len(f) // 4), tuple(far[k] for k in which)))
-    return min(choices)
+        choices.append((_bits_lost(f, g, _TERMS), tuple(far[k] for k in which)))
+    flips, terms = min(choices)[1], max(_TERMS, len(f) // 12)  # Growth can set in late.
+    return _bits_lost(f, product(flip(factors, flips) + known, 2 * terms), terms), flips

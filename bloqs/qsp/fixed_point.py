@@ -45,7 +45,8 @@ def _design(rounds: int, low: float, high: float) -> NDArray[np.float64]:
         rows = np.vstack([everywhere, -everywhere, band, -band])
         is_floor = np.arange(len(rows)) >= len(rows) - len(band)
         start = np.append(np.zeros(len(orders)), -1)  # The last unknown is the floor itself.
-        series = maximise_last(np.column_stack([rows, is_floor]), 1.0 - is_floor, start)[:-1]
+        limits = np.where(is_floor, 0.0, 1.0)
+        series = maximise_last(np.column_stack([rows, is_floor]), limits, start)[:-1]
     peak = np.abs(_sine_series(series, 128 * len(orders))).max()
     return _on_grid(series * _PEAK / peak, _SERIES_GRID)
 

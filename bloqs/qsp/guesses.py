@@ -35,7 +35,7 @@ def aberth(
     return not len(moving)
 
 
-def _sums(coefficients: NDArray[np.float64], first: int, z: Points) -> Points:
+def _sums(coefficients: NDArray[np.float64], first: int, z: NDArray) -> Points:
     """Sums of c_n z**(n - first), from n = first: plain, times n, and the same two for -z."""
     orders = first + np.arange(len(coefficients))
     flipped = coefficients * (1 - 2 * (orders % 2))
@@ -91,7 +91,7 @@ class _Deficit:
 
     def newton_step_in_v(self, v: Points) -> Points:
         """The function over its derivative in v."""
-        x = np.arccosh(v) / 2
+        x = np.asarray(np.arccosh(v) / 2, complex)
         return self.newton_step(x) * 2 * np.sinh(2 * x)
 
 

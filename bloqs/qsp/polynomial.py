@@ -24,7 +24,7 @@ SEGMENT_TIME = 512
 """The longest segment by default. Longer ones waste fewer steps but take longer to compile."""
 
 MAX_DEGREE = 2400
-"""Phase finding for one segment takes five to fifteen seconds at this degree."""
+"""Phase finding for one segment takes about ten seconds at this degree, at times thirty."""
 
 _I_TO_THE = np.array([1, 1j, -1, -1j])
 _LOOSEST = 1e-2

@@ -116,7 +116,7 @@ def test_accuracy_beyond_double_precision():
 
 
 def test_a_peak_between_samples_does_not_spoil_a_correction():
-    recipe = polynomial._corrected(Fraction(697), 770)
+    recipe = corrected(697, 6e-10)  # At degree 764, |f| would exceed 1 near s = 0.9955.
     with working_precision(300):
         guesses = guess_roots(expand(recipe), True)
     assert np.sum((np.abs(guesses.imag) < 1e-11) & (np.abs(guesses) <= 1)) == 1
