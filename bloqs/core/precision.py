@@ -1,4 +1,4 @@
-"""FLINT's working precision, which is global, held by one thread at a time."""
+"""The precision of FLINT's arithmetic, which is global, and so is set by one thread at a time."""
 
 import threading
 from collections.abc import Iterator
@@ -11,7 +11,7 @@ _ONE_AT_A_TIME = threading.RLock()
 
 @contextmanager
 def working_precision(bits: int) -> Iterator[None]:
-    """Ball arithmetic within the block has this many bits."""
+    """Has FLINT compute with this many bits, while other threads wait their turn."""
     with _ONE_AT_A_TIME:
         before, ctx.prec = ctx.prec, bits
         try:
