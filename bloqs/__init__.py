@@ -14,8 +14,8 @@ from bloqs.fourier import CenteredQFT, ModePhase
 from bloqs.gates.preparation import PrepareState
 from bloqs.gates.rotations import ZRotation
 from bloqs.ham_t import HamT, Walk
-from bloqs.profile import PrepareErfState, PrepareProfileState, PrepareWindowState
 from bloqs.piecewise import PiecewiseEvolution
+from bloqs.profile import PrepareErfState, PrepareProfileState, PrepareWindowState
 from bloqs.propagator import Propagator
 from bloqs.qsvt import QSVTSequence
 

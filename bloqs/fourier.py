@@ -8,8 +8,8 @@ from qualtran import Signature
 
 from bloqs.core.base import GateBloq
 from bloqs.core.builder import Circuit
-from bloqs.core.table import as_fraction
 from bloqs.core.netlist import CNOT, H, Z, on
+from bloqs.core.table import as_fraction
 from bloqs.gates.rotations import in_half_turns, precision_field, rotate_z, shift_phase
 
 

@@ -53,4 +53,6 @@ class PiecewiseEvolution(GateBlockEncoding):
 
     def circuit(self, c: Circuit) -> None:
         for piece in self.pieces:
-            c.add(piece, c["system"][-piece.system_bitsize :], c["ancilla"][: piece.ancilla_bitsize])
+            c.add(
+                piece, c["system"][-piece.system_bitsize :], c["ancilla"][: piece.ancilla_bitsize]
+            )

@@ -8,9 +8,9 @@ from bloqs.clock import PrepareClockState
 from bloqs.core.base import GateBloq
 from bloqs.core.builder import Circuit
 from bloqs.core.netlist import on
+from bloqs.core.tally import Tally
 from bloqs.encodings.base import GateBlockEncoding
 from bloqs.fourier import CenteredQFT, ModePhase
-from bloqs.core.tally import Tally
 from bloqs.piecewise import PiecewiseEvolution
 from bloqs.profile import PrepareWindowState
 from bloqs.qsvt import QSVTSequence

@@ -9,8 +9,8 @@ from qualtran import Bloq, Signature
 
 from bloqs.core.base import GateBloq, Repeat, tally
 from bloqs.core.builder import Circuit
-from bloqs.core.table import as_fraction
 from bloqs.core.netlist import CZ, S_DAG, S, Z, on
+from bloqs.core.table import as_fraction
 from bloqs.core.tally import Tally
 from bloqs.encodings.base import Encoding, GateBlockEncoding
 from bloqs.encodings.external import as_encoding

@@ -3,7 +3,6 @@
 A price is a number of T gates, marked up for width. No report shows one.
 """
 
-import math
 from collections.abc import Mapping
 from fractions import Fraction
 from typing import Any, NamedTuple
@@ -17,7 +16,7 @@ from bloqs.synthesis import expected_t_count
 SIMULABLE_QUBITS = 22
 """Up to this width a circuit runs in Cirq within about a minute."""
 
-LONGEST_SEGMENT = 1800
+LONGEST_SEGMENT = 1024
 """Longer segments waste fewer queries, but each of their steps has a rotation to synthesise."""
 
 # An encoding is chosen before the accuracy is known, so it is priced within a typical circuit.

@@ -22,7 +22,7 @@ def refuse_symbols(values: Iterable[object], name: str) -> None:
 
 
 def plain_number(value: Any, name: str) -> Any:
-    """A sympy constant, a Decimal or an array of no dimensions as a number. Others pass as they are."""
+    """A sympy constant, a Decimal or an array of no dimensions as a number. Others are kept."""
     refuse_symbols([value], name)
     if isinstance(value, np.ndarray) and not value.ndim:
         return value.item()

@@ -3,8 +3,8 @@
 import hashlib
 import math
 import numbers
-from fractions import Fraction
 from collections.abc import Iterable
+from fractions import Fraction
 from typing import Any
 
 import numpy as np
@@ -69,7 +69,11 @@ def as_fraction(value: Any) -> Fraction:
 def round_up(value: float, bits: int) -> float:
     """To this many significant bits, so that noise in the last digits decides nothing."""
     mantissa, exponent = math.frexp(value)
-    return math.ldexp(math.ceil(mantissa * 2**bits), exponent - bits) if math.isfinite(value) else value
+    return (
+        math.ldexp(math.ceil(mantissa * 2**bits), exponent - bits)
+        if math.isfinite(value)
+        else value
+    )
 
 
 def as_tuple(items: Iterable[Any]) -> tuple[Any, ...]:

@@ -64,8 +64,8 @@ class Tally:
     def in_series(cls, *, t_gates: int = 0, ands: int = 0, **others: Any) -> "Tally":
         """For gates that all follow one another, and Ands that are all undone."""
         depth = t_gates + T_DEPTH_OF_AND * ands
-        counts = {"t_gates": t_gates, "ands": ands, "measurements": ands}
-        return cls(**counts, t_depth=depth, inverse_t_depth=depth, **others)
+        others |= {"t_depth": depth, "inverse_t_depth": depth}
+        return cls(t_gates=t_gates, ands=ands, measurements=ands, **others)
 
     @classmethod
     def of_calls(cls, calls: Iterable[tuple["Tally", int]]) -> "Tally":

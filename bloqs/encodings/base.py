@@ -71,7 +71,7 @@ class Encoding(GateBlockEncoding):
         return Fraction(self.alpha)
 
     def encoded_matrix(self) -> sp.csr_array:
-        """What it is meant to encode, alpha included. What that holds in any padding has no meaning.
+        """What it is meant to encode, alpha included. Any padding in it has no meaning.
 
         Classical solutions use it. Simulation in Cirq never does.
         """

@@ -14,10 +14,10 @@ from bloqs.core.netlist import Y, Z, on
 from bloqs.core.table import Table
 from bloqs.core.tally import Tally
 from bloqs.encodings.base import Encoding
-from bloqs.synthesis import expected_t_count
 from bloqs.encodings.diagonal import Diagonal
 from bloqs.gates.basis import BasisChange, dense_rounding
 from bloqs.gates.rotations import precision_field
+from bloqs.synthesis import expected_t_count
 
 
 def _planes(antisymmetric: NDArray[np.float64]) -> NDArray[np.float64]:

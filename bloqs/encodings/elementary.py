@@ -10,6 +10,7 @@ from bloqs.core.builder import Circuit
 from bloqs.core.netlist import CNOT, X, Y, Z, on
 from bloqs.encodings.base import Encoding, from_upper_triangle
 from bloqs.encodings.spectrum import Range
+from bloqs.gates.arithmetic import negate_on_carry
 
 _PAULIS = {
     "I": [[1, 0], [0, 1]],
@@ -17,7 +18,6 @@ _PAULIS = {
     "Y": [[0, -1j], [1j, 0]],
     "Z": [[1, 0], [0, -1]],
 }
-from bloqs.gates.arithmetic import negate_on_carry
 
 
 @attrs.frozen(cache_hash=True)

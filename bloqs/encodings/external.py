@@ -15,8 +15,8 @@ from qualtran.bloqs.state_preparation.black_box_prepare import BlackBoxPrepare
 
 from bloqs.core.base import GateBloq
 from bloqs.core.builder import Circuit
-from bloqs.core.table import Table
 from bloqs.core.netlist import X, Y, on
+from bloqs.core.table import Table
 from bloqs.core.tally import Tally
 from bloqs.encodings.base import Encoding, GateBlockEncoding
 from bloqs.encodings.spectrum import Range
@@ -123,7 +123,9 @@ class Rewired(GateBlockEncoding):
     @property
     def n_helpers(self) -> int:
         """The last ancillas, which are the helpers of the signal state and then the source's."""
-        return adopt(self.source).helper_bitsize + (self.signal.helper_bitsize if self.signal else 0)
+        return adopt(self.source).helper_bitsize + (
+            self.signal.helper_bitsize if self.signal else 0
+        )
 
     def own_errors(self) -> Tally:
         return Tally(matrix_error=stated_error(self.source))

@@ -106,7 +106,9 @@ class FirstBlock(Encoding):
 
     def encoded_matrix(self) -> sp.csr_array:
         others = sp.eye_array(2**self.system_bitsize - 2**self.inner.system_bitsize)
-        return sp.block_diag([self.inner.encoded_matrix(), self.filler * self.alpha * others], "csr")
+        return sp.block_diag(
+            [self.inner.encoded_matrix(), self.filler * self.alpha * others], "csr"
+        )
 
     def spectrum(self) -> Range:
         return Range.of(*self.inner.spectrum(), self.filler * self.exact_alpha)

@@ -12,9 +12,9 @@ from qualtran.bloqs.basic_gates import GlobalPhase
 from bloqs import synthesis
 from bloqs.core.base import GateBloq
 from bloqs.core.builder import Circuit
-from bloqs.core.table import as_fraction
 from bloqs.core.netlist import CNOT, S_DAG, H, S, Step, T, X, Z, on
 from bloqs.core.precision import working_precision
+from bloqs.core.table import as_fraction
 from bloqs.core.tally import Tally
 
 DEFAULT_PRECISION = 1e-9

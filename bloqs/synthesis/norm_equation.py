@@ -8,7 +8,7 @@ from bloqs.synthesis import rings
 from bloqs.synthesis.rings import Cyclotomic, Real
 
 _FACTORED_BITS = 60
-_PRIMORIAL = int(fmpz.primorial_ui(2000))
+_PRIMORIAL = math.prod(n for n in range(2000) if fmpz(n).is_prime())
 
 
 def _factors(number: int) -> list[tuple[int, int]] | None:
@@ -19,7 +19,7 @@ def _factors(number: int) -> list[tuple[int, int]] | None:
     if rest.bit_length() <= _FACTORED_BITS:
         found = fmpz(rest).factor()
     elif fmpz(rest).is_probable_prime():
-        found = [(rest, 1)]
+        found = [(fmpz(rest), 1)]
     else:
         return None
     return sorted((int(p), int(n)) for p, n in [*fmpz(number // rest).factor(), *found])

@@ -4,8 +4,8 @@ from qualtran import Bloq
 
 from bloqs import synthesis
 from bloqs.core.base import GateBloq, tally
-from bloqs.gates.rotations import ZRotation
 from bloqs.foreign.imported import adopt
+from bloqs.gates.rotations import ZRotation
 from qschr.errors import InputError
 from qschr.progress import track
 

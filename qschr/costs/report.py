@@ -77,7 +77,7 @@ class Report:
         version: Of qschr.
         plan: A solver's plan. It is None for a saved report and for any other Bloq.
         summary: The plan's figures and choices as JSON values, which a saved report keeps. Without
-            a solver, `success_probability`, `error_bound`, `epsilon`, `mu_max` and `alpha` are None.
+            a solver, figures such as `success_probability` and `error_bound` are None.
     """
 
     t_count: int

@@ -1,9 +1,7 @@
 """A report's JSON values as tables, in text and in HTML."""
 
 import html
-import textwrap
 from collections.abc import Mapping
-from fractions import Fraction
 from typing import Any, TypeAlias
 
 _Data: TypeAlias = Mapping[str, Any]
@@ -24,7 +22,11 @@ def _totals(data: _Data) -> list[_Row]:
     rows += [
         ("Qubits", _count(data["qubits"]), ""),
         ("And (Toffoli) gates", _count(data["and_count"]), "4 T each"),
-        ("Rotations", _count(data["rotations"]), "synthesised" if is_exact else "at their mean cost"),
+        (
+            "Rotations",
+            _count(data["rotations"]),
+            "synthesised" if is_exact else "at their mean cost",
+        ),
     ]
     calls = {
         "Queries to HAM-T": data["queries"],
@@ -48,7 +50,11 @@ def _plan(data: _Data) -> list[_Row]:
     is_least = "lower bound" in data["norm_source"]
     rows = [
         ("Success probability", f"{data['success_probability']:.4g}", "at least" * is_least),
-        ("Rounds of amplification", _count(data["rounds"]), kind * bool(data["rounds"] and choices)),
+        (
+            "Rounds of amplification",
+            _count(data["rounds"]),
+            kind * bool(data["rounds"] and choices),
+        ),
         ("Norm of u(T)", f"{data['solution_norm']:.6g}", data["norm_source"]),
         ("alpha", f"{data['alpha']:.4g}", "of the propagator"),
     ]

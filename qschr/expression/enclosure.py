@@ -1,4 +1,4 @@
-"""An expression on a whole interval at once, in ball arithmetic, so that nothing hides between samples.
+"""An expression on a whole interval, in ball arithmetic, so that nothing hides between samples.
 
 Call these functions within `working_precision`.
 """
@@ -33,7 +33,9 @@ def _power(base: acb, exponent: acb) -> acb:
     if not (base.imag.is_zero() and exponent.imag.is_zero() and exponent.real > 0):
         return base**exponent
     if base.real.lower() >= 0 or (exponent.real / 2).is_integer():
-        return _between(*(end**exponent.real for end in (base.real.abs_lower(), base.real.abs_upper())))
+        return _between(
+            *(end**exponent.real for end in (base.real.abs_lower(), base.real.abs_upper()))
+        )
     return base**exponent
 
 

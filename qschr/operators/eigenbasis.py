@@ -11,15 +11,25 @@ import attrs
 import numpy as np
 from numpy.typing import NDArray
 
+from bloqs.encodings.dense import basis_tally
 from bloqs.gates.basis import BasisChange, dense_rounding
 from qschr.operators.inspection import MAX_DENSE_SIZE, from_matrix, hermitian_parts
 from qschr.operators.layout import positions
 from qschr.operators.operator import Operator
-from qschr.operators.pricing import basis_price, price_of, walk_cost
 from qschr.operators.structured import identity
+from qschr.pricing import TYPICAL_PRECISION, Quote, evolution_price
 
 _EXCESS_STEPS = 6
 _WORTHWHILE = 0.9  # The prices are rough, so a smaller gain than this is no reason to change.
+
+
+def _price(change: BasisChange | None, operator: Operator, time: float) -> float:
+    around = 0
+    if change:
+        is_complex = np.iscomplexobj(change.matrix.array)
+        around = basis_tally(len(change.matrix), is_complex, TYPICAL_PRECISION).t_count
+    h1, h2 = Quote.of(operator.h1.terms), Quote.of(operator.h2.terms)
+    return evolution_price(h1, h2, operator.bitsize, time, _EXCESS_STEPS, around)
 
 
 def _without_noise(matrix: NDArray, level: float) -> NDArray:
@@ -56,7 +66,9 @@ def _in_basis_of(operator: Operator, which: int) -> tuple[BasisChange, Operator]
     return change, attrs.evolve(encoded, rounding=rounding) * Fraction(unit)
 
 
-def cheapest_basis(operator: Operator, time: float) -> tuple[BasisChange | None, Operator]:
+def cheapest_basis(
+    operator: Operator, time: float, resolution: float = 0.0
+) -> tuple[BasisChange | None, Operator]:
     """The change of basis that saves most over this time, if any does, and the operator in it.
 
     Only a small plain matrix is considered. A structured operator keeps the Bloqs that it has at
@@ -66,11 +78,7 @@ def cheapest_basis(operator: Operator, time: float) -> tuple[BasisChange | None,
         return None, operator
 
     def cost(option: tuple[BasisChange | None, Operator]) -> float:
-        change, encoded = option
-        walk = walk_cost(price_of(encoded.h1), price_of(encoded.h2), time, _EXCESS_STEPS)
-        if change is None:
-            return _WORTHWHILE * walk
-        return walk + basis_price(len(change.matrix), np.iscomplexobj(change.matrix.array))
+        return _price(*option, time) * (1 if option[0] else _WORTHWHILE)
 
     parts = enumerate((operator.h1, operator.h2))
     options: list[tuple[BasisChange | None, Operator]] = [(None, operator)]

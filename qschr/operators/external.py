@@ -1,4 +1,4 @@
-"""Operators from a user's own block-encodings. What is small is checked, and the rest is assumed."""
+"""Operators from a user's own block-encodings. Small ones are checked, and the rest assumed."""
 
 import contextlib
 import functools
@@ -23,7 +23,7 @@ from qschr.validation import real_number
 
 
 def _matrix(atom: Encoding) -> tuple[Encoding, np.ndarray | None]:
-    """The encoding, made able to say its matrix if that can be read off its gates, and the matrix."""
+    """The encoding and its matrix, which is read off its gates and attached where need be."""
     if atom.system_bitsize > MAX_READ_BITS or tally(atom, exact=False).oracles:
         return atom, None
     with contextlib.suppress(UnknownMatrixError):

@@ -11,12 +11,12 @@ import scipy.linalg
 import scipy.sparse as sp
 
 from bloqs import Dense, Hop, Sparse
-from qschr.errors import InputError, TooLargeError
 from bloqs.encodings.spectrum import Range
+from qschr.errors import InputError, TooLargeError
 from qschr.operators.layout import Axes, canonical, positions, total_bits
 from qschr.operators.operator import MAX_MATRIX_BITS, Hermitian, Operator
-from qschr.pricing import Quote, evolution_price
 from qschr.operators.structured import diagonal, identity, matrix_unit, of_encoding, pauli_sum
+from qschr.pricing import Quote, evolution_price
 from qschr.validation import finite_array
 
 _SAME = 2.0**-50  # Entries this close, relative to the largest, are taken to be equal.

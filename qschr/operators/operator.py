@@ -16,8 +16,8 @@ from bloqs import Tensor
 from bloqs.encodings.base import Encoding, UnknownMatrixError
 from bloqs.encodings.spectrum import Range
 from qschr.errors import InputError, TooLargeError
-from qschr.validation import plain_number
 from qschr.operators.layout import Axes, canonical, positions, total_bits
+from qschr.validation import plain_number
 
 MAX_MATRIX_BITS = 22
 

@@ -11,8 +11,8 @@ from numpy.typing import ArrayLike, NDArray
 from bloqs import Diagonal, Hop, MatrixUnit, PauliString, Tensor
 from bloqs.encodings.base import Encoding
 from bloqs.encodings.hop import BOUNDARIES
-from qschr.errors import InputError
 from bloqs.encodings.spectrum import Range
+from qschr.errors import InputError
 from qschr.operators.layout import Axes, axis_bits, positions, total_bits
 from qschr.operators.operator import Hermitian, Operator, exact_parts
 from qschr.validation import finite_array, whole_number

@@ -22,8 +22,8 @@ from bloqs.core.base import GateBloq, tally
 from bloqs.core.tally import Tally
 from bloqs.qsp.polynomial import n_segments
 from qschr.errors import InputError
-from qschr.pricing import LONGEST_SEGMENT, is_worth_narrowing
 from qschr.planning.system import System
+from qschr.pricing import LONGEST_SEGMENT, is_worth_narrowing
 from qschr.profiles.search import Kernel
 
 FINEST_PRECISION = 1e-38
@@ -139,9 +139,11 @@ class Blueprint:
         return tally(self.attempt, exact=False)
 
     def gate_error(self) -> float:
-        """What the gates cost of the attempt's share of the error. `matrix_error` is the system's."""
+        """What the gates take of the attempt's share. Their `matrix_error` is the system's."""
         counted = self.estimate()
-        return counted.synthesis_error + counted.inherent_error + _TRACE_WEIGHT * counted.trace_error
+        return (
+            counted.synthesis_error + counted.inherent_error + _TRACE_WEIGHT * counted.trace_error
+        )
 
     def with_coarsest_precision(self, allowance: float, floor: float) -> "Blueprint":
         """At the largest power of 2**(1/4) for which `gate_error` is within the allowance."""
@@ -170,5 +172,3 @@ class Blueprint:
             if is_cheap and counted.temporaries < wide.temporaries:
                 return narrow
         return self
-
-

@@ -22,9 +22,9 @@ from scipy.special import erf, ive
 from bloqs.clock import clock_pulse
 from bloqs.core.table import round_up
 from qschr.errors import TooPreciseError
+from qschr.problems.coefficients import Coefficient
 from qschr.problems.integrate import row_sum
 from qschr.problems.matrix_system import MatrixPiece, MatrixSystem
-from qschr.problems.coefficients import Coefficient
 
 MAX_CLOCK_BITS = 10
 _RESTS = (0.04, 0.06, 0.09, 0.12, 0.16, 0.2, 0.25, 0.3, 0.35, 0.4)
@@ -104,7 +104,9 @@ class _Stepping(NamedTuple):
             def local(v: NDArray) -> NDArray:
                 return (blocks * v).sum(axis=1)
         else:
-            terms = [(scale * w, m.toarray() if unknowns <= 4 * _SMALL else m) for w, m in self.terms]
+            terms = [
+                (scale * w, m.toarray() if unknowns <= 4 * _SMALL else m) for w, m in self.terms
+            ]
 
             def local(v: NDArray) -> NDArray:
                 return sum(((matrix @ v) * weights for weights, matrix in terms), v)
@@ -163,7 +165,9 @@ class _Trials:
         for stepping in self._steppings(clock, system):
             state = stepping.apply(state)
         growth = math.exp(sum(rate.integ(lbnd=0)(1) for rate in self.rates) - system.shift)
-        miss = scipy.linalg.norm(growth * (state[: system.size] @ pulse) - system.end, check_finite=False)
+        miss = scipy.linalg.norm(
+            growth * (state[: system.size] @ pulse) - system.end, check_finite=False
+        )
         return round_up(_MARGIN * miss + _REFERENCE_ERROR * scipy.linalg.norm(system.end), 10)
 
     def best(self, bitsize: int, index: int) -> tuple[float, Clock]:

@@ -16,11 +16,10 @@ from numpy.typing import NDArray
 from bloqs import MatrixUnit, PauliString, Tensor
 from bloqs.core.table import bits_for, round_up
 from bloqs.encodings.products import FirstBlock
+from bloqs.encodings.spectrum import Range
 from bloqs.gates.basis import BasisChange
 from qschr.errors import InputError
 from qschr.operators import Operator, identity
-from bloqs.encodings.spectrum import Range
-from qschr.problems.jumps import Span
 from qschr.operators.eigenbasis import cheapest_basis
 from qschr.operators.layout import Axes
 from qschr.operators.operator import Hermitian
@@ -28,6 +27,7 @@ from qschr.operators.spectrum import top_of_h1
 from qschr.operators.structured import matrix_unit
 from qschr.problems.classical import strength
 from qschr.problems.coefficients import Coefficient
+from qschr.problems.jumps import Span
 from qschr.problems.model import Model
 from qschr.problems.vectors import Vector
 
@@ -80,7 +80,9 @@ def _coupled(bounds: Range, coupling: float) -> Range:
 _Terms = tuple[tuple[Coefficient, Operator], ...]
 
 
-def _gathered(fixed: Operator, terms: Iterable[tuple[Coefficient | complex, Operator]]) -> tuple[Operator, _Terms]:
+def _gathered(
+    fixed: Operator, terms: Iterable[tuple[Coefficient | complex, Operator]]
+) -> tuple[Operator, _Terms]:
     """The constant part, and the terms that vary."""
     varying = []
     for value, part in terms:
@@ -153,8 +155,11 @@ class Piece:
         fits = []
         for degree in range(5 if self.varies else 1):
             fit = np.polynomial.Chebyshev.fit(_NODES, tops, degree, domain=[0, 1])
-            fit.coef = np.rint(fit.coef / self.resolution) * self.resolution
-            fits.append(fit + math.ceil((tops - fit(_NODES)).max() / self.resolution - 0.01) * self.resolution)
+            fit.coef = np.rint(fit.coef.astype(float) / self.resolution) * self.resolution
+            fits.append(
+                fit
+                + math.ceil((tops - fit(_NODES)).max() / self.resolution - 0.01) * self.resolution
+            )
         return min(fits, key=lambda fit: fit.integ(lbnd=0)(1) + 0.02 * fit.degree())
 
     @property
@@ -204,7 +209,9 @@ class Enlarged:
         return sum(piece.log_growth for piece in self.pieces)
 
 
-def _pieces(model: Model, own: Operator, couplings: list[float], resolution: float) -> tuple[Piece, ...]:
+def _pieces(
+    model: Model, own: Operator, couplings: list[float], resolution: float
+) -> tuple[Piece, ...]:
     pieces = []
     for span in model.spans:
         duration = Fraction(model.time) * span.length
@@ -214,7 +221,9 @@ def _pieces(model: Model, own: Operator, couplings: list[float], resolution: flo
             (s.coefficient.within(span) if s.coefficient else 1, Fraction(coupling) * span.length)
             for s, coupling in zip(model.sources, couplings, strict=True)
         )
-        pieces.append(Piece(span=span, own=fixed, own_varying=varying, feeds=feeds, resolution=resolution))
+        pieces.append(
+            Piece(span=span, own=fixed, own_varying=varying, feeds=feeds, resolution=resolution)
+        )
     return tuple(pieces)
 
 
@@ -259,7 +268,9 @@ def enlarge(model: Model, tolerance: float, source_scale: float | None = None) -
         for push, coupling, source in zip(pushes, couplings, model.sources, strict=True)
     ]
     jumping = [(f, float(part.norm_bound * Fraction(model.time))) for f, part in model.varying]
-    jumping += [(s.coefficient, c) for s, c in zip(model.sources, couplings, strict=True) if s.coefficient]
+    jumping += [
+        (s.coefficient, c) for s, c in zip(model.sources, couplings, strict=True) if s.coefficient
+    ]
     return Enlarged(
         model=model,
         basis=basis,

@@ -2,7 +2,6 @@
 
 import contextlib
 
-
 import attrs
 
 from bloqs import AmplitudeAmplification
@@ -89,7 +88,9 @@ class _Planner:
         if (floor := blueprint.gate_error()) > 0.9 * left:
             raise task.too_precise(floor / left)
         narrow = blueprint.with_coarsest_precision(left, floor).narrowed()
-        return narrow if narrow.gate_error() <= left else narrow.with_coarsest_precision(left, floor)
+        return (
+            narrow if narrow.gate_error() <= left else narrow.with_coarsest_precision(left, floor)
+        )
 
     def cheapest(self) -> tuple[Plan, AmplitudeAmplification]:
         """The best of the ways to share out the error."""
@@ -101,9 +102,13 @@ class _Planner:
                 kernel = self.kernel(profile_share)
                 for polynomial_share in _POLYNOMIAL_SHARES[: None if is_small else 1]:
                     blueprint = self.blueprint(kernel, polynomial_share)
-                    plan, circuit = certify(self.task, blueprint, self.profile.name, self.overrides.rounds)
+                    plan, circuit = certify(
+                        self.task, blueprint, self.profile.name, self.overrides.rounds
+                    )
                     runs = (2 * plan.rounds + 1) / (plan.success_probability or 1e-30)
-                    cost = pricing.price(1 + blueprint.estimate().t_count, circuit.signature.n_qubits())
+                    cost = pricing.price(
+                        1 + blueprint.estimate().t_count, circuit.signature.n_qubits()
+                    )
                     found.append((max(plan.error_bound, plan.epsilon), runs * cost, plan, circuit))
             except InputError:
                 if not found:

@@ -70,4 +70,4 @@ def choose_amplification(low: float, high: float, rounds: int | None) -> Amplifi
             f"{MAX_ROUNDS} rounds. Give a larger norm_lower_bound, or build with amplify=False."
         )
     phases, floor = band_phases(low, high, math.sqrt(SUCCESS) + 1e-4, rounds)
-    return Amplification(len(phases) // 2, phases, (low, high), floor)
+    return Amplification(len(phases) // 2, phases, (low, high), max(0.0, floor))

@@ -29,10 +29,12 @@ from qschr.validation import finite_array, positive_number, real_number, whole_n
 _PLAIN = ("epsilon", "profile", "precision", "by_comparison", "max_temporaries", "source_scale")
 
 
-def _numbers(value: object) -> Iterator[NDArray]:
+def _numbers(value: Any) -> Iterator[NDArray]:
     if isinstance(value, Table | np.ndarray):
         array = np.ravel(value.array if isinstance(value, Table) else value)
-        yield np.concatenate([array.real, array.imag]) if array.dtype.kind in "biufc" else np.zeros(0)
+        yield (
+            np.concatenate([array.real, array.imag]) if array.dtype.kind in "biufc" else np.zeros(0)
+        )
     elif isinstance(value, numbers.Complex):
         yield np.array([complex(value).real, complex(value).imag])
     elif isinstance(value, str):
@@ -113,7 +115,10 @@ def from_choices(
     epsilon = positive_number(saved["epsilon"], "epsilon", 1)
     task = make_task(model, epsilon, lower_bound, clock, saved["source_scale"])
     shapes = [Sequence(piece["segments"], piece["degree"]) for piece in saved["pieces"]]
-    if (len(shapes), bool(saved["kernel"])) != (len(task.system.queried), bool(task.system.h1_alpha)):
+    if (len(shapes), bool(saved["kernel"])) != (
+        len(task.system.queried),
+        bool(task.system.h1_alpha),
+    ):
         raise another
     kernel = saved["kernel"] and _kernel(saved["kernel"], task.system.reach)
     blueprint = attrs.evolve(

@@ -11,15 +11,15 @@ import scipy.sparse as sp
 from numpy.typing import NDArray
 
 from bloqs import ClockMomentum, HamT, LinearCombination, Tensor
-from bloqs.encodings.base import Encoding
-from bloqs.initial_state import PrepareInitialState
 from bloqs.core.table import round_up
+from bloqs.encodings.base import Encoding
 from bloqs.encodings.spectrum import Range
+from bloqs.initial_state import PrepareInitialState
 from qschr.operators.layout import total_bits
 from qschr.operators.operator import Hermitian, matrix_of
-from qschr.problems.jumps import Span
 from qschr.planning.clock import Clock
 from qschr.planning.enlarge import Enlarged, Piece
+from qschr.problems.jumps import Span
 
 _TOP_STEP = Fraction(1, 2**24)
 
@@ -88,7 +88,9 @@ class Generator:
         """Whether it is more than a multiple of the identity, and so needs queries."""
         return bool(self.h1.terms or self.h2.terms)
 
-    def ham_t(self, mu_max: Fraction, p_bitsize: int, precision: float, by_comparison: bool) -> HamT:
+    def ham_t(
+        self, mu_max: Fraction, p_bitsize: int, precision: float, by_comparison: bool
+    ) -> HamT:
         """Its HAM-T. Without terms in H1 that leaves p alone."""
         grid = (p_bitsize, mu_max) if self.h1.terms else (0, Fraction(0))
         whole = HamT(self.h1.encoding, self.h2.encoding, *grid)
@@ -226,7 +228,7 @@ def _clocked_part(rows: dict[Tensor, NDArray[np.float64]], clock_bits: int) -> P
 
 
 def _clocked(piece: Piece, clock: Clock) -> tuple[Generator, float]:
-    """The generator -i N P + theta'(s) (A(theta(s)) - rate) for N clock points, and its rounding."""
+    """-i N P + theta'(s) (A(theta(s)) - rate) for N clock points, and its rounding."""
     (theta, speed), (fixed, varying) = clock.schedule(), piece.generator
     shift = speed * piece.growth_rate(theta)
     rows: tuple[dict[Tensor, NDArray], ...] = ({Tensor(fixed.bitsize): -shift}, {})
@@ -250,7 +252,9 @@ def _clocked(piece: Piece, clock: Clock) -> tuple[Generator, float]:
 def autonomous_system(enlarged: Enlarged, clock: Clock | None) -> System:
     """The clock goes round once in each piece that varies, and rests in the others."""
     bits = clock.bitsize if clock else 0
-    pairs = [_clocked(p, clock) if clock and p.varies else _static(p, bits) for p in enlarged.pieces]
+    pairs = [
+        _clocked(p, clock) if clock and p.varies else _static(p, bits) for p in enlarged.pieces
+    ]
     generators, roundings = zip(*pairs, strict=True)
     return System(
         enlarged=enlarged,

@@ -6,8 +6,8 @@ from fractions import Fraction
 
 import attrs
 
-from qschr.errors import InputError, TooLargeError, TooPreciseError
 from bloqs.core.table import round_up
+from qschr.errors import InputError, TooLargeError, TooPreciseError
 from qschr.problems.classical import log_solution_norm
 from qschr.problems.model import Model
 

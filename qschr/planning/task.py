@@ -66,7 +66,7 @@ class Task:
         if not has_own:
             cause = "the rounding of double precision, and of any Bloqs of yours, adds up"
         return TooPreciseError(
-            f"epsilon = {self.epsilon:.2g} is below what can be certified for this problem: {cause}.",
+            f"epsilon = {self.epsilon:.2g} cannot be certified for this problem: {cause}.",
             excess,
             "make those encodings more precise" if has_own else "shorten the time",
         )
@@ -75,7 +75,7 @@ class Task:
 def _clock(
     enlarged: Enlarged, norm: Norm, relative: float, given: Clock | int | None
 ) -> tuple[Clock, float]:
-    """The clock, and its error relative to the norm of u(T). Its bitsize or all of it may be given."""
+    """The clock, whose bitsize or whole may be given, and its error relative to u(T)."""
     ratio = norm_ratio(norm, enlarged.initial_norm, enlarged.log_growth, relative)
     matrices = tractable_system(enlarged.model, 1e-3 * relative * ratio)
     unit = math.exp(norm.log - matrices.log_scale)

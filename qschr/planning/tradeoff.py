@@ -13,12 +13,9 @@ import attrs
 
 from bloqs import HamT
 from bloqs.core.base import tally
-from qschr import pricing
 from bloqs.core.tally import T_PER_AND
 from bloqs.encodings.selector import SIMULABLE_BITS
-from bloqs.qsp.polynomial import bessel_degree, n_segments
-from bloqs.synthesis import expected_t_count
-from qschr.planning.assemble import as_number
+from qschr import pricing
 from qschr.planning.plan import Overrides
 from qschr.planning.rounds import least_amplitude, plain_rounds
 from qschr.planning.system import Generator, System
@@ -57,7 +54,7 @@ class _Attempts:
         return pricing.as_number(counted.t_count)
 
     def _step(self, generator: Generator, mu_max: Fraction, bitsize: int) -> tuple[float, int]:
-        """The T gates of a step, and HAM-T's ancillas. With many terms mu_max hardly changes them."""
+        """The T gates of a step, and HAM-T's ancillas. Many terms are counted only once."""
         comparison = uses_comparison(self.system, bitsize, self.overrides)
         ham_t = self._models.get((generator, comparison))
         if ham_t is None or self._has_few_terms:
@@ -80,7 +77,9 @@ class _Attempts:
         counts = pricing.sequence_steps(taus, self.tolerance / 20)
         t_count = math.fsum(count * step for count, step in zip(counts, steps, strict=True))
         t_count += pricing.p_register_t_count(bitsize, support_bitsize, self._precision)
-        return pricing.price(t_count + self._preparation, self.system.bitsize + bitsize + max(ancillas))
+        return pricing.price(
+            t_count + self._preparation, self.system.bitsize + bitsize + max(ancillas)
+        )
 
     def favoured(self, least: Grid) -> list[Fraction]:
         """Values of mu_max that split HAM-T between H1 and H2 in a ratio of few binary digits."""

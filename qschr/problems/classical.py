@@ -5,7 +5,6 @@ import math
 from collections.abc import Callable
 from fractions import Fraction
 
-import attrs
 import numpy as np
 import scipy.linalg
 import scipy.sparse as sp

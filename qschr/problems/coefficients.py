@@ -25,6 +25,11 @@ N_STRETCHES = 64
 _SAMPLES_PER_STRETCH = 256
 _SAMPLES = N_STRETCHES * _SAMPLES_PER_STRETCH + 1
 _POLE = 1e6
+_MOST_PEAKS = 8
+
+
+def _is_flat(values: NDArray) -> bool:
+    return bool(np.abs(values - values[0]).max() <= 2.0**-50 * abs(values[0]))
 
 
 def _pairs(terms: Iterable[tuple[object, object]]) -> tuple[tuple[object, object], ...]:
@@ -127,13 +132,38 @@ class Coefficient:
 
     @functools.cached_property
     def gaps(self) -> list[Gap]:
-        """Where it jumps or, if it is an expression, changes its formula."""
+        """Where it jumps or, if it is an expression, changes its formula or has a narrow peak."""
         if self.span or not self.time:
             return []
         if self._formulas is None:
             return sampled_jumps(self, self.samples)
         edges = [0.0, *(edge / self.time for piece in self._formulas for edge in piece[:2]), 1.0]
-        return [gap for gap in zip(edges[::2], edges[1::2], strict=True) if gap[0] < gap[1]]
+        gaps = [gap for gap in zip(edges[::2], edges[1::2], strict=True) if gap[0] < gap[1]]
+        for _ in range(_MOST_PEAKS):
+            peaks = [peak for span in spans_between(gaps) if (peak := self._unseen_peak(span))]
+            if not peaks:
+                return gaps
+            gaps += [(edge, edge) for peak in peaks for edge in peak if 0 < edge < 1]
+        raise InputError(
+            f"The coefficient {self.name} has a pole or many narrow peaks near t = "
+            f"{sum(peaks[0]) / 2 * self.time:.6g}. Write it as square pulses, with heaviside."
+        )
+
+    def _unseen_peak(self, span: Span) -> tuple[float, float] | None:
+        """The time around a peak that falls between the span's samples, so that it gets its own."""
+        formula = self._formula_within(span)
+        if not (formula and formula.variables):
+            return None
+        seen = Coefficient(formula, self.name, self.time, span).samples
+        base = seen[0].item() * _is_flat(seen)
+        level, excess = np.abs(seen - base).max() + 1e-12 * abs(base) + 1e-300, formula.minus(base)
+        time = point_above(excess, span.first * self.time, span.last * self.time, 3 * level)
+        if time is None:
+            return None
+        steps = self.time * 2.0 ** np.arange(-50, 1)
+        reaches = (np.argmax(np.abs(excess.evaluate(t=time + s * steps)) <= level) for s in (-1, 1))
+        before, after = (steps[index] * 2 / self.time for index in reaches)
+        return max(span.start, time / self.time - before), min(span.end, time / self.time + after)
 
     def _formula_within(self, span: Span) -> Expression | None:
         middle = (span.first + span.last) / 2 * self.time
@@ -159,19 +189,7 @@ class Coefficient:
             return values[0].item()
         inside = slice(*(int(edge * (_SAMPLES - 1)) + 1 for edge in (span.first, span.last)))
         values = np.append(values, piece.samples if formula else self.samples[inside])
-        is_flat = np.abs(values - values[0]).max() <= 2.0**-50 * abs(values[0])
-        if formula:
-            self._refuse_unseen_peak(formula, span, values[0] * is_flat, values)
-        return values[0].item() if is_flat else piece
-
-    def _refuse_unseen_peak(self, formula: Expression, span: Span, base: complex, seen: NDArray) -> None:
-        level = 3 * np.abs(seen - base).max() + 1e-12 * abs(base) + 1e-300
-        limits = span.first * self.time, span.last * self.time
-        if (time := point_above(formula.minus(base), *limits, level)) is not None:
-            raise InputError(
-                f"The coefficient {self.name} has a peak at t = {time:.6g} that is too narrow for "
-                "any clock. Write it as a square pulse of the same area, with heaviside."
-            )
+        return values[0].item() if _is_flat(values) else piece
 
     @functools.cached_property
     def pieces(self) -> list[tuple[Span, "Coefficient | complex"]]:
@@ -263,7 +281,7 @@ def _in_time(function: sympy.Expr, owner: str) -> Expression | sympy.Expr:
         warnings.warn(f"The symbol {names[0]} in {owner} is taken to be the time.", stacklevel=2)
     with contextlib.suppress(InputError):
         renamed = function.xreplace(dict.fromkeys(function.free_symbols, sympy.Symbol("t")))
-        # A branch of a Piecewise may have no value outside its own piece, where zero times it is NaN.
+        # A branch may have no value outside its own piece, where zero times it would be NaN.
         if not any(piece.has(sympy.Pow, sympy.log) for piece in renamed.atoms(sympy.Piecewise)):
             return from_sympy(renamed, "t")
     return function

@@ -42,6 +42,20 @@ def named_variables(function: object) -> frozenset[str]:
     return _VARIABLES.intersection(parameter_names(function) if callable(function) else ())
 
 
+def by_name(function: Callable[..., object], axes: str, name: str) -> Callable[..., object]:
+    """A field's function, made to take the axes in order. Parameters named x, y or z get those."""
+    names = parameter_names(function)
+    if not _VARIABLES.intersection(names):
+        return function
+    meant = [own if own in _VARIABLES else axes[i : i + 1] for i, own in enumerate(names)]
+    if len(set(meant)) < len(meant) or not set(meant) <= set(axes):
+        raise InputError(
+            f"{name} is a function of {', '.join(names)}, but may use {', '.join(axes)} only. "
+            'Rename its parameters, or give a field that varies in time as a string, such as "t*x".'
+        )
+    return lambda *points: function(*(points[axes.index(axis)] for axis in meant))
+
+
 def _indicator(condition: Boolean) -> sympy.Expr:
     if isinstance(condition, sympy.And):
         return sympy.Mul(*map(_indicator, condition.args))

@@ -3,6 +3,7 @@
 import math
 import numbers
 from fractions import Fraction
+from typing import Any, cast
 
 import attrs
 import numpy as np
@@ -14,17 +15,36 @@ from bloqs.encodings.hop import BOUNDARIES
 from qschr.errors import InputError, TooLargeError
 from qschr.expression import Expression, parse
 from qschr.problems.coefficients import TimeDependent, as_coefficient
+from qschr.problems.functions import by_name, from_sympy, named_variables
 from qschr.problems.vectors import MAX_VECTOR_BITS, Separable
-from qschr.validation import evaluate_at, finite_array, positive_number, whole_number
+from qschr.validation import (
+    evaluate_at,
+    finite_array,
+    positive_number,
+    refuse_symbols,
+    whole_number,
+)
 
 _FIRST_POINT = {"dirichlet": 1.0, "periodic": 0.0, "neumann": 0.5}
 _MAX_POINTS = 2**MAX_VECTOR_BITS
 
 
-def per_axis(value: object, count: int, name: str, *, shared: bool = True) -> list:
+def of_time_alone(function: object, name: str, time: float) -> object:
+    """A PDE's coefficient that may vary in time, and not in space."""
+    if axes := sorted(named_variables(function) - {"t"}):
+        raise InputError(
+            f"The {name} is given as a function of {', '.join(axes)}, but here it may depend on "
+            "the time alone. If that is what it is, name its parameter t."
+        )
+    if isinstance(function, sympy.Expr) and not isinstance(function, sympy.Lambda):
+        refuse_symbols([s for s in function.free_symbols if str(s).lower() != "t"], f"The {name}")
+    return as_coefficient(function, name, time)
+
+
+def per_axis(value: Any, count: int, name: str, *, shared: bool = True) -> list:
     """One value for each axis. With `shared`, a single value serves them all."""
     is_list = isinstance(value, list | tuple) or (isinstance(value, np.ndarray) and value.ndim)
-    values = list(value) if is_list else [value] * (count if shared else 1)  # type: ignore[call-overload]
+    values = list(value) if is_list else [value] * (count if shared else 1)
     if len(values) != count:
         raise InputError(f"{name} needs one value for each of the {count} axes, not {len(values)}.")
     return values
@@ -71,8 +91,12 @@ class Grid:
             self.spacing[axis]
         )
 
-    def _expression(self, field: object, variables: str) -> object:
-        return parse(str(field), variables) if isinstance(field, str | sympy.Expr) else field
+    def _expression(self, field: object, variables: str) -> Any:
+        if isinstance(field, sympy.Lambda):
+            field = field.expr
+        if isinstance(field, sympy.Expr):
+            return from_sympy(field, variables)
+        return parse(field, variables) if isinstance(field, str) else field
 
     def in_time(self, field: object, name: str, time: float) -> list[tuple[object, object]]:
         """A field that may depend on t, as pairs of a coefficient and a field that does not."""
@@ -80,6 +104,8 @@ class Grid:
         pairs: list[tuple[object, object]] = [(1, field)]
         if isinstance(field, TimeDependent):
             pairs = list(field.terms)
+        elif named_variables(field) == {"t"}:
+            pairs = [(field, 1)]
         elif isinstance(field, Expression) and "t" in field.variables:
             if (products := field.separate("t", "xyz")) is None:
                 raise InputError(
@@ -87,7 +113,7 @@ class Grid:
                     "each g can be loaded once."
                 )
             pairs = [(in_time, in_space) for in_time, in_space in products]
-        return [(as_coefficient(function, name, time), part) for function, part in pairs]
+        return [(of_time_alone(function, name, time), part) for function, part in pairs]
 
     def _products(self, field: Expression, name: str) -> list[Separable] | None:
         products = []
@@ -115,7 +141,7 @@ class Grid:
             if isinstance(field, Expression):
                 field = field.evaluate(**dict(zip(self._names, mesh, strict=True)))
             else:
-                field = evaluate_at(field, name, *mesh)
+                field = evaluate_at(by_name(field, self._names, name), name, *mesh)
         array = finite_array(field, f"{name} on the grid")
         if array.shape not in (self.points, (math.prod(self.points),)):
             raise InputError(f"{name} has shape {array.shape}, but the grid is {self.points}.")
@@ -135,12 +161,12 @@ class Grid:
             return [Separable([value * first, *others])]
         return [self._on_whole_grid(field, name)]
 
-    def constant(self, field: object) -> complex | None:
+    def constant(self, field: Any) -> complex | None:
         """The field's value, if it is plainly the same everywhere."""
         field = self._expression(field, self._names)
         if isinstance(field, Expression):
             return None if field.variables else finite_array(field.evaluate(), f"'{field}'").item()
-        return field if isinstance(field, numbers.Number) else None  # type: ignore[return-value]
+        return cast(complex, field) if isinstance(field, numbers.Number) else None
 
     def sample_whole(self, field: object, name: str) -> object:
         """The field as a single vector."""

@@ -1,4 +1,4 @@
-"""Where a function of time jumps, and the spans of time between. Times are fractions of the whole."""
+"""Where a function of time jumps, and the spans between. Times are fractions of the whole."""
 
 from collections.abc import Callable, Iterable
 from fractions import Fraction
@@ -43,7 +43,8 @@ def merged(gaps: Iterable[Gap]) -> list[Gap]:
 
 def spans_between(gaps: Iterable[Gap]) -> list[Span]:
     """Spans that cover [0, 1], and meet in the middle of each gap."""
-    spans, start, first = [], 0.0, 0.0
+    spans: list[Span] = []
+    start = first = 0.0
     for low, high in merged(gaps):
         if high == 1:
             return [*spans, Span(start, 1.0, first, low)]

@@ -1,4 +1,4 @@
-"""A system of sparse matrices: its solution, piece by piece, and its reduction to a few unknowns."""
+"""A system of sparse matrices: its solution, piece by piece, and its reduction to few unknowns."""
 
 import functools
 import math
@@ -56,8 +56,8 @@ class MatrixSystem:
     """dv/dt = (fixed + varying(t)) v on [0, 1], where u = exp(log_scale) v at the end.
 
     The first `size` entries of v are unknowns, and each one after them carries a source. The rate
-    `shift` has been taken out of `fixed`, and is part of `log_scale`. For a reduced system, `defect`
-    is the distance of its end from that of the system which it stands for.
+    `shift` has been taken out of `fixed`, and is part of `log_scale`. For a reduced system,
+    `defect` is the distance of its end from that of the system which it stands for.
     """
 
     fixed: sp.csr_array
@@ -136,7 +136,9 @@ class MatrixSystem:
         for level in (tolerance, tolerance / 30, tolerance / 1000):
             kept = _directions(snapshots, level)
             small = self._projected(kept)
-            defect = float(scipy.linalg.norm(kept @ small.end - snapshots[:, -1], check_finite=False))
+            defect = float(
+                scipy.linalg.norm(kept @ small.end - snapshots[:, -1], check_finite=False)
+            )
             if defect <= 2 * tolerance:
                 break
         return attrs.evolve(small, defect=self.defect + defect)

@@ -7,7 +7,6 @@ from fractions import Fraction
 from typing import Any, Protocol
 
 import attrs
-
 import sympy
 from qualtran.bloqs.block_encoding import BlockEncoding
 from scipy.sparse.linalg import LinearOperator
@@ -48,7 +47,7 @@ def _operators(values: list[object]) -> list[Operator]:
     return [v if isinstance(v, Operator) else from_matrix(v, axes=axes, name="A") for v in values]
 
 
-def _settled(weight: object) -> object:
+def _settled(weight: object) -> Any:
     """The value of a coefficient that never changes, and otherwise what was given."""
     is_constant = isinstance(weight, Coefficient) and weight.constant is not None
     return weight.constant if isinstance(weight, Coefficient) and is_constant else weight
@@ -66,7 +65,9 @@ def make_model(A: object, u0: object, time: float, b: object) -> Model:
     operators = _operators(list(values))
     pairs = list(zip(map(_settled, weights), operators, strict=True))
     zero = functools.reduce(op.add, (0 * part for part in operators))
-    varying = tuple((w, part) for w, part in pairs if isinstance(w, Coefficient) and not part.is_zero)
+    varying = tuple(
+        (w, part) for w, part in pairs if isinstance(w, Coefficient) and not part.is_zero
+    )
     constant = [part if w == 1 else part * w for w, part in pairs if not isinstance(w, Coefficient)]
     fixed = functools.reduce(op.add, constant or [zero])
     peaks = [(1.0, fixed), *((float(abs(w.values).max()), part) for w, part in varying)]
@@ -82,7 +83,7 @@ def make_model(A: object, u0: object, time: float, b: object) -> Model:
         raise InputError(
             f"There is nothing to evolve: u0 is zero and {reason}. Give a nonzero u0 or b."
         )
-    premises = (*functions, initial, *(source.vector for source in sources))
+    premises: list[Coefficient | Vector] = [*functions, initial, *(s.vector for s in sources)]
     return Model(
         fixed=fixed,
         varying=varying,
@@ -191,4 +192,6 @@ def remade(problem: LinearODE, **changes: object) -> LinearODE:
         if not hasattr(equation, "points"):
             raise InputError("Only a PDE has a number of points to vary.")
         changes["points"] = [changes["points"]] * len(problem.axes)
-    return problem_of(attrs.evolve(equation, **changes), problem.epsilon, None) if changes else problem
+    return (
+        problem_of(attrs.evolve(equation, **changes), problem.epsilon, None) if changes else problem
+    )

@@ -11,11 +11,13 @@ import numpy as np
 
 from bloqs.core.table import bits_for
 from qschr.errors import InputError
+from qschr.expression import Expression
 from qschr.operators import Operator, diagonal, identity, shift, stencil
 from qschr.operators.structured import matrix_unit, on_axis
-from qschr.problems.coefficients import Coefficient, TimeDependent, as_coefficient
-from qschr.problems.grid import Grid, per_axis
-from qschr.problems.ode import LinearODE, model_of
+from qschr.problems.coefficients import Coefficient, TimeDependent
+from qschr.problems.grid import Grid, of_time_alone, per_axis
+from qschr.problems.model import Model
+from qschr.problems.ode import LinearODE, make_model, problem_of
 from qschr.problems.vectors import Separable
 from qschr.validation import positive_number, real_number
 
@@ -35,14 +37,19 @@ class _SignedPart:
         return f"the {'positive' if self.sign > 0 else 'negative'} part of {self.velocity.name}"
 
 
+def _signed_part(velocity: Coefficient, sign: int) -> object:
+    if isinstance(velocity.source, Expression):
+        return f"max(0, {sign}*({velocity.source}))"
+    return _SignedPart(velocity, sign)
+
+
 def _real_coefficient(
     value: object, name: str, time: float, low: float = -math.inf
 ) -> Coefficient | float:
-    coefficient = as_coefficient(value, name, time)
+    coefficient = of_time_alone(value, name, time)
     if not isinstance(coefficient, Coefficient):
-        is_sympy_real = getattr(coefficient, "is_real", False)
-        return real_number(float(coefficient) if is_sympy_real else coefficient, f"The {name}", low)  # type: ignore[arg-type]
-    if np.iscomplexobj(coefficient.samples) or coefficient.samples.min() < low:
+        return real_number(coefficient, f"The {name}", low)
+    if np.iscomplexobj(coefficient.values) or coefficient.values.min() < low:
         limit = " and not negative" if low == 0 else ""
         raise InputError(
             f"The coefficient {coefficient.name} must be real{limit} on [0, {time:g}]."
@@ -59,14 +66,14 @@ def _advection(
 
     if scheme == "central":
         return [(velocity, along({-1: Fraction(1, 2), 1: Fraction(-1, 2)}))]
-    values = velocity.samples if isinstance(velocity, Coefficient) else np.array([velocity])
+    values = velocity.values if isinstance(velocity, Coefficient) else np.array([velocity])
     if values.min() >= 0:
         return [(velocity, along({-1: 1, 0: -1}))]
     if values.max() <= 0 or not isinstance(velocity, Coefficient):
         return [(velocity, along({0: 1, 1: -1}))]
     return [
-        (_SignedPart(velocity, 1), along({-1: 1, 0: -1})),
-        (_SignedPart(velocity, -1), along({0: -1, 1: 1})),
+        (_signed_part(velocity, 1), along({-1: 1, 0: -1})),
+        (_signed_part(velocity, -1), along({0: -1, 1: 1})),
     ]
 
 
@@ -78,10 +85,60 @@ def _multiplication(grid: Grid, field: object) -> Operator:
     terms = [
         functools.reduce(Operator.kron, map(diagonal, p.factors))
         if isinstance(p, Separable)
-        else diagonal(np.reshape(p, grid.points))  # type: ignore[call-overload]
+        else diagonal(np.asarray(p).reshape(grid.points))
         for p in products
     ]
     return functools.reduce(op.add, terms)
+
+
+@attrs.frozen(eq=False)
+class _Transport:
+    points: object
+    u0: object
+    time: object
+    length: object
+    boundary: object
+    diffusivity: object
+    velocity: object
+    reaction: object
+    source: object
+    scheme: object
+
+    def model(self) -> Model:
+        grid, time = (
+            Grid.of(self.points, self.length, self.boundary),
+            real_number(self.time, "The time", 0),
+        )
+        scheme = str(self.scheme)
+        if scheme not in ("central", "upwind"):
+            raise InputError(f"The scheme must be 'central' or 'upwind', not {scheme!r}.")
+        axes = range(len(grid.points))
+        lines = (
+            stencil(grid.points[i], {-1: 1, 0: -2, 1: 1}, grid.boundary[i]) * grid.spacing[i] ** -2
+            for i in axes
+        )
+        laplacian = functools.reduce(
+            op.add, (on_axis(line, i, grid.points) for i, line in enumerate(lines))
+        )
+        terms: list[tuple[object, object]] = [
+            (_real_coefficient(self.diffusivity, "diffusivity", time, 0), laplacian)
+        ]
+        if self.velocity is not None:
+            for axis, speed in enumerate(
+                per_axis(self.velocity, len(axes), "velocity", shared=False)
+            ):
+                terms += _advection(grid, axis, _real_coefficient(speed, "velocity", time), scheme)
+        terms += [
+            (f, _multiplication(grid, field))
+            for f, field in grid.in_time(self.reaction, "reaction", time)
+        ]
+        sources = [
+            (f, part)
+            for f, field in grid.in_time(self.source, "source", time)
+            for part in grid.sample_source(field, "The source")
+        ]
+        b = TimeDependent(sources) if sources else None
+        return make_model(TimeDependent(terms), grid.sample_whole(self.u0, "u0"), time, b)
 
 
 def advection_diffusion(
@@ -122,42 +179,10 @@ def advection_diffusion(
     >>> advection_diffusion([1024, 1024], "sin(pi*x)*sin(pi*y)", 0.01, diffusivity=1).size
     1048576
     """
-    arguments = dict(locals())
-    grid, time = Grid.of(points, length, boundary), real_number(time, "The time", 0)
-    if scheme not in ("central", "upwind"):
-        raise InputError(f"The scheme must be 'central' or 'upwind', not {scheme!r}.")
-    axes = range(len(grid.points))
-    lines = (
-        stencil(grid.points[i], {-1: 1, 0: -2, 1: 1}, grid.boundary[i]) * grid.spacing[i] ** -2
-        for i in axes
+    equation = _Transport(
+        points, u0, time, length, boundary, diffusivity, velocity, reaction, source, scheme
     )
-    laplacian = functools.reduce(
-        op.add, (on_axis(line, i, grid.points) for i, line in enumerate(lines))
-    )
-    terms: list[tuple[object, object]] = [
-        (_real_coefficient(diffusivity, "diffusivity", time, 0), laplacian)
-    ]
-    if velocity is not None:
-        for axis, speed in enumerate(per_axis(velocity, len(axes), "velocity", shared=False)):
-            terms += _advection(grid, axis, _real_coefficient(speed, "velocity", time), scheme)
-    terms += [
-        (f, _multiplication(grid, field)) for f, field in grid.in_time(reaction, "reaction", time)
-    ]
-    sources = [
-        (f, part)
-        for f, field in grid.in_time(source, "source", time)
-        for part in grid.sample_source(field, "The source")
-    ]
-    problem = LinearODE(
-        TimeDependent(terms),
-        grid.sample_whole(u0, "u0"),
-        time,
-        TimeDependent(sources) if sources else None,
-        epsilon=epsilon,
-        norm_lower_bound=norm_lower_bound,
-    )
-    problem._recipe = (advection_diffusion, arguments)
-    return problem
+    return problem_of(equation, epsilon, norm_lower_bound)
 
 
 def _gradient_parts(size: int, boundary: str) -> list[Operator]:
@@ -166,6 +191,48 @@ def _gradient_parts(size: int, boundary: str) -> list[Operator]:
     if boundary == "neumann":
         return [forward + matrix_unit(size, size - 1, size - 1)]
     return [forward, matrix_unit(size, 0, 0)] if boundary == "dirichlet" else [forward]
+
+
+@attrs.frozen(eq=False)
+class _Wave:
+    points: object
+    u0: object
+    time: object
+    v0: object
+    speed: object
+    damping: object
+    length: object
+    boundary: object
+
+    def model(self) -> Model:
+        grid = Grid.of(self.points, self.length, self.boundary)
+        speed, damping = (
+            positive_number(self.speed, "The speed"),
+            real_number(self.damping, "The damping", 0),
+        )
+        gradients = [
+            on_axis(part * (Fraction(speed) / grid.spacing[axis]), axis, grid.points)
+            for axis, size in enumerate(grid.points)
+            for part in _gradient_parts(size, grid.boundary[axis])
+        ]
+        count = 2 ** bits_for(len(gradients) + 1)
+        operator = matrix_unit(count, 0, 0).kron(identity(*grid.points)) * -damping
+        for component, gradient in enumerate(gradients, start=1):
+            operator += 2 * matrix_unit(count, component, 0).kron(gradient).antihermitian_part
+
+        def first_component(field: object) -> object:
+            first = np.eye(count)[0]
+            if isinstance(field, np.ndarray) and field.ndim > 1:
+                return np.multiply.outer(first, field)
+            return Separable([first, *(field.factors if isinstance(field, Separable) else [field])])
+
+        start = grid.sample_whole(self.u0, "u0")
+        pushes = [(damping, start), *((1, part) for part in grid.sample_source(self.v0, "v0"))]
+        b = TimeDependent([(weight, first_component(field)) for weight, field in pushes])
+        model = make_model(
+            operator, first_component(start), real_number(self.time, "The time", 0), b
+        )
+        return attrs.evolve(model, n_hidden_axes=1)
 
 
 def damped_wave(
@@ -187,35 +254,5 @@ def damped_wave(
     q_t = speed D u, q(0) = 0, whose Hermitian part is negative semi-definite. The other arguments
     are those of `advection_diffusion`.
     """
-    arguments = dict(locals())
-    grid = Grid.of(points, length, boundary)
-    speed, damping = positive_number(speed, "The speed"), real_number(damping, "The damping", 0)
-    gradients = [
-        on_axis(part * (Fraction(speed) / grid.spacing[axis]), axis, grid.points)
-        for axis, size in enumerate(grid.points)
-        for part in _gradient_parts(size, grid.boundary[axis])
-    ]
-    count = 2 ** bits_for(len(gradients) + 1)
-    operator = matrix_unit(count, 0, 0).kron(identity(*grid.points)) * -damping
-    for component, gradient in enumerate(gradients, start=1):
-        operator += 2 * matrix_unit(count, component, 0).kron(gradient).antihermitian_part
-
-    def first_component(field: object) -> object:
-        first = np.eye(count)[0]
-        if isinstance(field, np.ndarray) and field.ndim > 1:
-            return np.multiply.outer(first, field)
-        return Separable([first, *(field.factors if isinstance(field, Separable) else [field])])
-
-    start = grid.sample_whole(u0, "u0")
-    pushes = [(damping, start), *((1, part) for part in grid.sample_source(v0, "v0"))]
-    problem = LinearODE(
-        operator,
-        first_component(start),
-        time,
-        TimeDependent([(weight, first_component(field)) for weight, field in pushes]),
-        epsilon=epsilon,
-        norm_lower_bound=norm_lower_bound,
-    )
-    problem._model = attrs.evolve(model_of(problem), n_hidden_axes=1)
-    problem._recipe = (damped_wave, arguments)
-    return problem
+    equation = _Wave(points, u0, time, v0, speed, damping, length, boundary)
+    return problem_of(equation, epsilon, norm_lower_bound)

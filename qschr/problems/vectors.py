@@ -1,7 +1,6 @@
 """Initial data and sources: an array, a product of arrays, or a Bloq that prepares the state."""
 
 import cmath
-import contextlib
 import functools
 import math
 from collections.abc import Iterable
@@ -17,9 +16,9 @@ from bloqs import PrepareState
 from bloqs.core.base import GateBloq, tally
 from bloqs.initial_state import PrepareProduct, state_bitsize
 from qschr.circuits.compile import as_gates
-from qschr.statevector import audit
 from qschr.errors import InputError, TooLargeError
 from qschr.operators.layout import Axes, canonical, positions, total_bits
+from qschr.statevector import audit
 from qschr.statevector.engine import state_vector
 from qschr.validation import finite_array
 

@@ -100,7 +100,7 @@ def _start(system: System) -> NDArray:
 def _evolver(
     system: System, generator: Generator, share: float, modes: NDArray
 ) -> tuple[_Evolver, NDArray | None]:
-    """The cheapest way through a share of one piece of time, and the basis that its result is in."""
+    """The cheapest way through a share of one piece of time, and the basis of its result."""
     kept = positions((*([2**system.clock.bitsize] if system.clock else []), *system.enlarged.axes))
     shifted = attrs.evolve(generator.h1, identity=generator.h1.identity - generator.bounds.high)
     h1, h2 = (share * p.matrix(system.bitsize)[kept][:, kept] for p in (shifted, generator.h2))

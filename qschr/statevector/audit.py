@@ -1,7 +1,7 @@
 """Holding a user's Bloq to what it is said to do.
 
-Each check simulates the Bloq and raises if it fails. Where the Bloq is too large for that, the check
-returns the sentence that a report then lists among its assumptions.
+Each check simulates the Bloq and raises if it fails. Where the Bloq is too large for that, the
+check returns the sentence that a report then lists among its assumptions.
 """
 
 import warnings
@@ -32,11 +32,13 @@ def _slack(bloq: GateBloq) -> float:
 def _rounded_weights(bloq: Bloq, alpha: float, changed: str) -> list[str]:
     sentences = [
         f"Qualtran's {name} rounds its weights and does not say so: {changed} by up to "
-        f"{alpha * change:.3g}. The error bound is for the rounded weights, as the gates apply them."
+        f"{alpha * change:.3g}. The error bound is for the rounded weights."
         for name, change in weight_rounding(bloq).items()
     ]
     for sentence in sentences:
-        warnings.warn(f"{sentence} Give it more bits, or use bloqs.LinearCombination.", stacklevel=2)
+        warnings.warn(
+            f"{sentence} Give it more bits, or use bloqs.LinearCombination.", stacklevel=2
+        )
     return sentences
 
 
@@ -101,7 +103,7 @@ def check_self_inverse(encoding: Rewired) -> tuple[bool, list[str]]:
     distance, counted = np.linalg.norm(twice.ravel() - start), tally(encoding, exact=False)
     if distance > _slack(encoding):
         raise InputError("The block-encoding is not its own inverse. Leave out self_inverse.")
-    return distance <= 1e-12 + 2 * (counted.error - counted.matrix_error), []
+    return bool(distance <= 1e-12 + 2 * (counted.error - counted.matrix_error)), []
 
 
 def check_hermitian(encoding: Rewired, name: str) -> list[str]:
@@ -112,6 +114,6 @@ def check_hermitian(encoding: Rewired, name: str) -> list[str]:
         return [f"{encoding.source} encodes a Hermitian matrix."]
     if np.abs(block - block.conj().T).max() > _slack(encoding):
         raise InputError(
-            f"{name} does not encode a Hermitian matrix. Give it as A instead, without self_inverse."
+            f"{name} does not encode a Hermitian matrix. Give it as A, without self_inverse."
         )
     return []

@@ -5,10 +5,10 @@ import functools
 from collections.abc import Iterator
 from typing import Literal
 
+import attrs
 import cirq
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
-import attrs
 from qualtran import Bloq, Signature
 
 from bloqs.core.base import GateBloq, tally
@@ -150,6 +150,8 @@ def state_vector(
     (state,) = evolve(
         gates, [whole], start, method=method, max_qubits=max_qubits, progress=progress
     )
+    if np.linalg.norm(state) < 1 - 1e-7 - tally(gates, exact=False).error:
+        raise InputError(f"The Bloq {gates} does not return a temporary qubit clean.")
     return _with_helpers_at_zero(gates, state) if gates.helper_bitsize else state.copy()
 
 
