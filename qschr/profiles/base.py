@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from qschr.errors import InputError
 from qschr.profiles.bound import Grid
+from qschr.profiles.rounding import point_below
 from qschr.validation import real_number
 
 
@@ -46,11 +47,12 @@ class Profile(abc.ABC):
 
     @abc.abstractmethod
     def realise(
-        self, grid: Grid, shape: float, alpha: float, reach: float
+        self, grid: Grid, shape: float, alpha: float, reach: float, tolerance: float = 0.0
     ) -> tuple[NDArray, float]:
         """The samples on the grid's support, and p*.
 
-        The samples' norm is the propagator's subnormalisation: `alpha`, unless `p_star` is set.
+        The samples' norm is the propagator's subnormalisation. Unless `p_star` is set, it is at
+        most `alpha` and within 0.2% of it. Errors far below `tolerance` need not be avoided.
         """
 
 
@@ -78,11 +80,11 @@ class Formula(Profile):
         return float(p[max(0, above[0] - 1)]) if len(above) else 0.0
 
     def realise(
-        self, grid: Grid, shape: float, alpha: float, reach: float
+        self, grid: Grid, shape: float, alpha: float, reach: float, tolerance: float = 0.0
     ) -> tuple[NDArray, float]:
         values = self.psi(grid.support, shape) / np.linalg.norm(grid.window)
         size = float(np.linalg.norm(values))
         if not 0 < size < math.inf:
             raise InputError(f"The {self.name} profile is zero or overflows on the grid {grid}.")
-        p_star = math.log(alpha / size) if self.p_star is None else self.p_star
+        p_star = point_below(math.log(alpha / size)) if self.p_star is None else self.p_star
         return values * math.exp(p_star), p_star

@@ -63,14 +63,13 @@ class Grid:
 class Panels(NamedTuple):
     """Quadrature nodes x, shaped (node, panel), with what is needed to evaluate E at them.
 
-    Row i of `values`, convolved with the samples, gives the sum over modes at the nodes x[i], and
-    `slopes` gives its derivative.
+    Row i of `tables[0]`, convolved with `window_taps` and with the samples, gives the sum over
+    modes at the nodes x[i], and `tables[1]` gives its derivative.
     """
 
     x: NDArray[np.float64]
     weights: NDArray[np.float64]
-    values: NDArray[np.complex128]
-    slopes: NDArray[np.complex128]
+    tables: NDArray[np.complex128]
 
 
 @functools.cache
@@ -79,11 +78,19 @@ def _gauss(order: int) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
     return (nodes[:, None] + 1) / 2, weights[:, None] / 2
 
 
+def _sinc_slope_near_zero(v: NDArray[np.float64]) -> NDArray[np.float64]:
+    z2 = (np.pi * v) ** 2
+    return -(np.pi**2) * v / 3 * (1 - z2 / 10 * (1 - z2 / 28 * (1 - z2 / 54 * (1 - z2 / 88))))
+
+
 def _sinc(v: NDArray[np.float64]) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
     """sin(pi v) / (pi v) and its derivative."""
-    value, z2, is_small = np.sinc(v), (np.pi * v) ** 2, np.abs(v) < 0.03
-    series = -(np.pi**2) * v / 3 * (1 - z2 / 10 * (1 - z2 / 28 * (1 - z2 / 54 * (1 - z2 / 88))))
-    return value, np.where(is_small, series, (np.cos(np.pi * v) - value) / np.where(is_small, 1, v))
+    value, is_small = np.sinc(v), np.abs(v) < 0.03
+    if is_small.all():
+        return value, _sinc_slope_near_zero(v)
+    slope = (np.cos(np.pi * v) - value) / np.where(is_small, 1, v)
+    slope[is_small] = _sinc_slope_near_zero(v[is_small])
+    return value, slope
 
 
 def interpolation_kernel(u: NDArray[np.float64], size: float) -> tuple[NDArray, NDArray]:
@@ -100,6 +107,11 @@ def convolve(rows: NDArray, taps: NDArray) -> NDArray:
     return fft.ifft(fft.fft(rows, size) * fft.fft(taps, size))[..., len(taps) - 1 : rows.shape[-1]]
 
 
+def window_taps(grid: Grid) -> NDArray[np.float64]:
+    """The normalised window, reversed, so that a convolution with it projects onto the window."""
+    return grid.window[::-1] / np.linalg.norm(grid.window)
+
+
 def near_cells(grid: Grid, reach: float) -> float:
     """How many cells are integrated one by one. Beyond them the envelope of E is enough."""
     cells, support = reach / grid.spacing, 2**grid.support_bitsize
@@ -110,17 +122,15 @@ def near_panels(grid: Grid, p_star: float, reach: float, order: int) -> Iterator
     """Gauss panels of one cell each, and a shorter last one."""
     nodes, weights = _gauss(order)
     whole, rest = divmod(near_cells(grid, reach), 1)
-    window = grid.window / np.linalg.norm(grid.window)
     for first, count, width in ((0, int(whole), 1.0), (whole, 1, rest)):
         if count and width:
             cells = first + width * nodes
-            lags = np.arange(1 - 2**grid.support_bitsize, count + len(window) - 1)
+            lags = np.arange(1 - 2**grid.support_bitsize, count + 2**grid.window_bitsize - 1)
             u = (p_star - grid.start) / grid.spacing + cells + lags
-            values, slopes = (
-                convolve(t, window[::-1]) for t in interpolation_kernel(u, 2.0**grid.bitsize)
-            )
+            values, slopes = interpolation_kernel(u, 2.0**grid.bitsize)
             x = (cells + np.arange(count)) * grid.spacing
-            yield Panels(x, weights * width * grid.spacing, values, slopes / grid.spacing)
+            tables = np.stack([values, slopes / grid.spacing])
+            yield Panels(x, weights * width * grid.spacing, tables)
 
 
 def far_envelopes(
@@ -128,19 +138,20 @@ def far_envelopes(
 ) -> tuple[NDArray, NDArray, NDArray] | None:
     """Far from the support, the sum over modes is sin(pi u) times a smooth envelope.
 
-    Returns quadrature weights, and the matrices that take the samples to that envelope and to its
-    derivative over mu_max. None if the interval comes round to the support again.
+    Returns quadrature weights, and the tables whose rows, convolved with `window_taps` and with the
+    samples, give that envelope and its derivative over mu_max. None if the interval comes round to
+    the support again.
     """
-    support, window = 2**grid.support_bitsize, grid.window / np.linalg.norm(grid.window)
+    support, window = 2**grid.support_bitsize, 2**grid.window_bitsize
     size, offset = 2.0**grid.bitsize, (p_star - grid.start) / grid.spacing
     first = offset + near_cells(grid, reach)
     last = (offset + reach / grid.spacing) * (1 + 2.0**-50)
-    if first - support < support / 2 or size - last - len(window) < support / 4:
+    if first - support < support / 2 or size - last - window < support / 4:
         return None
     # Panels double in length away from the support, on either side of the ring.
     spans = [(first - support, min(last, size / 2) - support, support, 1)]
     if last > size / 2:
-        spans.append((size - last - len(window), size / 2 - len(window), -len(window), -1))
+        spans.append((size - last - window, size / 2 - window, -window, -1))
     nodes, rule = _gauss(4)
     points, weights = [], []
     for near, far, edge, direction in spans:
@@ -149,13 +160,10 @@ def far_envelopes(
         )
         points.append(edge + direction * (edges[:-1] + np.diff(edges) * nodes).ravel())
         weights.append((np.diff(edges) * rule).ravel() * grid.spacing)
-    lags = np.arange(1 - support, len(window))
+    lags = np.arange(1 - support, window)
     cotangent = 1 / np.tan(np.pi * (np.concatenate(points)[:, None] + lags) / size)
-    signs = (-1.0) ** lags
-    values, slopes = (
-        convolve(table * signs, window[::-1])[:, ::-1]
-        for table in ((cotangent - 1j) / size, (1 + cotangent**2) / size**2)
-    )
+    signs = 1 - 2 * (lags & 1)
+    values, slopes = (cotangent - 1j) * (signs / size), (1 + cotangent**2) * (signs / size**2)
     return np.concatenate(weights), values, slopes
 
 
@@ -166,19 +174,20 @@ def error_bound(
     alpha = float(np.linalg.norm(samples))
     reach = max(reach, 1e-9)
     integral, squares, slope_squares = 0j, 0.0, 0.0
+    window = window_taps(grid)
+    taps = convolve(np.pad(samples, len(window) - 1), window)
     for panels in near_panels(grid, p_star, reach, order):
         target = np.exp(-panels.x)
-        error = convolve(panels.values, samples) - target
+        values, slopes = convolve(panels.tables, taps)
+        error = values - target
         integral += np.sum(panels.weights * error)
         squares += np.sum(panels.weights * np.abs(error) ** 2)
-        slope_squares += np.sum(
-            panels.weights * np.abs(convolve(panels.slopes, samples) + target) ** 2
-        )
+        slope_squares += np.sum(panels.weights * np.abs(slopes + target) ** 2)
     mean = abs(integral)
     if (cells := near_cells(grid, reach)) < reach / grid.spacing:
         if (far := far_envelopes(grid, p_star, reach)) is None:
             return alpha + 1
-        weights, size, slope = far[0], np.abs(far[1] @ samples), np.abs(far[2] @ samples)
+        weights, size, slope = far[0], np.abs(far[1] @ taps[::-1]), np.abs(far[2] @ taps[::-1])
         tail = math.exp(-cells * grid.spacing)
         mean += weights @ size + tail
         squares += (math.sqrt(weights @ size**2) + tail) ** 2

@@ -1,16 +1,16 @@
 """The profile that least squares finds."""
 
+import functools
 import math
 
 import attrs
 import numpy as np
-import scipy.linalg
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
-from scipy.optimize import brentq
 
 from qschr.profiles.base import Profile
-from qschr.profiles.bound import Grid, far_envelopes, near_cells, near_panels
+from qschr.profiles.bound import Grid, convolve, far_envelopes, near_cells, near_panels, window_taps
+from qschr.profiles.ridge import LeastSquares
 
 _NODES = 6
 
@@ -19,9 +19,11 @@ def _rows(grid: Grid, reach: float) -> NDArray[np.float64]:
     """[M | y], such that |M samples - y|^2 is |E|^2 + (|E'|^2 + mu_max |mean E|^2) / mu_max^2."""
     size, mu_max = 2**grid.support_bitsize, float(grid.mu_max)
     blocks, mean, imaginary = [], np.zeros(size + 1), 0.0
+    taps = window_taps(grid)
     for panels in near_panels(grid, 0.0, reach, _NODES):
         root, target = np.sqrt(panels.weights)[..., None], np.exp(-panels.x)[..., None]
-        for table, wanted, scale in ((panels.values, target, 1), (panels.slopes, -target, mu_max)):
+        values, slopes = convolve(panels.tables, taps)
+        for table, wanted, scale in ((values, target, 1), (slopes, -target, mu_max)):
             matrix = sliding_window_view(table.real, size, axis=1)[..., ::-1]
             block = np.concatenate([matrix, wanted], axis=2) * (root / scale)
             blocks.append(block.reshape(-1, size + 1))
@@ -31,9 +33,14 @@ def _rows(grid: Grid, reach: float) -> NDArray[np.float64]:
     unpaired = math.sqrt(imaginary) * np.append((-1.0) ** np.arange(size), 0)
     blocks.append(np.stack([mean / math.sqrt(mu_max), unpaired]))
     if near_cells(grid, reach) < reach / grid.spacing and (far := far_envelopes(grid, 0.0, reach)):
-        weighted = np.sqrt(2 * far[0])[:, None] * far[1]
+        weighted = np.sqrt(2 * far[0])[:, None] * convolve(far[1], taps)[:, ::-1]
         blocks.append(np.pad(np.vstack([weighted.real, weighted.imag]), ((0, 0), (0, 1))))
     return np.vstack(blocks)
+
+
+@functools.lru_cache(maxsize=32)
+def _least_squares(grid: Grid, reach: float) -> LeastSquares:
+    return LeastSquares.of(_rows(grid, reach))
 
 
 @attrs.frozen
@@ -53,23 +60,8 @@ class Optimal(Profile):
         return -10.0
 
     def realise(
-        self, grid: Grid, shape: float, alpha: float, reach: float
+        self, grid: Grid, shape: float, alpha: float, reach: float, tolerance: float = 0.0
     ) -> tuple[NDArray, float]:
-        rows = _rows(grid, max(reach, 1e-9))
-        size = rows.shape[1] - 1
-        triangle = np.zeros((size + 1, size + 1))
-        (reduced,) = scipy.linalg.qr(rows, mode="r", overwrite_a=True, check_finite=False)
-        triangle[: len(reduced)] = reduced[: size + 1]
-        left, singular, right = scipy.linalg.svd(triangle[:size, :size])
-        pull = singular * (left.T @ triangle[:size, size])
-
-        def ridged(log_ridge: float) -> NDArray[np.float64]:
-            return pull / (singular**2 + math.exp(2 * log_ridge))
-
-        finest = math.log(1e-15 * singular[0])
-        if np.linalg.norm(ridged(finest)) > alpha:
-            parts = ridged(brentq(lambda r: np.linalg.norm(ridged(r)) - alpha, finest, 30))
-        else:  # The norm is made up in the direction that matters least.
-            parts = ridged(finest)
-            parts[-1] = math.copysign(math.sqrt(alpha**2 - parts[:-1] @ parts[:-1]), parts[-1])
-        return right.T @ parts, 0.0
+        # About the residual at which the error bound meets the tolerance.
+        residual = tolerance / math.sqrt(max(1.0, float(grid.mu_max)))
+        return _least_squares(grid, max(reach, 1e-9)).solve(alpha, residual), 0.0

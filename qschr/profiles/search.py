@@ -1,22 +1,25 @@
 """Choosing the grid and the profile's shape: the least mu_max first, then the fewest qubits."""
 
+import functools
 import math
 from collections.abc import Callable, Iterable
 from fractions import Fraction
 
 import attrs
-import numpy as np
 
 from bloqs.core.table import Table, bits_for
 from qschr.errors import InputError
-from qschr.profiles.base import Profile
+from qschr.profiles.base import Formula, Profile
 from qschr.profiles.bound import Grid, error_bound
+from qschr.profiles.catalogue import Custom
+from qschr.profiles.rounding import point_below, repeatable_norm, rounded_up, truncated
 
 USUAL_ALPHA = 2.4
 """About where alpha * mu_max is least."""
 
 _WINDOW_LENGTH = 2.0
 _STRETCHES = (1.02, 1.05, 1.1, 1.2, 1.35)
+_LONGEST_REMEMBERED = 11  # In qubits of support, which keeps the cache within 32 MB.
 
 Cost = Callable[[Fraction, int, int], float]
 """Roughly the T gates of a circuit, from its mu_max, bitsize and support_bitsize."""
@@ -48,7 +51,7 @@ class Kernel:
     @property
     def alpha(self) -> float:
         """The subnormalisation."""
-        return float(np.linalg.norm(self.samples.array))
+        return repeatable_norm(self.samples.array)
 
 
 @attrs.frozen(kw_only=True)
@@ -58,7 +61,7 @@ class Search:
     Attributes:
         reach: The spread of the eigenvalues of H1, times the time.
         tolerance: The error to stay within.
-        alpha: The subnormalisation to have, unless the profile's p* is set.
+        alpha: The subnormalisation to have, or up to 0.2% less, unless the profile's p* is set.
     """
 
     profile: Profile
@@ -70,10 +73,12 @@ class Search:
     support_bitsize: int | None = None
     window_bitsize: int | None = None
 
-    def _kernel(self, grid: Grid, shape: float, order: int = 10) -> Kernel:
-        samples, p_star = self.profile.realise(grid, shape, self.alpha, self.reach)
-        error = error_bound(grid, p_star, samples, self.reach, order)
-        return Kernel(grid=grid, shape=shape, p_star=p_star, samples=Table(samples), error=error)
+    def _kernel(self, grid: Grid, shape: float) -> Kernel:
+        # A user's function or class may be unhashable, or give other values the next time.
+        kind = type(self.profile)
+        is_fixed = kind is not Custom and kind.__module__.startswith(f"{__package__}.")
+        is_short = grid.support_bitsize <= _LONGEST_REMEMBERED
+        return (_remembered_kernel if is_fixed and is_short else _kernel_on)(self, grid, shape)
 
     def _oversized_grid(self, mu_max: float | Fraction, shape: float) -> Grid:
         """A grid on which mu_max is all that limits the accuracy."""
@@ -94,7 +99,7 @@ class Search:
             bitsize=bitsize,
             support_bitsize=support,
             window_bitsize=min(window, bitsize),
-            start=max(start, -self.profile.left_share * spacing * 2**support),
+            start=point_below(max(start, -self.profile.left_share * spacing * 2**support)),
         )
 
     def _tuned(self, mu_max: float | Fraction, shape: float) -> Kernel:
@@ -162,7 +167,7 @@ class Search:
         start = max(grid.start, -self.profile.left_share * grid.spacing * 2**grid.support_bitsize)
         for share in (0.75, 1.0, 0.5):
             for window in (w for w in windows if 0 <= w <= grid.bitsize):
-                trial = attrs.evolve(grid, start=share * start, window_bitsize=window)
+                trial = attrs.evolve(grid, start=point_below(share * start), window_bitsize=window)
                 kernel = self._kernel(trial, shape)
                 if kernel.error <= self.tolerance:
                     return kernel
@@ -209,7 +214,27 @@ class Search:
     def certified(self, kernel: Kernel) -> Kernel:
         """The kernel, with its error integrated again on twice as many nodes."""
         again = error_bound(kernel.grid, kernel.p_star, kernel.samples.array, self.reach, order=24)
-        return attrs.evolve(kernel, error=max(again, kernel.error))
+        return attrs.evolve(kernel, error=max(rounded_up(again), kernel.error))
+
+
+def _kernel_on(search: Search, grid: Grid, shape: float) -> Kernel:
+    """The profile on this grid, with its samples and its error rounded.
+
+    A formula's error holds before its samples are rounded as well, since a circuit may work them
+    out for itself. The block changes by no more than the norm of the change in the samples.
+    """
+    profile = search.profile
+    samples, p_star = profile.realise(grid, shape, search.alpha, search.reach, search.tolerance)
+    error = error_bound(grid, p_star, samples, search.reach, order=10)
+    if isinstance(profile, Formula):
+        samples, change = truncated(samples, error)
+        error += change
+    return Kernel(
+        grid=grid, shape=shape, p_star=p_star, samples=Table(samples), error=rounded_up(error)
+    )
+
+
+_remembered_kernel = functools.lru_cache(maxsize=2048)(_kernel_on)
 
 
 def best_kernel(profile: Profile, *, error: float, reach: float) -> Kernel:
