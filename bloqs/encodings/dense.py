@@ -14,27 +14,46 @@ from bloqs.core.table import Table
 from bloqs.encodings.base import Encoding
 from bloqs.encodings.diagonal import Diagonal
 from bloqs.gates.basis import BasisChange, dense_rounding
+from bloqs.gates.gauge import eigenvectors, merged, repeats, to_echelon
 from bloqs.gates.rotations import precision_field
 
 
-def _planes(antisymmetric: NDArray[np.float64]) -> NDArray[np.float64]:
-    """An orthogonal basis in which the matrix has 2 by 2 blocks on its diagonal."""
+def _planes(antisymmetric: NDArray[np.float64], tolerance: float) -> NDArray[np.float64]:
+    """An orthogonal basis in which the matrix has 2 by 2 blocks on its diagonal, largest first.
+
+    Blocks that are equal within the tolerance share a space, whose basis is in echelon form.
+    """
     form, basis = scipy.linalg.schur(antisymmetric)
     firsts = np.flatnonzero(np.diag(form, -1))
-    paired = np.stack([firsts, firsts + 1], axis=1).ravel()
-    return basis[:, [*paired, *np.setdiff1d(np.arange(len(form)), paired)]]
+    rates = (form[firsts + 1, firsts] - form[firsts, firsts + 1]) / 2
+    sizes = merged(np.abs(rates), tolerance, (0, 1))
+    # As the complex vector x + i y, a plane is an eigenvector, and turning it is a phase.
+    planes = basis[:, firsts] + 1j * np.sign(rates) * basis[:, firsts + 1]
+    columns = []
+    for same in reversed(repeats(sizes)):
+        if sizes[same[0]]:
+            for plane in (planes[:, same] @ to_echelon(planes[:, same])).T:
+                columns += [plane.real, plane.imag]
+    turning = firsts[sizes > 0]
+    null = np.delete(basis, [*turning, *(turning + 1)], axis=1)
+    return np.column_stack([*columns, null @ to_echelon(null)] if null.size else columns)
 
 
 @functools.lru_cache(maxsize=8)
 def _diagonalise(matrix: Table) -> tuple[Table, NDArray[np.float64], bool]:
-    """U and d with matrix = U† diag(d) U, or, if the last is true, U† (diag(d) ⊗ Y) U."""
-    values = matrix.array
+    """U and d with matrix = U† diag(d) U, or, if the last is true, U† (diag(d) ⊗ Y) U.
+
+    An entry of d that is 1 or -1 up to rounding is made so exactly, since its arccosine would
+    magnify the noise.
+    """
+    values, tolerance = matrix.array, dense_rounding(len(matrix)) / 2
     if np.iscomplexobj(values) and not values.real.any():
-        unitary = Table(_planes(values.imag).T)
+        unitary = Table(_planes(values.imag, tolerance).T)
         rotated = BasisChange(unitary).applied
-        return unitary, np.diag(rotated @ values.imag @ rotated.T, -1)[::2], True
-    eigenvalues, vectors = np.linalg.eigh(values)
-    return Table(vectors[:, ::-1].conj().T), eigenvalues[::-1], False
+        rates = np.diag(rotated @ values.imag @ rotated.T, -1)[::2]
+        return unitary, np.sign(rates) * merged(np.abs(rates), tolerance, (0, 1)), True
+    negated, vectors = eigenvectors(-values, tolerance, (-1, 0, 1))
+    return Table(vectors.conj().T), -negated, False
 
 
 @attrs.frozen(cache_hash=True)

@@ -1,11 +1,11 @@
 """A change to any orthonormal basis, by the cosine-sine decomposition."""
 
 import functools
+import math
 from functools import cached_property
 
 import attrs
 import numpy as np
-import scipy.linalg
 from numpy.typing import NDArray
 from qualtran import Signature
 
@@ -13,6 +13,7 @@ from bloqs.core.base import GateBloq
 from bloqs.core.builder import Circuit
 from bloqs.core.table import Table
 from bloqs.core.tally import Tally
+from bloqs.gates.gauge import cosine_sine, phase_of
 from bloqs.gates.multiplexed import multiplex_y, multiplex_z
 from bloqs.gates.rotations import precision_field
 
@@ -27,8 +28,7 @@ def _cosine_sine(blocks: NDArray) -> list[tuple[int, NDArray]]:
     count, size = blocks.shape[:2]
     if size == 1:
         return [(-1, blocks.ravel())]
-    parts = [scipy.linalg.cossin(b, p=size // 2, q=size // 2, separate=True) for b in blocks]
-    after, angles, before = zip(*parts, strict=True)
+    after, angles, before = zip(*map(cosine_sine, blocks), strict=True)
     shape = (2 * count, size // 2, size // 2)
     return [
         *_cosine_sine(np.reshape(before, shape)),
@@ -49,12 +49,26 @@ def _turns(matrix: Table) -> tuple[list[tuple[int, NDArray, NDArray]], NDArray]:
         pairs = pending.reshape(2**qubit, 2, -1)
         ratio = (pairs[:, 1] / pairs[:, 0]).ravel()
         if np.iscomplexobj(ratio):
-            turns.append((qubit, np.angle(ratio) / np.pi, values))
-            common = pairs[:, 0] * np.exp(0.5j * np.angle(ratio)).reshape(2**qubit, -1)
+            turns.append((qubit, phase_of(ratio), values))
+            common = pairs[:, 0] * np.exp(0.5j * np.pi * phase_of(ratio)).reshape(2**qubit, -1)
             pending = np.stack([common, common], axis=1).ravel()
         else:  # Signs pass through a Y rotation, and reverse it where they differ.
             turns.append((qubit, np.zeros(len(values)), np.sign(ratio) * values))
     return turns, pending
+
+
+@functools.lru_cache(maxsize=8)
+def _misfit(matrix: Table) -> float:
+    """How far the turns and the diagonal are from the matrix, in operator norm."""
+    (turns, pending), size = _turns(matrix), len(matrix)
+    product = np.eye(size, dtype=complex)
+    for qubit, z_angles, y_angles in turns:
+        z, y = (np.pi / 2 * angles.reshape(2**qubit, -1, 1) for angles in (z_angles, y_angles))
+        pairs = product.reshape(2**qubit, 2, -1, size)
+        low, high = pairs[:, 0] * np.exp(-1j * z), pairs[:, 1] * np.exp(1j * z)
+        turned = [np.cos(y) * low - np.sin(y) * high, np.sin(y) * low + np.cos(y) * high]
+        product = np.stack(turned, axis=1).reshape(size, size)
+    return float(np.linalg.norm(pending[:, None] * product - matrix.array, 2))
 
 
 @attrs.frozen(cache_hash=True)
@@ -82,7 +96,10 @@ class BasisChange(GateBloq):
         return _turns(self.matrix)[1].conj()[:, None] * self.matrix.array
 
     def own_errors(self) -> Tally:
-        return Tally(inherent_error=dense_rounding(len(self.matrix)))
+        # Half an allowance is left for finding the matrix. More than one is needed only where
+        # angles were merged that differ by more than rounding.
+        allowance = dense_rounding(len(self.matrix))
+        return Tally(inherent_error=allowance * math.ceil(_misfit(self.matrix) / allowance + 0.5))
 
     def circuit(self, c: Circuit) -> None:
         wires = c["system"]

@@ -3,6 +3,7 @@
 import math
 from fractions import Fraction
 from functools import cached_property
+from typing import NamedTuple
 
 import attrs
 import numpy as np
@@ -11,7 +12,7 @@ from qualtran import Signature
 
 from bloqs.core.base import GateBloq, tally
 from bloqs.core.builder import Circuit
-from bloqs.core.netlist import CNOT, Wires, on
+from bloqs.core.netlist import CNOT, Step, Wires, on
 from bloqs.core.synthesis import expected_t_count
 from bloqs.core.table import Table
 from bloqs.core.tally import Tally
@@ -20,6 +21,7 @@ from bloqs.gates.rotations import precision_field, rotate_z, y_basis
 
 _DOUBLE_ROUNDING = 2.0**-52
 _LONGEST_FITTED = 64  # Beyond this a table is looked up, which skips what does not matter.
+_ROUNDS_UP = 0.4993  # Off the half, where an angle with few binary digits would be left to noise.
 
 
 def _walsh(values: NDArray[np.float64]) -> NDArray[np.float64]:
@@ -42,12 +44,32 @@ def _fitted_walsh(values: NDArray[np.float64], matters: NDArray[np.bool_]) -> ND
     return np.concatenate([even, odd])
 
 
-def _without_noise(coefficients: NDArray[np.float64]) -> NDArray[np.float64]:
-    """What is left of an exact zero is dropped, as far as the allowance for rounding goes."""
-    is_noise = np.abs(coefficients) <= _DOUBLE_ROUNDING
-    if np.abs(coefficients[is_noise]).sum() > 2 * _DOUBLE_ROUNDING:
-        return coefficients
-    return np.where(is_noise, 0.0, coefficients)
+def negligible(precision: float) -> float:
+    """The size below which a difference is ignored, and charged as an error of synthesis."""
+    return max(_DOUBLE_ROUNDING, precision / 16)
+
+
+class _Series(NamedTuple):
+    """Walsh coefficients, with the errors of ridding them of noise and of fitting them."""
+
+    coefficients: NDArray[np.float64]
+    neglected: float
+    misfit: float = 0.0
+
+
+def _without_noise(coefficients: NDArray[np.float64], precision: float) -> _Series:
+    """A coefficient that is all but zero, or another multiple of 1/4, is made so exactly."""
+    exact = np.rint(4 * coefficients) / 4
+    cleaned = np.where(np.abs(coefficients - exact) <= negligible(precision), exact, coefficients)
+    beyond_rounding = float(np.abs(cleaned - coefficients).sum()) - 2 * _DOUBLE_ROUNDING
+    return _Series(cleaned, math.pi / 2 * max(0.0, beyond_rounding))
+
+
+def _fixed_point(half_turns: NDArray[np.float64], fraction_bits: int) -> NDArray[np.int64]:
+    """The angles modulo 4, in units of 2**-fraction_bits."""
+    scaled = np.ldexp(np.fmod(half_turns, 4), fraction_bits)
+    whole = np.floor(scaled)
+    return (whole.astype(np.int64) + (scaled - whole > _ROUNDS_UP)) % 2 ** (fraction_bits + 2)
 
 
 @attrs.frozen(cache_hash=True)
@@ -58,7 +80,8 @@ class MultiplexedRotation(GateBloq):
     into temporaries and takes one rotation for each of their bits. Those angles are the same for
     every table, so the synthesis does not grow with it. To stay within `max_temporaries`, where
     four bits at a time permit that, the entries are looked up in slices. Where `matters` is
-    false the angle is unspecified, which saves a rotation for each such entry.
+    false the angle is unspecified, which saves a rotation for each such entry. `neglected` is an
+    error that was made in simplifying the table, and is added to that of synthesis.
 
     Registers:
         select: The index x.
@@ -71,29 +94,30 @@ class MultiplexedRotation(GateBloq):
     matters: Table | None = attrs.field(
         default=None, converter=attrs.converters.optional(Table), kw_only=True
     )
+    neglected: float = attrs.field(default=0.0, kw_only=True)
 
     @cached_property
     def signature(self) -> Signature:
         return Signature.build(select=self.half_turns.bitsize, q=1)
 
     @cached_property
-    def _series(self) -> tuple[NDArray[np.float64], float]:
-        """The Walsh coefficients, and the rounding error that fitting them has added."""
+    def _series(self) -> _Series:
         angles = self.half_turns.array
-        plain = _without_noise(_walsh(angles))
+        plain = _without_noise(_walsh(angles), self.precision)
         if self.matters is None:
-            return plain, 0.0
+            return plain
         matters = self.matters.array.astype(bool)
-        fitted = _without_noise(_fitted_walsh(angles, matters))
-        if np.count_nonzero(fitted) >= np.count_nonzero(plain):
-            return plain, 0.0
+        fitted = _fitted_walsh(angles, matters)
+        cleaned = _without_noise(fitted, self.precision)
+        if np.count_nonzero(cleaned.coefficients) >= np.count_nonzero(plain.coefficients):
+            return plain
         misfit = np.abs(_walsh(fitted) * len(fitted) - angles)[matters].max(initial=0)
         uncertainty = _DOUBLE_ROUNDING / 2 * self.half_turns.bitsize * np.abs(fitted).sum()
-        return fitted, math.pi / 2 * float(misfit + uncertainty)
+        return cleaned._replace(misfit=math.pi / 2 * float(misfit + uncertainty))
 
     @property
     def _coefficients(self) -> NDArray[np.float64]:
-        return self._series[0]
+        return self._series.coefficients
 
     @cached_property
     def _fraction_bits(self) -> int:
@@ -103,9 +127,7 @@ class MultiplexedRotation(GateBloq):
     @cached_property
     def _slices(self) -> list[Lookup]:
         """The table in fixed point, from its low bits up. Empty if that is the dearer circuit."""
-        period = 2 ** (self._fraction_bits + 2)
-        scaled = np.ldexp(self.half_turns.array % 4, self._fraction_bits)
-        data = np.rint(scaled).astype(np.int64) % period
+        data = _fixed_point(self.half_turns.array, self._fraction_bits)
         bits = max(1, int(data.max()).bit_length())
         room = self.max_temporaries
         width = bits if room is None else max(4, room - self.half_turns.bitsize)
@@ -120,9 +142,10 @@ class MultiplexedRotation(GateBloq):
 
     def own_errors(self) -> Tally:
         rounding = _DOUBLE_ROUNDING * (4 + 2 * math.sqrt(len(self.half_turns)))
+        in_table = math.pi / 2 * (1 - _ROUNDS_UP) * 2.0**-self._fraction_bits
         return Tally(
-            synthesis_error=math.pi / 4 * 2.0**-self._fraction_bits if self._slices else 0.0,
-            inherent_error=rounding + self._series[1],
+            synthesis_error=self.neglected + (in_table if self._slices else self._series.neglected),
+            inherent_error=rounding + self._series.misfit,
         )
 
     def circuit(self, c: Circuit) -> None:
@@ -158,6 +181,49 @@ class MultiplexedRotation(GateBloq):
             rotate_z(c, q, (weight - unit) / 2, self.precision)
 
 
+def _simplified(
+    select: Wires,
+    half_turns: NDArray[np.float64],
+    precision: float,
+    matters: NDArray[np.bool_] | None,
+    max_temporaries: int | None,
+) -> tuple[MultiplexedRotation, list[int]]:
+    """The rotation on only those select qubits that make a difference, and those qubits."""
+    shape = (2,) * len(select)
+    cares = np.ones(shape, bool) if matters is None else matters.reshape(shape)
+    angles, neglected = np.where(cares, half_turns.reshape(shape), 0.0), 0.0
+    kept: list[int] = []
+    for q in select:
+        low, high = np.moveaxis(angles, len(kept), 0)
+        low_cares, high_cares = np.moveaxis(cares, len(kept), 0)
+        gap = float(np.max(np.abs(low - high) * (low_cares & high_cares)))
+        if gap > negligible(precision):
+            kept.append(q)
+        else:
+            angles, cares = np.where(low_cares, low, high), np.asarray(low_cares | high_cares)
+            neglected += max(0.0, gap - _DOUBLE_ROUNDING)
+    if (largest := float(np.abs(angles).max())) <= negligible(precision):
+        angles, neglected = np.zeros_like(angles), neglected + largest
+    is_fitted = cares.size <= _LONGEST_FITTED and not cares.all()
+    bloq = MultiplexedRotation(
+        angles.ravel(),
+        precision=precision,
+        max_temporaries=max_temporaries,
+        matters=cares.ravel() if is_fitted else None,
+        neglected=math.pi / 2 * neglected,
+    )
+    return bloq, kept
+
+
+def _add(c: Circuit, bloq: MultiplexedRotation, kept: list[int], wire: int, *basis: Step) -> None:
+    """Adds the rotation in a basis. One by no angle has no gates, but its error still counts."""
+    if bloq.half_turns.array.any():
+        with c.frame(*basis):
+            c.add(bloq, kept, wire)
+    elif bloq.neglected:
+        c.always(bloq, kept, wire)
+
+
 def multiplex_z(
     c: Circuit,
     select: Wires,
@@ -171,26 +237,7 @@ def multiplex_z(
 
     Angles where `matters` is false may be replaced by any others.
     """
-    shape = (2,) * len(select)
-    cares = np.ones(shape, bool) if matters is None else matters.reshape(shape)
-    angles = np.where(cares, half_turns.reshape(shape), 0.0)
-    kept: list[int] = []
-    for q in select:
-        low, high = np.moveaxis(angles, len(kept), 0)
-        low_cares, high_cares = np.moveaxis(cares, len(kept), 0)
-        if np.any(low_cares & high_cares & (np.abs(low - high) > _DOUBLE_ROUNDING)):
-            kept.append(q)
-        else:
-            angles, cares = np.where(low_cares, low, high), np.asarray(low_cares | high_cares)
-    if angles.any():
-        is_fitted = cares.size <= _LONGEST_FITTED and not cares.all()
-        bloq = MultiplexedRotation(
-            angles.ravel(),
-            precision=precision,
-            max_temporaries=max_temporaries,
-            matters=cares.ravel() if is_fitted else None,
-        )
-        c.add(bloq, kept, wire)
+    _add(c, *_simplified(select, half_turns, precision, matters, max_temporaries), wire)
 
 
 def multiplex_y(
@@ -203,5 +250,5 @@ def multiplex_y(
     max_temporaries: int | None = None,
 ) -> None:
     """The same about the Y axis."""
-    with c.frame(*y_basis(wire)):
-        multiplex_z(c, select, wire, half_turns, precision, matters, max_temporaries)
+    bloq, kept = _simplified(select, half_turns, precision, matters, max_temporaries)
+    _add(c, bloq, kept, wire, *y_basis(wire))

@@ -1,5 +1,6 @@
 """Preparing any vector."""
 
+import math
 from functools import cached_property
 
 import attrs
@@ -11,8 +12,11 @@ from bloqs.core.base import GateBloq
 from bloqs.core.builder import Circuit
 from bloqs.core.table import Table, bits_for, padded
 from bloqs.core.tally import Tally
-from bloqs.gates.multiplexed import multiplex_y, multiplex_z
+from bloqs.gates.gauge import phase_of
+from bloqs.gates.multiplexed import multiplex_y, multiplex_z, negligible
 from bloqs.gates.rotations import precision_field, shift_phase
+
+_NOISE = 2.0**-36  # An amplitude this far below its neighbour may be what is left of a zero.
 
 
 def _as_amplitudes(amplitudes: ArrayLike | Table) -> Table:
@@ -22,12 +26,20 @@ def _as_amplitudes(amplitudes: ArrayLike | Table) -> Table:
     return Table(padded(vector, max(1, bits_for(len(vector)))))
 
 
+def _split_phases(phases: NDArray, sizes: NDArray, matters: NDArray) -> tuple[NDArray, NDArray]:
+    """The difference and the mean of each pair. What is only noise takes its neighbour's phase."""
+    neighbour = np.arange(len(sizes)) ^ 1
+    is_noise = ~matters & (sizes <= _NOISE * sizes[neighbour])
+    low, high = np.where(is_noise, phases[neighbour], phases).reshape(-1, 2).T
+    return high - low, (high + low) / 2
+
+
 @attrs.frozen(cache_hash=True)
 class PrepareState(GateBloq):
     r"""Takes $|0\rangle$ to a given vector, normalised, with its phase.
 
     Each qubit is turned by an angle that depends on those above it. A complex vector takes a
-    second such tree for its phases.
+    second such tree for its phases. Amplitudes far below `precision` are not controlled.
 
     Args:
         amplitudes: The vector. It is padded with zeros to a power of two.
@@ -51,8 +63,21 @@ class PrepareState(GateBloq):
     def signature(self) -> Signature:
         return Signature.build(system=self.amplitudes.bitsize)
 
+    @cached_property
+    def _cleaned(self) -> tuple[NDArray, NDArray[np.bool_], float]:
+        """The vector, real if it all but is, the entries that matter, and the error of both."""
+        vector = self.amplitudes.array / np.abs(self.amplitudes.array).max()
+        norm, error = float(np.linalg.norm(vector)), 0.0
+        level = negligible(self.precision) * norm / math.sqrt(len(vector))
+        if np.abs(vector.imag).max() <= level:
+            vector, error = vector.real, float(np.linalg.norm(vector.imag))
+        matters = np.abs(vector) > level
+        return vector, matters, 2 * (error + float(np.linalg.norm(vector[~matters]))) / norm
+
     def own_errors(self) -> Tally:
-        return Tally(inherent_error=2.0**-50 * self.amplitudes.bitsize)
+        return Tally(
+            synthesis_error=self._cleaned[2], inherent_error=2.0**-50 * self.amplitudes.bitsize
+        )
 
     @property
     def phase(self) -> float:
@@ -61,19 +86,17 @@ class PrepareState(GateBloq):
 
     def _tree(self) -> tuple[list[tuple[NDArray, NDArray | None, NDArray[np.bool_]]], float]:
         """For each qubit its Y angles, its Z angles and where they matter. Then the phase."""
-        vector = self.amplitudes.array / np.abs(self.amplitudes.array).max()
+        vector, matters, _ = self._cleaned
         is_complex = np.iscomplexobj(vector)
-        sizes, phases = (np.abs(vector), np.angle(vector) / np.pi) if is_complex else (vector, None)
+        sizes, phases = (np.abs(vector), phase_of(vector)) if is_complex else (vector, None)
         levels = []
         for _ in range(self.amplitudes.bitsize):
             low, high = sizes[::2], sizes[1::2]
             z_angles = None
             if phases is not None:
-                low_phase = np.where(low > 0, phases[::2], phases[1::2])
-                high_phase = np.where(high > 0, phases[1::2], low_phase)
-                z_angles, phases = high_phase - low_phase, (high_phase + low_phase) / 2
-            sizes = np.hypot(low, high)
-            levels.append((2 * np.arctan2(high, low) / np.pi, z_angles, sizes > 0))
+                z_angles, phases = _split_phases(phases, sizes, matters)
+            sizes, matters = np.hypot(low, high), matters[::2] | matters[1::2]
+            levels.append((2 * phase_of(low + 1j * high), z_angles, matters))
         return levels[::-1], 0.0 if phases is None else float(phases[0])
 
     def circuit(self, c: Circuit) -> None:

@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bloqs.gates.basis import BasisChange, dense_rounding
+from bloqs.gates.gauge import eigenvectors, merged
 from qschr.operators.inspection import MAX_DENSE_SIZE, from_matrix, hermitian_parts
 from qschr.operators.layout import positions
 from qschr.operators.operator import Operator
@@ -19,21 +20,39 @@ from qschr.operators.pricing import basis_price, price_of, walk_cost
 from qschr.operators.structured import identity
 
 _EXCESS_STEPS = 6
+_LARGEST_REORDERED = 5
 _WORTHWHILE = 0.9  # The prices are rough, so a smaller gain than this is no reason to change.
 
 
 def _without_noise(matrix: NDArray, level: float) -> NDArray:
-    """With zero for each real or imaginary part of H1 and H2 that is below the level."""
+    """With zero for each real or imaginary part of H1 and H2 that is below the level.
+
+    Those that are that close to each other in size are made equal.
+    """
 
     def kept(values: NDArray) -> NDArray:
-        return np.where(np.abs(values) > level, values, 0)
+        return np.sign(values) * merged(np.abs(values), level, (0,))
 
     h1, h2 = (kept(part.real) + 1j * kept(part.imag) for part in hermitian_parts(matrix))
     return h1 + 1j * h2
 
 
 def _in_basis_of(operator: Operator, which: int) -> tuple[BasisChange, Operator]:
-    """The change W to the eigenbasis of H1 (0) or H2 (1), and W A W†."""
+    """The change W to the eigenbasis of H1 (0) or H2 (1), and W A W†.
+
+    A very small matrix may be encoded entry by entry. The order of the eigenvalues then changes the
+    cost, so both are tried.
+    """
+    ascending = _in_ordered_basis(operator, which, 1)
+    if operator.size > _LARGEST_REORDERED:
+        return ascending
+    descending = _in_ordered_basis(operator, which, -1)
+    up, down = (walk_cost(price_of(o.h1), price_of(o.h2)) for _, o in (ascending, descending))
+    return descending if down < 0.99 * up else ascending
+
+
+def _in_ordered_basis(operator: Operator, which: int, sign: int) -> tuple[BasisChange, Operator]:
+    """The same, with the eigenvalues ascending (1) or descending (-1)."""
     size, where = operator.size, np.ix_(*[positions(operator.axes)] * 2)
     matrix = operator.matrix().toarray()
     unit = 2.0 ** (math.frexp(np.abs(matrix).max())[1] - 1)
@@ -41,15 +60,15 @@ def _in_basis_of(operator: Operator, which: int) -> tuple[BasisChange, Operator]
     centre = complex(np.trace(matrix / unit) / size)
     rest = matrix / unit - centre * np.eye(size)
 
-    part = hermitian_parts(rest)[which]
-    vectors = np.linalg.eigh(part if part.imag.any() else part.real)[1]
+    noise = dense_rounding(size) * float(np.linalg.norm(rest, 2))
+    part = sign * hermitian_parts(rest)[which]
+    vectors = eigenvectors(part if part.imag.any() else part.real, 4 * noise)[1]
     whole = np.eye(2**operator.bitsize, dtype=vectors.dtype)
     whole[where] = vectors.conj().T
     change = BasisChange(whole)
     unitary = change.applied[where]
     turned = unitary @ rest @ unitary.conj().T
 
-    noise = dense_rounding(size) * float(np.linalg.norm(rest, 2))
     cleaned = _without_noise(turned, 4 * noise)
     encoded = from_matrix(cleaned, axes=operator.axes) + centre * identity(*operator.axes)
     rounding = encoded.rounding + 2 * noise + float(np.linalg.norm(turned - cleaned, 2))
