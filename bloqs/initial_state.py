@@ -1,11 +1,11 @@
 """Initial states that are put together from smaller ones."""
 
-import cmath
 import itertools
 from collections.abc import Iterable
 from functools import cached_property
 
 import attrs
+import numpy as np
 from qualtran import Bloq, Signature
 
 from bloqs.core.base import GateBloq
@@ -13,6 +13,7 @@ from bloqs.core.builder import Circuit
 from bloqs.core.table import as_tuple, bits_for
 from bloqs.core.tally import Tally
 from bloqs.foreign.imported import adopt
+from bloqs.gates.gauge import phase_of
 from bloqs.gates.preparation import PrepareState
 from bloqs.gates.rotations import precision_field, shift_phase
 
@@ -89,7 +90,7 @@ class PrepareInitialState(GateBloq):
         if index:
             c.add(PrepareState(self.amplitudes, precision=self.precision), index)
         else:
-            shift_phase(c, cmath.phase(self.amplitudes[0]) / cmath.pi, self.precision)
+            shift_phase(c, float(phase_of(np.array(self.amplitudes))[0]), self.precision)
         present = {m: state for m, state in enumerate(self.states) if state}
         for m in c.cases(index, list(present), only=True):
             c.add(present[m], rest, c["helper"][: present[m].helper_bitsize])

@@ -88,7 +88,7 @@ def assert_consistent(bloq, *, unitary=None, block=None, state=None, atol=0.0):
         assert_counts_match_the_flat_circuit(form)
 
     def slack(form):
-        return tally(form).synthesis_error + tally(form).inherent_error + 1e-12
+        return tally(form).error + 1e-12
 
     start = _random_state(rng, dimension)
     if unitary is not None:

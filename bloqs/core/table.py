@@ -1,7 +1,6 @@
 """An array that a frozen Bloq can hold."""
 
 import hashlib
-import math
 import numbers
 from collections.abc import Iterable
 from fractions import Fraction
@@ -64,16 +63,6 @@ def as_fraction(value: Any) -> Fraction:
         return Fraction(value if isinstance(value, numbers.Rational | str) else float(value))
     except (TypeError, ValueError, OverflowError):
         raise ValueError(f"Expected a finite real number, not {value}.") from None
-
-
-def round_up(value: float, bits: int) -> float:
-    """To this many significant bits, so that noise in the last digits decides nothing."""
-    mantissa, exponent = math.frexp(value)
-    return (
-        math.ldexp(math.ceil(mantissa * 2**bits), exponent - bits)
-        if math.isfinite(value)
-        else value
-    )
 
 
 def as_tuple(items: Iterable[Any]) -> tuple[Any, ...]:

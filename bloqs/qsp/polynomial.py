@@ -96,15 +96,13 @@ def _rounded(value: float, rounding: str = decimal.ROUND_HALF_EVEN) -> float:
     return float(decimal.Context(prec=3, rounding=rounding).create_decimal(repr(float(value))))
 
 
-def _rounded_up(value: float) -> float:
+def _round_up(value: float) -> float:
     return _rounded(value, decimal.ROUND_CEILING)
 
 
 def _plain(tau: Fraction, degree: int) -> Polynomial:
     tail = 2 * float(np.abs(_bessel(float(tau), degree + 1)[1]).sum())
-    return Polynomial(
-        tau, degree, min(2.0, _rounded_up(2.1 * tail)), _rounded_up(1.05 * tail), None
-    )
+    return Polynomial(tau, degree, min(2.0, _round_up(2.1 * tail)), _round_up(1.05 * tail), None)
 
 
 def _corrected(tau: Fraction, degree: int) -> Polynomial | None:
@@ -126,7 +124,7 @@ def _corrected(tau: Fraction, degree: int) -> Polynomial | None:
         # Scaling by 1 / |f(1)| takes the radial part of the deviation at s = 1 away everywhere.
         shifted = weights[i] @ inside - (margins[i] * dip + _excess(at_end[i]) / 2)
         first_order = np.abs(shifted).max()
-        error = _rounded_up(_BETWEEN_SAMPLES * first_order + 4 * (first_order + size) ** 2)
+        error = _round_up(_BETWEEN_SAMPLES * first_order + 4 * (first_order + size) ** 2)
         correction = (float(weights[i, 0]), float(weights[i, 1]))
         candidates.append(Polynomial(tau, degree, error, float(margins[i]), correction))
     candidates.sort(key=lambda candidate: candidate.error)  # Equals stay in the grid's order.
@@ -171,7 +169,7 @@ def _margins(weights: NDArray, inside: NDArray, dip: NDArray, least: float) -> N
     factors, rises = np.hstack([weights, products]), (terms[:, 1:] - terms[:, :1]) / dip[1:]
     blocks = np.array_split(rises, len(dip) // 512 + 1, axis=1)  # small enough to stay in cache
     needed = np.max([(factors @ block).max(axis=1) for block in blocks], axis=0)
-    return np.array([_rounded_up(max(0.6 * value, least)) for value in needed])
+    return np.array([_round_up(max(0.6 * value, least)) for value in needed])
 
 
 def _stays_inside(

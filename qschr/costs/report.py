@@ -38,11 +38,8 @@ class Stages(dict[str, StageCost]):
             return self[RENAMED_STAGES[name]]
         raise KeyError(name)
 
-    def __contains__(self, name: Any) -> bool:
-        return super().__contains__(RENAMED_STAGES.get(name, name))
-
     def get(self, name: Any, default: Any = None) -> Any:
-        return self[name] if name in self else default
+        return super().get(RENAMED_STAGES.get(name, name), default)
 
 
 def _summary(plan: Plan | None) -> dict[str, Any]:

@@ -11,8 +11,10 @@ import attrs
 import numpy as np
 from numpy.typing import NDArray
 
+from bloqs.core.rounding import power_below
 from bloqs.encodings.dense import basis_tally
 from bloqs.gates.basis import BasisChange, dense_rounding
+from bloqs.gates.gauge import eigenvectors, merged
 from qschr.operators.inspection import MAX_DENSE_SIZE, from_matrix, hermitian_parts
 from qschr.operators.layout import positions
 from qschr.operators.operator import Operator
@@ -20,6 +22,7 @@ from qschr.operators.structured import identity
 from qschr.pricing import TYPICAL_PRECISION, Quote, evolution_price
 
 _EXCESS_STEPS = 6
+_LARGEST_REORDERED = 5
 _WORTHWHILE = 0.9  # The prices are rough, so a smaller gain than this is no reason to change.
 
 
@@ -32,18 +35,40 @@ def _price(change: BasisChange | None, operator: Operator, time: float) -> float
     return evolution_price(h1, h2, operator.bitsize, time, _EXCESS_STEPS, around)
 
 
-def _without_noise(matrix: NDArray, level: float) -> NDArray:
-    """With zero for each real or imaginary part of H1 and H2 that is below the level."""
+def _without_noise(matrix: NDArray, level: float, step: float = 0.0) -> NDArray:
+    """With zero for each real or imaginary part of H1 and H2 that is below the level.
+
+    Those that are that close to each other in size are made equal, and all are multiples of `step`.
+    """
 
     def kept(values: NDArray) -> NDArray:
-        return np.where(np.abs(values) > level, values, 0)
+        sizes = merged(np.abs(values), level, (0,))
+        return np.sign(values) * (np.rint(sizes / step) * step if step > level else sizes)
 
     h1, h2 = (kept(part.real) + 1j * kept(part.imag) for part in hermitian_parts(matrix))
     return h1 + 1j * h2
 
 
-def _in_basis_of(operator: Operator, which: int) -> tuple[BasisChange, Operator]:
-    """The change W to the eigenbasis of H1 (0) or H2 (1), and W A W†."""
+def _in_basis_of(
+    operator: Operator, which: int, time: float = 1.0, step: float = 0.0
+) -> tuple[BasisChange, Operator]:
+    """The change W to the eigenbasis of H1 (0) or H2 (1), and W A W†.
+
+    A very small matrix may be encoded entry by entry. The order of the eigenvalues then changes the
+    cost, so both are tried.
+    """
+    ascending = _in_ordered_basis(operator, which, 1, step)
+    if operator.size > _LARGEST_REORDERED:
+        return ascending
+    descending = _in_ordered_basis(operator, which, -1, step)
+    up, down = (_price(None, turned, time) for _, turned in (ascending, descending))
+    return descending if down < 0.99 * up else ascending
+
+
+def _in_ordered_basis(
+    operator: Operator, which: int, sign: int, step: float
+) -> tuple[BasisChange, Operator]:
+    """The same, with the eigenvalues ascending (1) or descending (-1), and entries on a grid."""
     size, where = operator.size, np.ix_(*[positions(operator.axes)] * 2)
     matrix = operator.matrix().toarray()
     unit = 2.0 ** (math.frexp(np.abs(matrix).max())[1] - 1)
@@ -51,16 +76,16 @@ def _in_basis_of(operator: Operator, which: int) -> tuple[BasisChange, Operator]
     centre = complex(np.trace(matrix / unit) / size)
     rest = matrix / unit - centre * np.eye(size)
 
-    part = hermitian_parts(rest)[which]
-    vectors = np.linalg.eigh(part if part.imag.any() else part.real)[1]
+    noise = dense_rounding(size) * float(np.linalg.norm(rest, 2))
+    part = sign * hermitian_parts(rest)[which]
+    vectors = eigenvectors(part if part.imag.any() else part.real, 4 * noise)[1]
     whole = np.eye(2**operator.bitsize, dtype=vectors.dtype)
     whole[where] = vectors.conj().T
     change = BasisChange(whole)
     unitary = change.applied[where]
     turned = unitary @ rest @ unitary.conj().T
 
-    noise = dense_rounding(size) * float(np.linalg.norm(rest, 2))
-    cleaned = _without_noise(turned, 4 * noise)
+    cleaned = _without_noise(turned, 4 * noise, step / unit)
     encoded = from_matrix(cleaned, axes=operator.axes) + centre * identity(*operator.axes)
     rounding = encoded.rounding + 2 * noise + float(np.linalg.norm(turned - cleaned, 2))
     return change, attrs.evolve(encoded, rounding=rounding) * Fraction(unit)
@@ -72,7 +97,7 @@ def cheapest_basis(
     """The change of basis that saves most over this time, if any does, and the operator in it.
 
     Only a small plain matrix is considered. A structured operator keeps the Bloqs that it has at
-    every size.
+    every size. The result is rounded, which may change the evolution by `resolution`.
     """
     if operator.given is None or operator.size > MAX_DENSE_SIZE:
         return None, operator
@@ -82,5 +107,6 @@ def cheapest_basis(
 
     parts = enumerate((operator.h1, operator.h2))
     options: list[tuple[BasisChange | None, Operator]] = [(None, operator)]
-    options += [_in_basis_of(operator, i) for i, part in parts if not part.is_scalar]
+    step = power_below(resolution / operator.size / time) if resolution and time else 0.0
+    options += [_in_basis_of(operator, i, time, step) for i, part in parts if not part.is_scalar]
     return min(options, key=cost)

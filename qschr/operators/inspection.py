@@ -30,9 +30,9 @@ _Matrix = TypeVar("_Matrix", np.ndarray, sp.csr_array)
 
 
 def _mostly(values: np.ndarray) -> tuple[complex, np.ndarray]:
-    """The commonest value, and where the others are."""
+    """The commonest value, or the smallest of several, and where the others are."""
     distinct, counts = np.unique(values, return_counts=True)
-    usual = distinct[counts.argmax()].item()
+    usual = distinct[np.lexsort([np.abs(distinct), -counts])[0]].item()
     return usual, np.flatnonzero(np.abs(values - usual) > _SAME)
 
 

@@ -100,7 +100,8 @@ def _real_diagonal(axes: Axes, values: NDArray[np.float64]) -> Operator:
         return low * identity(*axes)
     middle, half = (Fraction(high) + Fraction(low)) / 2, (Fraction(high) - Fraction(low)) / 2
     table = np.zeros(2 ** total_bits(axes))
-    table[positions(axes)] = np.clip((values - float(middle)) / float(half), -1, 1)
+    scaled = np.clip((values - float(middle)) / float(half), -1, 1)
+    table[positions(axes)] = np.where(values == high, 1, np.where(values == low, -1, scaled))
     if len(table) == 2:
         varying = round(table[0]) * of_encoding(axes, PauliString("Z"))
     else:

@@ -5,7 +5,7 @@ import math
 import attrs
 
 from bloqs import AmplitudeAmplification
-from bloqs.core.table import round_up
+from bloqs.core.rounding import round_down, round_up
 from qschr.planning.assemble import Blueprint, Sequence
 from qschr.planning.plan import ErrorBudget, Plan, PlannedPiece
 from qschr.planning.rounds import Amplification, choose_amplification
@@ -58,7 +58,7 @@ def _amplification(
 
     def band(error: float) -> tuple[float, float]:
         margin = error + NORM_UNCERTAINTY
-        ends = -round_up(-low * (1 - margin), 20), round_up(high * (1 + margin), 20)
+        ends = round_down(low * (1 - margin), 20), round_up(high * (1 + margin), 20)
         return max(0.0, ends[0]), min(1.0, ends[1])
 
     count = given.rounds if isinstance(given, Amplification) else given

@@ -20,7 +20,7 @@ from scipy.fft import dct
 from scipy.special import erf, ive
 
 from bloqs.clock import clock_pulse
-from bloqs.core.table import round_up
+from bloqs.core.rounding import round_up
 from qschr.errors import TooPreciseError
 from qschr.problems.coefficients import Coefficient
 from qschr.problems.integrate import row_sum

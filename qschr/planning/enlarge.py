@@ -14,7 +14,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bloqs import MatrixUnit, PauliString, Tensor
-from bloqs.core.table import bits_for, round_up
+from bloqs.core.rounding import power_below, round_up
+from bloqs.core.table import bits_for
 from bloqs.encodings.products import FirstBlock
 from bloqs.encodings.spectrum import Range
 from bloqs.gates.basis import BasisChange
@@ -241,17 +242,20 @@ def _source_scale(model: Model, couplings: list[float], total_strength: float) -
     return round_up(float(scales[np.argmin(growth + log_norm + np.log(spread))]) * 1.001, 8)
 
 
-def enlarge(model: Model, tolerance: float, source_scale: float | None = None) -> Enlarged:
+def enlarge(
+    model: Model, tolerance: float, decay: float, source_scale: float | None = None
+) -> Enlarged:
     """The system without a source. With no source to begin with, only the time is scaled.
 
     Args:
         model: The problem.
         tolerance: The error that the whole solver may make, of which rounding takes very little.
+        decay: About the norm of u(T) over the most that it could have been.
         source_scale: As in the result. It is chosen here unless it is given.
     """
-    basis, turned, resolution = None, model.fixed, 2.0 ** (math.frexp(tolerance)[1] - 16)
+    basis, turned, resolution = None, model.fixed, power_below(tolerance / 2**15)
     if not model.varying:
-        basis, turned = cheapest_basis(model.fixed, model.time, resolution)
+        basis, turned = cheapest_basis(model.fixed, model.time, resolution * decay)
     strengths = [strength(source, model.time) for source in model.sources]
     if not all(0 < value < 1e290 for value in strengths):
         raise InputError("The source times the time is outside double precision. Change its units.")

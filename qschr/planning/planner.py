@@ -5,7 +5,7 @@ import contextlib
 import attrs
 
 from bloqs import AmplitudeAmplification
-from bloqs.core.table import round_up
+from bloqs.core.rounding import round_down, round_up
 from qschr import pricing
 from qschr.errors import InputError, TooPreciseError
 from qschr.planning.assemble import Blueprint, Sequence
@@ -40,7 +40,7 @@ class _Planner:
         task = self.task
         left = task.relative * (1 - AMPLIFICATION_SHARE) - sum(attrs.astuple(task.spent))
         least = _LEAST_SHARE * task.relative if left <= 0 else 0.0
-        return -round_up(-task.ratio * max(left, least), 10)
+        return round_down(task.ratio * max(left, least), 10)
 
     def kernel(self, share: float) -> Kernel | None:
         """The profile on its grid, within this share of the error."""

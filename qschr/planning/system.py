@@ -11,7 +11,7 @@ import scipy.sparse as sp
 from numpy.typing import NDArray
 
 from bloqs import ClockMomentum, HamT, LinearCombination, Tensor
-from bloqs.core.table import round_up
+from bloqs.core.rounding import round_up
 from bloqs.encodings.base import Encoding
 from bloqs.encodings.spectrum import Range
 from bloqs.initial_state import PrepareInitialState

@@ -6,9 +6,9 @@ from fractions import Fraction
 
 import attrs
 
-from bloqs.core.table import round_up
+from bloqs.core.rounding import round_down
 from qschr.errors import InputError, TooLargeError, TooPreciseError
-from qschr.problems.classical import log_solution_norm
+from qschr.problems.classical import log_solution_norm, strength
 from qschr.problems.model import Model
 
 _CHECKED_SIZE = 256
@@ -61,6 +61,18 @@ def solution_norm(model: Model, lower_bound: float | None) -> Norm:
             return promised
     sentence = f"The norm of u(T) is at least {lower_bound:.6g}, as norm_lower_bound promises."
     return attrs.evolve(promised, assumptions=(sentence,))
+
+
+def rough_ratio(model: Model, lower_bound: float | None) -> float:
+    """About what `norm_ratio` will be, for a small constant matrix. For other problems, 0."""
+    if model.varying or model.fixed.given is None or model.fixed.size > _CHECKED_SIZE:
+        return 0.0
+    with contextlib.suppress(TooLargeError):
+        size = model.initial.norm + sum(strength(source, model.time) for source in model.sources)
+        top = model.fixed.h1_bounds[1] * model.time
+        log_most = math.log(size or 1) + (max(0.0, top) if model.sources else top)
+        return math.exp(min(0.0, solution_norm(model, lower_bound).log - log_most))
+    return 0.0
 
 
 def _power(log: float) -> str:
@@ -122,4 +134,4 @@ def norm_ratio(norm: Norm, initial_norm: float, log_growth: float, epsilon: floa
             f"norm_lower_bound is {_power(norm.log)}, but the norm of u(T) cannot exceed "
             f"{_power(norm.log - log_ratio)}. Lower it."
         )
-    return -round_up(-math.exp(min(0.0, log_ratio)), 20)
+    return round_down(math.exp(min(0.0, log_ratio)), 20)

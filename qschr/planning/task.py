@@ -14,7 +14,7 @@ from qschr.planning.enlarge import Enlarged, enlarge
 from qschr.planning.plan import ErrorBudget
 from qschr.planning.rounds import LOOSEST_ERROR, least_amplitude
 from qschr.planning.system import System, autonomous_system
-from qschr.planning.target import Norm, check_range, norm_ratio, solution_norm
+from qschr.planning.target import Norm, check_range, norm_ratio, rough_ratio, solution_norm
 from qschr.problems.classical import tractable_system
 from qschr.problems.model import Model
 
@@ -95,7 +95,7 @@ def make_task(
 ) -> Task:
     """Enlarges the problem, gives it a clock if it needs one, and drops what does not matter."""
     relative = math.sin(2 * math.asin(min(epsilon, LOOSEST_ERROR) / 2)) * (1 - 1e-9)
-    enlarged = enlarge(model, relative, source_scale)
+    enlarged = enlarge(model, relative, rough_ratio(model, lower_bound), source_scale)
     chosen, error = None, 0.0
     if enlarged.varies:
         check_range(enlarged.log_growth)  # Such a solution is slow to find, so this comes first.

@@ -133,6 +133,7 @@ def _forced_separable_norm(model: Model, systems: list[list[MatrixSystem]]) -> f
     raise TooLargeError("The integral over the source does not converge.")
 
 
+@functools.lru_cache(maxsize=4)
 @np.errstate(over="ignore", invalid="ignore")  # An overflow is reported as an infinite norm.
 def log_solution_norm(model: Model) -> tuple[float, str]:
     """The logarithm of the 2-norm of u(T), and how it was found."""

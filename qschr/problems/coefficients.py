@@ -223,7 +223,7 @@ class Coefficient:
             size = peak
             if isinstance(self.source, Expression):
                 size = largest_size(self.source, low * self.time, high * self.time)
-            total += 4 * (high - low) * (max(size, peak) if size < np.inf else peak)
+            total += 4 * (high - low) * (size if size < np.inf else peak)
         return total
 
     @property
