@@ -2,6 +2,7 @@
 
 import collections
 import pickle
+import re
 
 import cirq
 import numpy as np
@@ -31,6 +32,17 @@ def leaves(bloq):
     return _verified[bloq]
 
 
+def t_layers(qasm_lines):
+    """The T gates on the longest path through the qubits and the classical bit."""
+    depth = collections.Counter()
+    for line in qasm_lines[2:]:
+        wires = re.findall(r"outcome|\w+\[\d+\]", line)
+        reached = max(depth[wire] for wire in wires) + line.startswith(("t ", "tdg "))
+        for wire in wires:
+            depth[wire] = reached
+    return max(depth.values())
+
+
 def assert_counts_match_the_flat_circuit(bloq):
     counted = tally(bloq)
     text = qschr.to_qasm(bloq).splitlines()
@@ -39,6 +51,7 @@ def assert_counts_match_the_flat_circuit(bloq):
     assert counted.exact
     assert names["t"] + names["tdg"] == counted.t_count
     assert names["measure"] == counted.measurements
+    assert t_layers(text) <= counted.t_depth <= counted.t_count
     assert declared == get_cost_value(bloq, QubitCount()) == qschr.report(bloq).qubits
     temporaries = {word for line in text[2:] for word in line[:-1].replace(",", " ").split()}
     assert {f"temporary[{i}]" for i in range(counted.temporaries)} <= temporaries

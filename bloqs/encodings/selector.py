@@ -8,6 +8,7 @@ from fractions import Fraction
 from functools import cached_property
 
 import attrs
+import numpy as np
 from qualtran import Signature
 
 from bloqs.core.base import GateBloq, tally
@@ -32,6 +33,13 @@ class _ReadIndex(GateBloq):
     def signature(self) -> Signature:
         columns = bits_for(len(self.table[0]))
         return Signature.build(level=len(self.table) - 1, column=columns, index=self.index_bitsize)
+
+    @property
+    def n_ands(self) -> int:
+        """Those of its circuit: for the iteration, and for each bit that changes in a column."""
+        rows = np.array(self.table)
+        changing = np.bitwise_count(np.bitwise_or.reduce(rows ^ rows[0])).sum()
+        return rows.shape[1] - 2 + int(changing) if rows.shape[1] > 1 else 0
 
     def circuit(self, c: Circuit) -> None:
         for column in c.cases(c["column"], range(len(self.table[0]))):
@@ -85,19 +93,18 @@ class ComparedSelector:
     def of(cls, probabilities: list[Fraction], tolerance: float) -> "ComparedSelector":
         """The one with the fewest levels whose probabilities are off by `tolerance` in total."""
         columns = 2 ** bits_for(sum(p > 0 for p in probabilities) - 1)
+        unit = math.lcm(*(p.denominator for p in probabilities))
+        shares = [p.numerator * (unit // p.denominator) for p in probabilities]
         for depth in itertools.count():
             total = columns << depth
-            counts = [math.floor(p * total) for p in probabilities]
-            neediest = sorted(
-                range(len(counts)), key=lambda i: counts[i] - probabilities[i] * total
-            )
-            for i in neediest[: total - sum(counts)]:
-                counts[i] += 1
-            error = sum(
-                abs(Fraction(n, total) - p) for n, p in zip(counts, probabilities, strict=True)
-            )
+            counts, rests = map(list, zip(*(divmod(n * total, unit) for n in shares), strict=True))
+            neediest = sorted(range(len(counts)), key=lambda i: -rests[i])[: total - sum(counts)]
+            # What those gain by being rounded up, the others lose.
+            error = Fraction(2 * sum(unit - rests[i] for i in neediest), unit * total)
             if error <= tolerance:
                 break
+        for i in neediest:
+            counts[i] += 1
         table = []
         for shift in [*reversed(range(depth)), 0]:
             row = [i for i, n in enumerate(counts) for _ in range(n >> shift)][:columns]
@@ -113,7 +120,7 @@ class ComparedSelector:
     @property
     def t_estimate(self) -> int:
         chain = max(0, len(self.read.table) - 2)
-        return 2 * tally(self.read).t_count + T_PER_AND * (chain + self.bitsize)
+        return T_PER_AND * (2 * self.read.n_ands + chain + self.bitsize)
 
     @contextmanager
     def index(self, c: Circuit, wires: Wires) -> Iterator[Wires]:
@@ -132,7 +139,8 @@ def cheapest_selector(
     weights: list[Fraction], precision: float, by_comparison: bool
 ) -> RotatedSelector | ComparedSelector:
     """For 2**n weights, of which at least two are positive."""
-    probabilities = [weight / sum(weights) for weight in weights]
+    total = sum(weights)
+    probabilities = [weight / total for weight in weights]
     rotated = RotatedSelector(
         PrepareState([math.sqrt(p) for p in probabilities], precision=precision)
     )

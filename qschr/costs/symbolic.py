@@ -6,16 +6,20 @@ import attrs
 import sympy
 
 from bloqs.core.tally import T_PER_AND
-from bloqs.qsp.polynomial import SEGMENT_TIME
 from qschr.errors import InputError
+from qschr.planning.rounds import LOOSEST_ERROR
+from qschr.planning.target import SMALLEST_TOLERANCE
+from qschr.pricing import LONGEST_SEGMENT
 from qschr.validation import positive_number, whole_number
 
-# The least alpha * mu_max is slope * log(1 / error) - offset, fitted from 1e-3 to 1e-10.
-_KERNEL_FITS = {"erf": (4.6, 14.5), "optimal": (1.65, 1.7)}
+# The least alpha * mu_max is the largest of slope * log(1 / error) - offset, over these fits.
+_KERNEL_FITS = {"erf": [(4.6, 14.5), (1.8, -3.8)], "optimal": [(1.65, 1.7), (1.3, -0.3)]}
+_SHORTEST_TIME = 100  # alpha T, below which the p register's own gates matter
 _ATTEMPTS = 1.47  # per unit of 1 / amplitude, for 99% success
 _ALPHA = 2.2  # the propagator's, where the planner settles
 _PROFILE_SHARE, _POLYNOMIAL_SHARE, _ROTATION_SHARE = 0.67, 0.1, 0.22
 
+_POSITIVE = ("n", "alpha", "T", "epsilon", "u_r")
 _Value: TypeAlias = sympy.Expr | float | None
 
 
@@ -35,29 +39,56 @@ class SymbolicCost:
     t_count: sympy.Expr
     qubits: sympy.Expr
     leading_queries: sympy.Expr
+    _limits: tuple[tuple[sympy.Basic, str], ...] = attrs.field(default=(), repr=False, eq=False)
+
+    def __attrs_post_init__(self) -> None:
+        for holds, where in self._limits:
+            if holds == sympy.false:
+                raise InputError(
+                    f"The closed forms hold only {where}. For other problems use "
+                    "qschr.report(solver, estimate=True), which takes seconds."
+                )
 
     def subs(self, **values: float) -> "SymbolicCost":
-        """With numbers in place of the symbols of these names."""
-        forms = attrs.asdict(self, recurse=False)
+        """With numbers in place of the symbols of these names, if the forms hold for them."""
+        forms = attrs.asdict(self, recurse=False, filter=lambda field, _: field.eq)
         symbols = {symbol.name: symbol for form in forms.values() for symbol in form.free_symbols}
         if unknown := values.keys() - symbols.keys():
             raise InputError(
                 f"There is no symbol {min(unknown)!r}, only {', '.join(sorted(symbols))}."
             )
-        pairs = {symbols[name]: value for name, value in values.items()}
-        return SymbolicCost(**{name: form.subs(pairs).evalf(6) for name, form in forms.items()})
+        pairs = {
+            symbols[name]: _value(value, name, may_be_zero=name not in _POSITIVE)
+            for name, value in values.items()
+        }
+        return SymbolicCost(
+            **{name: form.subs(pairs).evalf(6) for name, form in forms.items()},
+            limits=tuple((holds.subs(pairs), where) for holds, where in self._limits),
+        )
 
 
 def _value(value: _Value, name: str, *, may_be_zero: bool = False) -> sympy.Expr:
     if value is None:
         return sympy.Symbol(name, positive=True)
-    if isinstance(value, sympy.Expr):
+    if isinstance(value, sympy.Expr) and value.free_symbols:
         return value
     return sympy.S.Zero if may_be_zero and value == 0 else sympy.Float(positive_number(value, name))
 
 
 def _log2(value: sympy.Expr) -> sympy.Expr:
     return sympy.log(value) / sympy.log(2)
+
+
+def _selector(
+    axes: int, advected_axes: int, precision_bits: sympy.Expr
+) -> tuple[sympy.Expr, sympy.Expr]:
+    """The Ands that choose among the stencils, or the T gates of as many, and their qubits."""
+    if advected_axes > 1:
+        return 2 * precision_bits + 4 * (axes + advected_axes), 2 * precision_bits
+    if axes > 2:  # A third has no short binary form, so it is made by rotations.
+        return (1.2 + 0.2 * advected_axes) * precision_bits, sympy.Integer(4)
+    bits = sympy.Integer(2 * max(0, axes - 1) + 10 * advected_axes)
+    return bits, bits
 
 
 def symbolic_cost(
@@ -77,10 +108,11 @@ def symbolic_cost(
     """The cost of advection and diffusion by stencils, or of your own encoding, for large alpha T.
 
     Each quantity is a number or a sympy expression. The first five default to the symbols n, alpha,
-    T, epsilon and u_r.
+    T, epsilon and u_r. Numbers outside the forms' fit are refused, here and by `subs`.
 
     Args:
-        grid_qubits: The logarithm to base 2 of the number of unknowns.
+        grid_qubits: The logarithm to base 2 of the number of unknowns. A stencil costs several
+            times more unless every axis has a power of two of points, so it must be whole.
         alpha: H1's subnormalisation without its identity part: 2 diffusivity / h**2 for each axis.
         time: The final time.
         epsilon: The error bound.
@@ -99,9 +131,9 @@ def symbolic_cost(
         raise InputError(
             f"There are closed forms for {' and '.join(_KERNEL_FITS)}, not for {profile!r}."
         )
-    terms = whole_number(axes, "axes", 0) + whole_number(advected_axes, "advected_axes", 0, axes)
+    terms = whole_number(axes, "axes", 0, 3) + whole_number(advected_axes, "advected_axes", 0, axes)
     n, first, t = _value(grid_qubits, "n"), _value(alpha, "alpha"), _value(time, "T")
-    error, ratio = _value(epsilon, "epsilon"), _value(norm_ratio, "u_r")
+    wanted, ratio = _value(epsilon, "epsilon"), _value(norm_ratio, "u_r")
     second, own, preparation = (
         _value(value, name, may_be_zero=True)
         for value, name in (
@@ -110,20 +142,33 @@ def symbolic_cost(
             (preparation_t_count, "C_u"),
         )
     )
-    slope, offset = _KERNEL_FITS[profile]
-    mu_max = (slope * sympy.log(ratio / (_PROFILE_SHARE * error)) - offset) / _ALPHA
+    error, fits = sympy.Min(wanted, LOOSEST_ERROR), _KERNEL_FITS[profile]
+    logarithm = sympy.log(ratio / (_PROFILE_SHARE * error))
+    mu_max = sympy.Max(*(slope * logarithm - offset for slope, offset in fits)) / _ALPHA
     attempts, tau = _ATTEMPTS * _ALPHA * ratio, (first * mu_max + second) * t
     # The Bessel series of a segment dies out (3 log(1 / error))^(2/3) tau^(1/3) / 2 terms late.
-    digits = sympy.log((tau / SEGMENT_TIME) ** 2 * _ALPHA * ratio / (_POLYNOMIAL_SHARE * error))
-    queries = attempts * tau * (1 + (3 * digits / SEGMENT_TIME) ** sympy.Rational(2, 3) / 2)
+    length = sympy.Min(tau, LONGEST_SEGMENT)
+    digits = sympy.log((tau / length) ** 2 * _ALPHA * ratio / (_POLYNOMIAL_SHARE * error))
+    queries = attempts * tau * (1 + (3 * digits / length) ** sympy.Rational(2, 3) / 2)
+
     precision_bits = _log2(queries / (_ATTEMPTS * _ROTATION_SHARE * error))
     p_bits = _log2(2 * first * t * mu_max / sympy.pi) + sympy.Rational(1, 2)
-    selector_bits = precision_bits if terms > 2 else 5 * max(0, terms - 1)
-    stencils = n * sympy.Rational(terms, axes) + 4 * terms * (terms > 2) if axes else 0
-    ands = 2 * p_bits + 2 * selector_bits + stencils
+    selector_ands, selector_qubits = _selector(axes, advected_axes, precision_bits)
+    ands = 2 * p_bits + selector_ands + (n * sympy.Rational(terms, axes) if axes else 0)
+    limits = {
+        f"for alpha * T of {_SHORTEST_TIME} or more": first * t >= _SHORTEST_TIME,
+        "for a norm ratio of 1 or more": ratio >= 0.999,
+        f"for epsilon below 1, and epsilon / u_r from {SMALLEST_TOLERANCE:g} up": sympy.And(
+            wanted < 1, wanted / ratio >= SMALLEST_TOLERANCE
+        ),
+        "where every axis has a power of two of points, so that n is whole": sympy.Or(
+            not axes, abs(sympy.sin(sympy.pi * n)) < 1e-9
+        ),
+    }
     return SymbolicCost(
         queries=queries,
         t_count=queries * (3 * precision_bits + T_PER_AND * ands + own) + attempts * preparation,
-        qubits=n + 3 * p_bits + 2 * selector_bits + 4,
-        leading_queries=_ATTEMPTS * slope * ratio * first * t * sympy.log(1 / error),
+        qubits=n + 3 * p_bits + selector_qubits + 4,
+        leading_queries=_ATTEMPTS * fits[0][0] * ratio * first * t * sympy.log(1 / wanted),
+        limits=tuple((holds, where) for where, holds in limits.items()),
     )

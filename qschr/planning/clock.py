@@ -17,7 +17,7 @@ import scipy.linalg
 import scipy.sparse as sp
 from numpy.typing import NDArray
 from scipy.fft import dct
-from scipy.special import erf, ive
+from scipy.special import erf, ive, jv
 
 from bloqs.clock import clock_pulse
 from bloqs.core.rounding import round_up
@@ -64,15 +64,16 @@ class Clock:
 class _Stepping(NamedTuple):
     """A piece's generator on the clock's points, and a Chebyshev series for a step of it.
 
-    The series is for exp(z) on [-2 half, 0], and the steps are short enough for z to stay near
-    that interval. A constant piece leaves the clock alone, so its momentum is None.
+    The series is in offset + scale * generator, which the steps are short enough to keep near
+    [-1, 1]. A constant piece leaves the clock alone, so its momentum is None.
     """
 
     terms: list[tuple[NDArray, sp.csr_array]]
     momentum: NDArray | None
-    half: float
+    offset: float
+    scale: complex
     steps: int
-    series: NDArray[np.float64]
+    series: NDArray
 
     @classmethod
     def of(cls, piece: MatrixPiece, rate: np.polynomial.Chebyshev, clock: Clock) -> "_Stepping":
@@ -87,19 +88,28 @@ class _Stepping(NamedTuple):
             real, imaginary = np.abs(weights.real).max(), np.abs(weights.imag).max()
             decay += real * even + imaginary * odd
             turning += real * odd + imaginary * even
+        momentum = -2j * np.pi * np.fft.fftfreq(size) * size if piece.varying else None
+        # The series runs along the real axis or the imaginary one, whichever takes fewer products.
         steps = math.ceil(turning / 4)
         half = max(6.0, decay / steps / 2)
-        series = 2 * ive(np.arange(int(12 * math.sqrt(half)) + 12), half)
-        momentum = -2j * np.pi * np.fft.fftfreq(size) * size if piece.varying else None
-        return cls(terms, momentum, half, steps, series)
+        length = int(12 * math.sqrt(half)) + 12
+        turns = math.ceil(max(decay, turning / 256))
+        angle = 1.1 * turning / turns + 2
+        orders = np.arange(int(angle + 13 * angle ** (1 / 3)) + 12)
+        if turns * len(orders) < steps * length:
+            series = 2 * np.array([1, 1j, -1, -1j])[orders % 4] * jv(orders, angle)
+            return cls(terms, momentum, 0.0, -1j / (turns * angle), turns, series)
+        return cls(
+            terms, momentum, 1.0, 1 / (steps * half), steps, 2 * ive(np.arange(length), half)
+        )
 
     def _scaled_generator(self, unknowns: int, points: int) -> Callable[[NDArray], NDArray]:
-        """1 + generator / (steps * half), as a function of the state by (unknown, point)."""
-        scale = 1 / (self.steps * self.half)
+        """offset + scale * generator, as a function of the state by (unknown, point)."""
+        scale = self.scale
         momentum = None if self.momentum is None else scale * self.momentum
         if unknowns <= _SMALL // 4:  # One small matrix for each point takes the fewest numpy calls.
             blocks = sum(scale * m.toarray()[..., None] * weights for weights, m in self.terms)
-            blocks = blocks + np.eye(unknowns)[..., None]
+            blocks = blocks + self.offset * np.eye(unknowns)[..., None]
 
             def local(v: NDArray) -> NDArray:
                 return (blocks * v).sum(axis=1)
@@ -109,7 +119,7 @@ class _Stepping(NamedTuple):
             ]
 
             def local(v: NDArray) -> NDArray:
-                return sum(((matrix @ v) * weights for weights, matrix in terms), v)
+                return sum(((matrix @ v) * weights for weights, matrix in terms), self.offset * v)
 
         if momentum is None:
             return local

@@ -235,10 +235,12 @@ def _source_scale(model: Model, couplings: list[float], total_strength: float) -
     for piece in _pieces(model, model.fixed, couplings, 1.0):
         bounds = np.array(piece.own_ranges(times[6::13]), float)
         tops = np.repeat(bounds[:, 1], 13)[:, None]
-        growth += np.mean(tops + np.hypot(tops, piece.couplings(times)[:, None] / scales), 0) / 2
+        sizes = piece.couplings(times)[:, None]
+        sizes = np.maximum(sizes, 0.7 * sizes.max())  # The growth rate cannot follow a narrow peak.
+        growth += np.mean(tops + np.hypot(tops, sizes / scales), 0) / 2
         spread += np.diff(bounds).max()
-    sizes = np.log(model.initial.norm or 1e-320), np.log(scales) + math.log(total_strength)
-    log_norm = np.logaddexp(2 * sizes[0], 2 * sizes[1]) / 2
+    logs = np.log(model.initial.norm or 1e-320), np.log(scales) + math.log(total_strength)
+    log_norm = np.logaddexp(2 * logs[0], 2 * logs[1]) / 2
     return round_up(float(scales[np.argmin(growth + log_norm + np.log(spread))]) * 1.001, 8)
 
 

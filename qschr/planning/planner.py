@@ -13,7 +13,7 @@ from qschr.planning.certify import AMPLIFICATION_SHARE, certify, draft
 from qschr.planning.plan import Overrides, Plan
 from qschr.planning.rounds import LOOSEST_ERROR
 from qschr.planning.system import System
-from qschr.planning.task import NORM_UNCERTAINTY, UNAMPLIFIED_ERROR, Task, make_task
+from qschr.planning.task import NORM_UNCERTAINTY, UNAMPLIFIED_ERROR, Task, make_task, too_precise
 from qschr.planning.tradeoff import choose_kernel, uses_comparison
 from qschr.problems.model import Model
 from qschr.profiles import Profile
@@ -86,7 +86,9 @@ class _Planner:
         if overrides.precision:
             return attrs.evolve(blueprint, precision=overrides.precision)
         if (floor := blueprint.gate_error()) > 0.9 * left:
-            raise task.too_precise(floor / left)
+            raise too_precise(
+                task.epsilon, floor / left, floor > 2 * blueprint.estimate().inherent_error
+            )
         narrow = blueprint.with_coarsest_precision(left, floor).narrowed()
         return (
             narrow if narrow.gate_error() <= left else narrow.with_coarsest_precision(left, floor)

@@ -8,6 +8,7 @@ import math
 
 import attrs
 
+from bloqs.core.base import tally
 from qschr.errors import TooLargeError, TooPreciseError
 from qschr.planning.clock import Clock, choose_clock, clock_error
 from qschr.planning.enlarge import Enlarged, enlarge
@@ -59,17 +60,17 @@ class Task:
         clock = [_CLOCK_ASSUMPTION] if self.system.clock else []
         return (*clock, *self.norm.assumptions, *sorted(self.system.enlarged.model.assumptions))
 
-    def too_precise(self, excess: float) -> TooPreciseError:
-        """The error for an epsilon that rounding alone exceeds by this factor."""
-        has_own = any("stated epsilon" in sentence for sentence in self.assumptions)
-        cause = "the stated errors of your block-encodings, times the time, are too large"
-        if not has_own:
-            cause = "the rounding of double precision, and of any Bloqs of yours, adds up"
-        return TooPreciseError(
-            f"epsilon = {self.epsilon:.2g} cannot be certified for this problem: {cause}.",
-            excess,
-            "make those encodings more precise" if has_own else "shorten the time",
-        )
+
+def too_precise(epsilon: float, excess: float, is_users: bool) -> TooPreciseError:
+    """The error for an epsilon that is exceeded by this factor before any choice is made."""
+    cause = "the rounding of double precision adds up to more"
+    if is_users:
+        cause = "the stated errors of Bloqs of yours, and of their rotations, come to more"
+    return TooPreciseError(
+        f"epsilon = {epsilon:.2g} cannot be certified for this problem: {cause}.",
+        excess,
+        "make those Bloqs more precise" * is_users,
+    )
 
 
 def _clock(
@@ -125,10 +126,12 @@ def make_task(
     spent = ErrorBudget(
         dropped_terms=dropped / ratio, encoding_and_rounding=rounding / ratio, clock=error
     )
-    task = Task(
-        system=system, norm=norm, epsilon=epsilon, relative=relative, ratio=ratio, spent=spent
-    )
     most = relative * (_MOST_SPENT - _CLOCK_SHARE * bool(chosen))
     if spent.encoding_and_rounding > most:
-        raise task.too_precise(system.rounding / ratio / most)
-    return task
+        parts = (model.fixed, *(part for _, part in model.varying))
+        terms = [term for part in parts for term in (*part.h1.terms, *part.h2.terms)]
+        is_users = any(tally(term, exact=False).matrix_error for term in terms)
+        raise too_precise(epsilon, system.rounding / ratio / most, is_users)
+    return Task(
+        system=system, norm=norm, epsilon=epsilon, relative=relative, ratio=ratio, spent=spent
+    )

@@ -14,6 +14,7 @@ from bloqs.core.base import tally
 from qschr.errors import TooLargeError
 from qschr.operators import Operator
 from qschr.operators.spectrum import by_axis, top_of_h1
+from qschr.problems.fourier import log_decay
 from qschr.problems.integrate import Terms
 from qschr.problems.matrix_system import MatrixSystem
 from qschr.problems.model import Model, Source
@@ -93,6 +94,21 @@ def _axis_systems(model: Model, vector: Vector) -> list[MatrixSystem] | None:
     return systems
 
 
+def _by_transforms(model: Model) -> float | None:
+    """The logarithm of the norm, if each axis has a stencil that a transform makes diagonal."""
+    is_product = model.initial.axes == tuple((n,) for n in model.axes)
+    if model.varying or model.sources or model.n_hidden_axes or not is_product:
+        return None
+    if len(lines := by_axis(model.fixed * Fraction(model.time)) or []) != len(model.axes):
+        return None
+    total = math.log(model.initial.norm)
+    for line, vector in zip(lines, model.initial.unit_factors(), strict=True):
+        if (log := log_decay(line, vector)) is None:
+            return None
+        total += log
+    return total
+
+
 def _norm(vector: NDArray) -> float:
     return float(scipy.linalg.norm(vector)) if np.isfinite(vector).all() else math.inf
 
@@ -137,6 +153,8 @@ def _forced_separable_norm(model: Model, systems: list[list[MatrixSystem]]) -> f
 @np.errstate(over="ignore", invalid="ignore")  # An overflow is reported as an infinite norm.
 def log_solution_norm(model: Model) -> tuple[float, str]:
     """The logarithm of the 2-norm of u(T), and how it was found."""
+    if math.prod(model.axes) > _FORMED_WHOLE and (log := _by_transforms(model)) is not None:
+        return log, "computed axis by axis, in Fourier space"
     if math.prod(model.axes) > _FORMED_WHOLE and not (model.sources and model.coefficients):
         vectors = [model.initial, *(source.vector for source in model.sources)]
         systems = [_axis_systems(model, vector) or [] for vector in vectors]

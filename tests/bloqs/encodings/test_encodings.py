@@ -188,3 +188,10 @@ def test_the_sampler_has_the_probabilities_it_claims_at_any_precision(seed):
 def test_bad_arguments_are_refused(make, message):
     with pytest.raises(ValueError, match=message):
         make()
+
+
+@pytest.mark.parametrize("count", [2, 3, 7, 20])
+def test_the_cost_formula_of_a_compared_selector_is_its_circuit(count):
+    weights = np.random.default_rng(count).integers(1, 1000, count).tolist()
+    read = ComparedSelector.of([Fraction(w, sum(weights)) for w in weights], 1e-4).read
+    assert read.n_ands == tally(read).ands

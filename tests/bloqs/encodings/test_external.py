@@ -40,9 +40,10 @@ def test_qualtrans_lcu_encodings(kind):
     assert_encodes(bloq, 1.5 * (pauli("XZ") - pauli("YI")))
 
 
-def test_a_stated_epsilon_is_charged_for_each_call():
+def test_a_stated_epsilon_is_an_error_in_the_matrix():
     source = block_encoding.Unitary(TGate(), alpha=2, epsilon=1e-3)
-    assert tally(HermitianPart(source)).inherent_error == pytest.approx(1e-3)
+    assert tally(HermitianPart(source)).matrix_error == pytest.approx(1e-3 / 2)
+    assert HermitianPart(source).epsilon == pytest.approx(1e-3)
 
 
 def test_an_oracle_is_counted_at_its_stated_cost_and_never_as_exact():

@@ -1,10 +1,13 @@
+import importlib.metadata
 import json
 import math
 
+import attrs
 import pytest
 import sympy
+from qualtran.bloqs.basic_gates import OnEach, TGate
 from qualtran.resource_counting import GateCounts
-from qualtran.surface_code import AlgorithmSummary, PhysicalCostModel
+from qualtran.surface_code import AlgorithmSummary, PhysicalCostModel, SimpleDataBlock
 
 import qschr
 from bloqs import Oracle, Ramp, synthesis
@@ -55,7 +58,9 @@ def test_every_field_of_a_saved_report_is_still_written(report):
             for inner in (v if isinstance(v, dict) else [0])
         }
 
+    saved["stages"]["recovery window"] = saved["stages"].pop("readout")
     assert keys(saved) <= keys(report.to_dict())
+    assert report.stages["readout"] == report.stages["recovery window"]
 
 
 def test_an_estimate_finds_no_phases_and_synthesises_nothing(monkeypatch):
@@ -162,3 +167,52 @@ def test_any_bloq_has_a_report_without_a_plan():
     assert (report.t_count, report.qubits, report.error_bound) == (16, 14, None)
     with pytest.raises(InputError, match="Cannot count"):
         qschr.report("heat8.toml")
+
+
+def test_no_number_of_factories_beats_the_depth(report):
+    assert report.t_count / 2 < report.t_depth < report.t_count
+    floor = report.t_depth * 10e-6 / 3600
+    many = qschr.physical_cost(report, factories=10**6)
+    assert many.hours == pytest.approx(floor) and many.failure_probability <= 0.01
+    assert qschr.physical_cost(report, factories=10**6, reaction_time_us=2).hours < floor / 4
+    own = attrs.evolve(many.model, data_block=SimpleDataBlock(data_d=15))
+    assert qschr.physical_cost(report, model=own).hours == pytest.approx(floor)
+
+
+def test_gates_side_by_side_share_their_layers():
+    wide = qschr.report(OnEach(50, TGate()))
+    assert (wide.t_count, wide.t_depth) == (50, 1) and "upper bound" in str(wide)
+
+
+def test_attempts_and_the_version_are_reported(report):
+    assert report.attempts == 2 * report.plan.rounds + 1
+    assert report.version == importlib.metadata.version("qschr") and not report.assumptions
+
+
+@pytest.mark.parametrize(("profile", "epsilon"), [("erf", 0.1), ("erf", 0.01), ("optimal", 0.5)])
+def test_the_closed_forms_at_a_loose_epsilon(profile, epsilon):
+    solver = qschr.build(heat(1024), epsilon, profile)
+    form, counted = closed_form(solver), qschr.report(solver, estimate=True)
+    for name in ("queries", "t_count", "qubits"):
+        assert float(getattr(form, name)) == pytest.approx(getattr(counted, name), rel=0.15)
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        ({"n": math.log2(1000)}, "power of two"),
+        ({"T": 1e-6}, "alpha . T of 100"),
+        ({"u_r": 0.1}, "norm ratio"),
+        ({"epsilon": 1e-20}, "epsilon / u_r"),
+        ({"epsilon": 2}, "below 1"),
+        ({"alpha": -1}, "alpha must be above 0"),
+    ],
+)
+def test_the_closed_forms_say_where_they_hold(change, message):
+    values = {"n": 10, "alpha": 2e6, "T": 0.01, "epsilon": 1e-6, "u_r": 1} | change
+    first, rest = dict(list(values.items())[:2]), dict(list(values.items())[2:])
+    names = ("grid_qubits", "alpha", "time", "epsilon", "norm_ratio")
+    with pytest.raises(InputError, match=message):
+        qschr.symbolic_cost().subs(**first).subs(**rest)
+    with pytest.raises(InputError, match=message):
+        qschr.symbolic_cost(**dict(zip(names, values.values(), strict=True)))

@@ -2,10 +2,14 @@ import math
 
 import numpy as np
 import pytest
+import scipy.linalg
 import sympy
 
 import qschr
+from bloqs.clock import clock_pulse
 from qschr import InputError, LinearODE, TimeDependent
+from qschr.operators import identity, pauli_sum, stencil
+from qschr.planning import clock
 from qschr.problems.classical import solution
 from qschr.problems.ode import model_of
 from tests.consistency import pauli
@@ -144,9 +148,10 @@ def test_a_bad_coefficient_is_named(function, message):
         LinearODE(TimeDependent([(1, TINY), (function, TURN)]), [1, 0])
 
 
-def test_a_rough_coefficient_is_named():
-    A = TimeDependent([("1 + sin(t)", TINY), ("sign(t - 0.4)", TURN)])
-    with pytest.raises(InputError, match=r"'sign\(t - 0.4\)'.*too rough"):
+def test_a_rough_coefficient_is_named(monkeypatch):
+    monkeypatch.setattr(clock, "MAX_CLOCK_BITS", 6)
+    A = TimeDependent([("1 + sin(t)", TINY), ("tanh(500*(t - 0.4))", TURN)])
+    with pytest.raises(InputError, match=r"'tanh\(500\*\(t - 0.4\)\)'.*too rough"):
         qschr.build(LinearODE(A, [1, 0]), 1e-7)
 
 
@@ -184,3 +189,36 @@ def test_a_solution_beyond_double_precision_is_refused_for_that(function, messag
 def test_growth_far_beyond_the_square_root_of_the_largest_double():
     solver = qschr.build(LinearODE(TimeDependent([("1000*t", 1)]), 1), 0.01)
     assert_solves(solver, np.exp([500]), qschr.emulate)
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_fast_oscillations_in_a_system_too_large_for_the_full_check(seed, monkeypatch):
+    """A driven spin beside a sine on a line, which is an eigenvector, so the truth is small."""
+    monkeypatch.setattr(clock, "_MAX_CHECK_WORK", 0)
+    rng, n = np.random.default_rng(seed), 64
+    # The first turns once between every two of 128 equally spaced times.
+    rate = [128, 64, 32][seed] * np.pi if seed < 3 else rng.uniform(20, 90)
+    drive, frequency = (0.0, 1.0) if seed < 1 else (rng.uniform(1, 4), rng.uniform(20, 100))
+    A = TimeDependent(
+        [
+            (1, pauli_sum({"Z": -1j * rate}).kron(identity(n))),
+            (f"{drive}*sin({frequency}*t)", pauli_sum({"X": 1j}).kron(identity(n))),
+            ("1 + t", identity(2).kron(stencil(n, {-1: 1, 0: -2, 1: 1}))),
+        ]
+    )
+    u0 = qschr.Separable([[1, 1j], np.sin(np.pi * np.arange(1, n + 1) / (n + 1))])
+    plan = qschr.build(LinearODE(A, u0), 0.02).plan
+
+    def small(t):
+        decay = -4 * np.sin(np.pi / 2 / (n + 1)) ** 2 * (1 + t) * np.eye(2)
+        return -1j * rate * pauli("Z") + 1j * drive * np.sin(frequency * t) * pauli("X") + decay
+
+    size, (theta, speed) = 2**plan.clock.bitsize, plan.clock.schedule()
+    move = scipy.linalg.circulant(np.fft.ifft(-2j * np.pi * np.fft.fftfreq(size) * size))
+    blocks = scipy.linalg.block_diag(*(v * small(t) for t, v in zip(theta, speed, strict=True)))
+    pulse = clock_pulse(plan.clock.bitsize, 0, plan.clock.width)
+    start, generator = np.kron(pulse, [1, 1j]), np.kron(move, np.eye(2)) + blocks
+    clocked = pulse @ (scipy.linalg.expm(generator) @ start).reshape(size, 2)
+    expected = exact(small, [1, 1j])
+    assert np.linalg.norm(clocked - expected) / np.linalg.norm(expected) <= plan.budget.clock
+    assert plan.error_bound <= 0.02
