@@ -1,7 +1,9 @@
 """A box of grid points, and fields on it."""
 
+import functools
 import math
 import numbers
+import operator as op
 from fractions import Fraction
 from typing import Any, cast
 
@@ -14,6 +16,7 @@ from qualtran import Bloq
 from bloqs.encodings.hop import BOUNDARIES
 from qschr.errors import InputError, TooLargeError
 from qschr.expression import Expression, parse
+from qschr.operators import Operator, diagonal, identity
 from qschr.problems.coefficients import TimeDependent, as_coefficient
 from qschr.problems.functions import by_name, from_sympy, named_variables
 from qschr.problems.vectors import MAX_VECTOR_BITS, Separable
@@ -183,3 +186,21 @@ class Grid:
             return []
         is_small = math.prod(self.points) <= 2**12
         return [self.sample_whole(field, name)] if is_small else self.sample(field, name)
+
+    @property
+    def cell_volume(self) -> float:
+        """The product of the spacings."""
+        return float(math.prod(self.spacing))
+
+    def multiplication(self, field: object, name: str) -> Operator:
+        """One table for each axis of each product, where the field is separable."""
+        if (value := self.constant(field)) is not None:
+            return identity(*self.points) * value
+        products = self.sample(field, name)
+        terms = [
+            functools.reduce(Operator.kron, map(diagonal, p.factors))
+            if isinstance(p, Separable)
+            else diagonal(np.asarray(p).reshape(self.points))
+            for p in products
+        ]
+        return functools.reduce(op.add, terms)

@@ -5,6 +5,7 @@ import attrs
 from qschr.operators import Operator
 from qschr.operators.layout import Axes
 from qschr.problems.coefficients import Coefficient, common_spans
+from qschr.problems.grid import Grid
 from qschr.problems.jumps import Span
 from qschr.problems.vectors import Vector
 
@@ -27,6 +28,7 @@ class Model:
         varying: Its other terms.
         n_hidden_axes: Leading axes of auxiliary unknowns. The solution is where their index is 0.
         assumptions: What this form of the problem rests on without proof.
+        grid: The box on which a PDE's solution lives.
     """
 
     fixed: Operator
@@ -37,6 +39,7 @@ class Model:
     axes: Axes
     n_hidden_axes: int = 0
     assumptions: frozenset[str] = frozenset()
+    grid: Grid | None = None
 
     @property
     def output_axes(self) -> Axes:

@@ -12,7 +12,7 @@ import numpy as np
 from bloqs.core.table import bits_for
 from qschr.errors import InputError
 from qschr.expression import Expression
-from qschr.operators import Operator, diagonal, identity, shift, stencil
+from qschr.operators import Operator, identity, shift, stencil
 from qschr.operators.structured import matrix_unit, on_axis
 from qschr.problems.coefficients import Coefficient, TimeDependent
 from qschr.problems.grid import Grid, of_time_alone, per_axis
@@ -77,20 +77,6 @@ def _advection(
     ]
 
 
-def _multiplication(grid: Grid, field: object) -> Operator:
-    """One table for each axis of each product, where the field is separable."""
-    if (value := grid.constant(field)) is not None:
-        return identity(*grid.points) * value
-    products = grid.sample(field, "The reaction")
-    terms = [
-        functools.reduce(Operator.kron, map(diagonal, p.factors))
-        if isinstance(p, Separable)
-        else diagonal(np.asarray(p).reshape(grid.points))
-        for p in products
-    ]
-    return functools.reduce(op.add, terms)
-
-
 @attrs.frozen(eq=False)
 class _Transport:
     points: object
@@ -129,7 +115,7 @@ class _Transport:
             ):
                 terms += _advection(grid, axis, _real_coefficient(speed, "velocity", time), scheme)
         terms += [
-            (f, _multiplication(grid, field))
+            (f, grid.multiplication(field, "The reaction"))
             for f, field in grid.in_time(self.reaction, "reaction", time)
         ]
         sources = [
@@ -138,7 +124,8 @@ class _Transport:
             for part in grid.sample_source(field, "The source")
         ]
         b = TimeDependent(sources) if sources else None
-        return make_model(TimeDependent(terms), grid.sample_whole(self.u0, "u0"), time, b)
+        model = make_model(TimeDependent(terms), grid.sample_whole(self.u0, "u0"), time, b)
+        return attrs.evolve(model, grid=grid)
 
 
 def advection_diffusion(
@@ -232,7 +219,7 @@ class _Wave:
         model = make_model(
             operator, first_component(start), real_number(self.time, "The time", 0), b
         )
-        return attrs.evolve(model, n_hidden_axes=1)
+        return attrs.evolve(model, n_hidden_axes=1, grid=grid)
 
 
 def damped_wave(

@@ -46,7 +46,7 @@ def small_clocks(monkeypatch):
         (LinearODE(TINY, Ry(0.3, eps=1e-4), 0.5), 1e-5, "erf", "Bloqs of yours"),
         (LinearODE(np.diag([0, -12]), [0, 1]), 1e-9, "erf", "decayed to nothing"),
         (fast("sin(9*t)"), 1e-9, "optimal", "too rough or too fast"),
-        (PLAIN, 1e-4, lambda p: np.exp(-np.abs(p)) + 1e-4 * np.exp(-p * p), "profile cannot"),
+        (PLAIN, 1e-4, lambda p: np.exp(-np.abs(p)) * (1 + 2e-3 * np.cos(p)), "profile cannot"),
     ],
 )
 def test_the_epsilon_that_is_advised_works(problem, epsilon, profile, cause):

@@ -191,7 +191,9 @@ def test_growth_far_beyond_the_square_root_of_the_largest_double():
     assert_solves(solver, np.exp([500]), qschr.emulate)
 
 
-@pytest.mark.parametrize("seed", range(5))
+@pytest.mark.parametrize(
+    "seed", [2, 4, *(pytest.param(s, marks=pytest.mark.release) for s in (0, 1, 3, 5, 6))]
+)
 def test_fast_oscillations_in_a_system_too_large_for_the_full_check(seed, monkeypatch):
     """A driven spin beside a sine on a line, which is an eigenvector, so the truth is small."""
     monkeypatch.setattr(clock, "_MAX_CHECK_WORK", 0)

@@ -87,15 +87,19 @@ def test_smooth_and_constant_pieces_share_one_clock(epsilon, run):
     assert_solves(qschr.build(LinearODE(A, [1, 0]), epsilon), expected, run)
 
 
-def test_a_pulse_between_the_samples_is_seen():
-    pushed = exact(TINY, [1, 0]) + scipy.linalg.expm(0.7 * TINY)[:, 1] * 0.4 * np.sqrt(np.pi)
-    for pulse, is_proved in (
-        ("1e6*exp(-((t-0.3)/4e-7)^2)", False),
-        ("1e6*sqrt(pi)*heaviside(2e-7 - abs(t-0.3))", True),
-    ):
-        solver = qschr.build(LinearODE(TINY, [1, 0], 1, TimeDependent([(pulse, [0, 1])])), 1e-3)
-        assert_solves(solver, pushed, qschr.emulate)
-        assert qschr.report(solver, estimate=True).error_bound_is_proved == is_proved
+@pytest.mark.parametrize(
+    ("pulse", "is_proved"),
+    [("1e6*exp(-((t-0.3)/4e-7)^2)", False), ("1e6*sqrt(pi)*heaviside(2e-7 - abs(t-0.3))", True)],
+)
+def test_a_pulse_between_the_samples_is_seen(pulse, is_proved):
+    area, turn = 0.4 * np.sqrt(np.pi), 1j * pauli("Z")
+    solver = qschr.build(LinearODE(TimeDependent([(1, turn), (pulse, FLIP)]), [1, 0]), 1e-3)
+    expected = in_turn([1, 0], (0.3, turn), (area, FLIP), (0.7, turn))
+    assert np.linalg.norm(qschr.emulate(solver).state - expected) <= solver.plan.error_bound + 1e-6
+    assert qschr.report(solver, estimate=True).error_bound_is_proved == is_proved
+    pushed = exact(TINY, [1, 0]) + scipy.linalg.expm(0.7 * TINY)[:, 1] * area
+    plan = qschr.build(LinearODE(TINY, [1, 0], 1, TimeDependent([(pulse, [0, 1])])), 0.01).plan
+    assert plan.solution_norm == pytest.approx(np.linalg.norm(pushed))
 
 
 def test_a_function_that_only_looks_constant_is_an_assumption():
