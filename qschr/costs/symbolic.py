@@ -51,7 +51,7 @@ class SymbolicCost:
 
     def subs(self, **values: float) -> "SymbolicCost":
         """With numbers in place of the symbols of these names, if the forms hold for them."""
-        forms = attrs.asdict(self, recurse=False, filter=lambda field, _: field.eq)
+        forms = attrs.asdict(self, recurse=False, filter=lambda field, _: bool(field.eq))
         symbols = {symbol.name: symbol for form in forms.values() for symbol in form.free_symbols}
         if unknown := values.keys() - symbols.keys():
             raise InputError(

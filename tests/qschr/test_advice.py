@@ -41,7 +41,7 @@ def small_clocks(monkeypatch):
     ("problem", "epsilon", "profile", "cause"),
     [
         (PLAIN, 1e-17, "erf", "double precision"),
-        (PLAIN, 3e-13, "optimal", "double precision"),
+        (PLAIN, 3e-13, "erf", "double precision"),
         (stated(1e-3), 1e-5, "erf", "stated errors"),
         (LinearODE(TINY, Ry(0.3, eps=1e-4), 0.5), 1e-5, "erf", "Bloqs of yours"),
         (LinearODE(np.diag([0, -12]), [0, 1]), 1e-9, "erf", "decayed to nothing"),
