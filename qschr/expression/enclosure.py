@@ -78,6 +78,11 @@ _FUNCTIONS: dict[str, Callable[..., acb]] = {
 }
 
 
+def operation(name: str) -> Callable[..., acb]:
+    """An operator or function, on balls."""
+    return _FUNCTIONS[name]
+
+
 def enclose(node: Node, balls: Balls) -> acb:
     """A ball that holds every value. It is not finite if there may be a pole."""
     if not isinstance(node.head, str):
