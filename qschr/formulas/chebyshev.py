@@ -16,6 +16,7 @@ import numpy as np
 from flint import arb, arb_mat, fmpq, fmpq_poly, fmpz_poly
 from numpy.typing import NDArray
 
+from bloqs.encodings.moments import along
 from qschr.expression.analytic import continued, degree
 from qschr.formulas.balls import Patch, around, each, size_above
 
@@ -32,13 +33,6 @@ class Interpolant(NamedTuple):
 
     coefficients: NDArray
     error: float
-
-
-def along(matrix: arb_mat, array: NDArray, axis: int) -> NDArray:
-    """The matrix applied along one axis of an array of balls."""
-    moved = np.moveaxis(array, axis, 0)
-    product = matrix * arb_mat(moved.reshape(len(moved), -1).tolist())
-    return np.moveaxis(np.array(product.entries(), object).reshape(-1, *moved.shape[1:]), 0, axis)
 
 
 @functools.cache
