@@ -57,7 +57,7 @@ class Leaf:
             for d, t in zip(self.degrees, place, strict=True)
         ]
         terms = zip(self.coefficients, itertools.product(*bases), strict=True)
-        return sum((c * math.prod(factors) for c, factors in terms), Fraction())
+        return Fraction(sum(c * math.prod(factors) for c, factors in terms))
 
 
 @attrs.frozen(cache_hash=True)

@@ -20,6 +20,7 @@ from qschr.formulas.field import Field
 from qschr.formulas.poles import check_finite
 
 _LISTED = 2**12
+_LISTED_IF_LOOSE = 2**18
 _MOST_BOXES = 1500
 _LOOSENESS = 5e-4
 _NOISE_BITS = 200
@@ -120,7 +121,10 @@ class _Search:
             halved += 1
             for half in box.halves(axis):
                 add(half)
-        return functools.reduce(_Span.joined, (entry[3] for entry in heap))
+        span = functools.reduce(_Span.joined, (entry[3] for entry in heap))
+        if span.beyond(self.seen) > self.goal and self.field.size <= _LISTED_IF_LOOSE:
+            return self.listed(list(map(range, self.field.shape)))
+        return span
 
 
 @functools.lru_cache(maxsize=1024)
@@ -130,8 +134,8 @@ def rounding_level(field: Field) -> float:
     with working_precision(BITS):
         for term in field.terms:
             for value in balls.term_values(field, term, sample_indices(field)).flat:
-                size = max(size_above(value), float(value.rad() * 2**BITS))
-                level = max(level, size * float(min(1, abs(term.weight))))
+                size = max(size_above(value), size_above(value.rad() * 2**BITS))
+                level = max(level, size * min(1.0, abs(float(term.weight))))
     return 2.0**-64 * level
 
 
@@ -155,7 +159,7 @@ def part_range(field: Field, part: str, slack: float = 0.0) -> tuple[float, floa
         size = max(map(size_above, span))
         if not math.isfinite(size):
             raise TooLargeError(
-                f"No bound on {field.name} was found. Write it without 0/0, and so that it stays "
+                f"{field.name} could not be bounded. Write it without 0/0, and so that it stays "
                 "within double precision."
             )
         scale = math.frexp(max(size, rounding_level(field)))[1]

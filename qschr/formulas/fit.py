@@ -21,6 +21,7 @@ from qschr.formulas.field import Field
 from qschr.formulas.poles import check_finite
 
 MOST_BOXES = 2**13
+MOST_INTERVALS = 2**15
 MOST_COEFFICIENTS = 2**20
 _HIGHEST_DEGREE = 24
 _INTERPOLATION_SHARE = 1 / 32
@@ -135,7 +136,8 @@ class _Fitter:
 
     def _verdict(self, box: Box) -> _Verdict:
         if box not in self.verdicts:
-            if len(self.verdicts) >= MOST_BOXES or self.work > 8 * MOST_COEFFICIENTS:
+            most = MOST_BOXES if len(box.scales) > 1 else MOST_INTERVALS
+            if len(self.verdicts) >= most or self.work > 8 * MOST_COEFFICIENTS:
                 raise self._too_large()
             self.verdicts[box] = self._examine(box)
         return self.verdicts[box]
@@ -198,7 +200,7 @@ class _Fitter:
 
 def _steepest(coefficients: NDArray[np.float64]) -> int:
     """The axis along which the largest coefficient differs most from the others."""
-    peak = np.unravel_index(np.abs(coefficients).argmax(), coefficients.shape)
+    peak = tuple(map(int, np.unravel_index(np.abs(coefficients).argmax(), coefficients.shape)))
     spreads = [
         (np.ptp(coefficients[(*peak[:axis], slice(None), *peak[axis + 1 :])]), n)
         for axis, n in enumerate(coefficients.shape)

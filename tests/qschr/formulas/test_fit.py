@@ -189,6 +189,10 @@ def test_a_range_is_tight_and_holds(source):
     assert -1e-15 <= values.min() - low <= spare and -1e-15 <= high - values.max() <= spare
 
 
+def test_a_kink_across_the_axes_is_listed_on_a_small_grid():
+    assert value_range(derivative(field("max(x - y, 0)", (400, 400)))) == (0, 1)
+
+
 def test_ranges_are_exact_where_they_can_be_and_survive_cancellation():
     assert value_range(field("1 + 2*heaviside(x - 0.3)", 2**40)) == (1, 3)
     assert value_range(field("x^2", 2**20 + 1, 0, 1 + Fraction(1, 2**20))) == (0, 1)

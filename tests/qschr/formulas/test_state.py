@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import qschr
-from bloqs.core.base import tally
+from bloqs.core.base import Repeat, tally
 from bloqs.encodings.boxes import Box, Leaf, Split, value_at
 from bloqs.polynomial_state import PreparePolynomial
 from qschr.errors import InputError
@@ -43,9 +43,17 @@ def constants(*values):
 def test_the_circuit_prepares_the_polynomials(shape, trees):
     bloq = PreparePolynomial(shape, trees, precision=0.05)
     expected = vector(trees, shape).ravel()
-    assert_consistent(bloq, state=np.kron(expected, np.eye(1, 2**bloq.helper_bitsize)[0]))
-    found = qschr.state_vector(bloq).reshape(len(expected), -1)[:, 0]
+    with_helpers = Repeat(bloq, 1)
+    assert_consistent(with_helpers, state=np.kron(expected, np.eye(1, 2**bloq.helper_bitsize)[0]))
+    found = qschr.state_vector(bloq).ravel()
     assert np.abs(found[math.prod(shape) :]).max(initial=0) < 1e-14
+
+
+def test_rounding_the_scaled_coefficients_is_declared():
+    trees = [Leaf([1], [500, 777])]
+    bloq, expected = PreparePolynomial((4,), trees, precision=0.01), vector(trees, (4,))
+    distance = np.linalg.norm(qschr.state_vector(bloq) - expected / np.linalg.norm(expected))
+    assert not tally(bloq).rotations and 1e-6 < distance <= tally(bloq).error <= 0.01
 
 
 def test_the_rounds_are_exact_with_an_envelope():
@@ -53,7 +61,7 @@ def test_the_rounds_are_exact_with_an_envelope():
     bloq = PreparePolynomial((30,), trees, precision=2e-3)
     assert tally(bloq).rotations
     expected = vector(trees, (30,))
-    found = qschr.state_vector(bloq).reshape(32, -1)
+    found = qschr.state_vector(Repeat(bloq, 1)).reshape(32, -1)
     found[:, 0] -= expected / np.linalg.norm(expected)
     assert np.linalg.norm(found) <= tally(bloq).error < 0.05
 
