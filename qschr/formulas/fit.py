@@ -4,7 +4,7 @@ import functools
 import math
 from collections.abc import Iterator
 from fractions import Fraction
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from flint import acb
@@ -200,7 +200,7 @@ class _Fitter:
 
 def _steepest(coefficients: NDArray[np.float64]) -> int:
     """The axis along which the largest coefficient differs most from the others."""
-    peak = tuple(map(int, np.unravel_index(np.abs(coefficients).argmax(), coefficients.shape)))
+    peak: Any = np.unravel_index(np.abs(coefficients).argmax(), coefficients.shape)
     spreads = [
         (np.ptp(coefficients[(*peak[:axis], slice(None), *peak[axis + 1 :])]), n)
         for axis, n in enumerate(coefficients.shape)

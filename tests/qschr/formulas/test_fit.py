@@ -189,8 +189,9 @@ def test_a_range_is_tight_and_holds(source):
     assert -1e-15 <= values.min() - low <= spare and -1e-15 <= high - values.max() <= spare
 
 
-def test_a_kink_across_the_axes_is_listed_on_a_small_grid():
-    assert value_range(derivative(field("max(x - y, 0)", (400, 400)))) == (0, 1)
+def test_a_kink_across_the_axes_is_listed_when_the_search_gives_up(monkeypatch):
+    monkeypatch.setattr("qschr.formulas.bounds._MOST_BOXES", 10)
+    assert value_range(derivative(field("max(x - y, 0)", (100, 100)))) == (0, 1)
 
 
 def test_ranges_are_exact_where_they_can_be_and_survive_cancellation():
