@@ -1,5 +1,6 @@
 """Linear operators that know their block-encoding and their spectrum without being formed."""
 
+from qschr.operators.blocks import block
 from qschr.operators.external import from_block_encoding
 from qschr.operators.inspection import from_matrix
 from qschr.operators.operator import Operator
@@ -7,6 +8,7 @@ from qschr.operators.structured import diagonal, identity, pauli_sum, shift, ste
 
 __all__ = [
     "Operator",
+    "block",
     "diagonal",
     "from_block_encoding",
     "from_matrix",

@@ -21,6 +21,9 @@ from qschr.validation import plain_number
 
 MAX_MATRIX_BITS = 22
 
+Weight = tuple[Fraction, Fraction]
+"""The real and imaginary parts of an exact complex number."""
+
 
 @attrs.frozen(eq=False)
 class Hermitian:
@@ -105,7 +108,8 @@ class Operator:
     """A = H1 + i H2, kept in a form whose size does not depend on the number of unknowns.
 
     Make one with `stencil`, `diagonal`, `pauli_sum`, `identity`, `from_matrix` or
-    `from_block_encoding` in `qschr.operators`, and combine them with `+`, `-`, `*`, `/` and `kron`.
+    `from_block_encoding` in `qschr.operators`, and combine them with `+`, `-`, `*`, `/`, `@`,
+    `kron` and `block`.
     """
 
     axes: Axes
@@ -117,6 +121,10 @@ class Operator:
     """The user's own matrix, if the operator was made from one."""
     assumptions: frozenset[str] = frozenset()
     """What its bounds and its `rounding` rest on without proof."""
+    known_norm: Fraction | None = attrs.field(default=None, kw_only=True)
+    """A bound on the norm of its terms, if one is known apart from the bounds on H1 and H2."""
+    factors: tuple["Operator", ...] = attrs.field(default=(), kw_only=True)
+    """The operators whose terms multiply to its own, if it was made with `@`."""
 
     __array_ufunc__ = None  # So that a numpy scalar times an operator is an operator.
 
@@ -130,6 +138,12 @@ class Operator:
         """The qubits that hold them."""
         return total_bits(self.axes)
 
+    @cached_property
+    def weights(self) -> Mapping[Tensor, Weight]:
+        """Each term's weight in H1 and in H2."""
+        h1, h2, zero = self.h1.terms, self.h2.terms, Fraction(0)
+        return {term: (h1.get(term, zero), h2.get(term, zero)) for term in (*h1, *h2)}
+
     @property
     def hermitian_part(self) -> "Operator":
         """H1 = (A + A†) / 2."""
@@ -142,7 +156,7 @@ class Operator:
 
     def with_parts(self, h1: Hermitian, h2: Hermitian) -> "Operator":
         """Another operator on the same grid, which inherits the rounding and the assumptions."""
-        return attrs.evolve(self, h1=h1, h2=h2, given=None)
+        return attrs.evolve(self, h1=h1, h2=h2, given=None, known_norm=None, factors=())
 
     def assuming(self, *sentences: str) -> "Operator":
         """With further assumptions."""
@@ -166,10 +180,11 @@ class Operator:
     @property
     def norm_bound(self) -> Fraction:
         """A bound on the norm of its terms."""
-        return self.h1.bounds.radius + self.h2.bounds.radius
+        by_parts = self.h1.bounds.radius + self.h2.bounds.radius
+        return by_parts if self.known_norm is None else min(by_parts, self.known_norm)
 
     def _spread_rounding(self, rounding: float) -> float:
-        """What another factor's rounding comes to in a Kronecker product with this one."""
+        """What another factor's rounding comes to in a product with this one."""
         return _scaled(rounding, self.norm_bound + Fraction(self.rounding))
 
     def matrix(self) -> sp.csr_array:
@@ -186,20 +201,23 @@ class Operator:
         total = total[kept][:, kept]
         return total if total.data.imag.any() else total.real
 
-    def __add__(self, other: "Operator") -> "Operator":
+    def _common_axes(self, other: "Operator", verb: str) -> Axes:
         _check_operator(other)
         if canonical(self.axes) != canonical(other.axes):
             raise InputError(
-                f"Cannot add operators on grids of {self.axes} and {other.axes} points. "
+                f"Cannot {verb} operators on grids of {self.axes} and {other.axes} points. "
                 "Build both on the same axes."
             )
-        axes = max(self.axes, other.axes, key=len)
+        return max(self.axes, other.axes, key=len)
+
+    def __add__(self, other: "Operator") -> "Operator":
         return Operator(
-            axes,
+            self._common_axes(other, "add"),
             self.h1.plus(other.h1),
             self.h2.plus(other.h2),
             self.rounding + other.rounding,
             assumptions=self.assumptions | other.assumptions,
+            known_norm=self.norm_bound + other.norm_bound,
         )
 
     def __radd__(self, other: Any) -> "Operator":
@@ -212,16 +230,37 @@ class Operator:
         return self * (1 / real)
 
     def __mul__(self, number: complex | Fraction) -> "Operator":
-        real, imag = exact_parts(number, "The factor of an operator")
+        return self.scaled(*exact_parts(number, "The factor of an operator"))
+
+    __rmul__ = __mul__
+
+    def scaled(self, real: Fraction, imag: Fraction) -> "Operator":
+        """Times real + i imag, exactly."""
+        first = [factor.scaled(real, imag) for factor in self.factors[:1]]
         return Operator(
             self.axes,
             self.h1.times(real).plus(self.h2.times(-imag)),
             self.h2.times(real).plus(self.h1.times(imag)),
             _scaled(self.rounding, abs(real) + abs(imag)),
             assumptions=self.assumptions,
+            known_norm=self.norm_bound * _modulus(real, imag),
+            factors=(*first, *self.factors[1:]),
         )
 
-    __rmul__ = __mul__
+    def __matmul__(self, other: "Operator") -> "Operator":
+        from qschr.operators.product import multiply  # That module is built on this one.
+
+        axes = self._common_axes(other, "multiply")
+        return attrs.evolve(
+            multiply(self, other),
+            axes=axes,
+            rounding=other._spread_rounding(self.rounding) + self._spread_rounding(other.rounding),
+            assumptions=self.assumptions | other.assumptions,
+        )
+
+    def __rmatmul__(self, other: "Operator") -> "Operator":
+        _check_operator(other)
+        return other @ self
 
     def __neg__(self) -> "Operator":
         return self * -1
@@ -231,7 +270,8 @@ class Operator:
 
     def adjoint(self) -> "Operator":
         """A†."""
-        return self.with_parts(self.h1, self.h2.times(-1))
+        factors = tuple(factor.adjoint() for factor in reversed(self.factors))
+        return attrs.evolve(self, h2=self.h2.times(-1), given=None, factors=factors)
 
     def kron(self, other: "Operator") -> "Operator":
         """The Kronecker product, in which this operator's index is the slower."""
@@ -242,6 +282,7 @@ class Operator:
             self.h1.kron(other.h2).plus(self.h2.kron(other.h1)),
             other._spread_rounding(self.rounding) + self._spread_rounding(other.rounding),
             assumptions=self.assumptions | other.assumptions,
+            known_norm=self.norm_bound * other.norm_bound,
         )
 
     def __repr__(self) -> str:
@@ -255,6 +296,12 @@ def _check_operator(value: object) -> None:
             f"Cannot combine an operator with {type(value).__name__}. Make that an operator with "
             "from_matrix or identity."
         )
+
+
+def _modulus(real: Fraction, imag: Fraction) -> Fraction:
+    """A tight upper bound on it."""
+    small, large = sorted([abs(real), abs(imag)])
+    return large * Fraction(math.hypot(1, small / large) * (1 + 2.0**-50)) if small else large
 
 
 def _scaled(rounding: float, factor: Fraction) -> float:
