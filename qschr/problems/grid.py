@@ -94,6 +94,10 @@ class Grid:
             self.spacing[axis]
         )
 
+    def coordinates(self, axis: int) -> NDArray[np.float64]:
+        """The points along one axis."""
+        return self._coordinates(axis, "A list of the points")
+
     def _expression(self, field: object, variables: str) -> Any:
         if isinstance(field, sympy.Lambda):
             field = field.expr

@@ -5,8 +5,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bloqs.core.base import netlist_of
-from qschr.operators.layout import positions
+from qschr.operators.layout import Axes, positions
 from qschr.problems.classical import solution
+from qschr.problems.grid import Grid
 from qschr.problems.ode import model_of
 from qschr.solver import Solver, system_of
 from qschr.statevector.engine import MAX_QUBITS, Method, evolve
@@ -24,6 +25,8 @@ class Simulation:
         error_bound: What the plan guarantees for that distance.
         reference: scipy's u(T).
         method: How this was obtained.
+        axes: The shape of the solution, slowest axis first. The vectors above are flat.
+        grid: The points of a PDE, or None for an ODE.
     """
 
     state: NDArray[np.complex128]
@@ -33,10 +36,13 @@ class Simulation:
     error_bound: float
     reference: NDArray[np.complex128]
     method: str
+    axes: Axes | None = None
+    grid: Grid | None = None
 
     def to_dict(self) -> dict[str, object]:
-        """The fields as JSON values. A complex vector is a list of [re, im] pairs."""
+        """The outcome as JSON values. A complex vector is a list of [re, im] pairs."""
         fields = {name: getattr(self, name) for name in attrs.fields_dict(Simulation)}
+        del fields["axes"], fields["grid"]
         return {
             name: np.column_stack([value.real, value.imag]).tolist()
             if isinstance(value, np.ndarray)
@@ -73,6 +79,8 @@ def compare(
         "error_bound": solver.plan.error_bound,
         "reference": direction * np.exp(log_norm),
         "method": method,
+        "axes": solver.problem.axes,
+        "grid": model_of(solver.problem).grid,
     }
 
 

@@ -3,7 +3,9 @@ import pytest
 
 import qschr
 from qschr import InputError, plots
+from qschr.operators import block, shift
 from qschr.page import report_page
+from qschr.problems.grid import Grid
 from tests.references import example
 
 
@@ -48,3 +50,59 @@ def test_the_page_stands_alone_and_a_title_stays_text(solver):
     page = report_page(solver, qschr.report(solver), '<script>alert("x")</script>')
     assert "<script" not in page and "&lt;script&gt;" in page
     assert page.count('src="data:') == page.count("src=") == 2 and "href=" not in page
+
+
+def outcome(values, grid=None):
+    flat = values.ravel() + 0j
+    return qschr.Simulation(
+        state=flat / np.linalg.norm(flat),
+        solution=1.01 * flat,
+        reference=flat,
+        success_probability=1,
+        error=0,
+        error_bound=0.01,
+        method="Cirq",
+        axes=values.shape,
+        grid=grid,
+    )
+
+
+def maps(figure):
+    return {p.get_title(): p.collections[0] for p in figure.axes if p.get_title()}
+
+
+def test_a_line_is_drawn_against_x():
+    result = qschr.emulate(qschr.build(example("advection16")))
+    drawn = lines(plots.solution(result))["scipy"]
+    np.testing.assert_array_equal(drawn[:, 0], result.grid.coordinates(0))
+    assert not {"axes", "grid"} & result.to_dict().keys()
+
+
+def test_heat_maps_lie_on_their_own_axes_and_share_a_scale():
+    values = np.arange(15.0).reshape(3, 5)
+    figure = plots.solution(outcome(values, Grid.of([3, 5], [3, 10], "neumann")))
+    ours, theirs, difference = maps(figure).values()
+    assert figure._repr_png_() and ours.get_clim() == theirs.get_clim()
+    np.testing.assert_allclose(theirs.get_array(), values.T)
+    np.testing.assert_allclose(difference.get_array(), 0.01 * values.T)
+    np.testing.assert_allclose(ours.get_coordinates()[-1, -1], [3, 10])
+
+
+def test_three_axes_are_sliced_through_the_peak():
+    values = np.ones((2, 3, 5), complex)
+    values[1, 2, 3] = 4j
+    figure = plots.solution(outcome(values, Grid.of([2, 3, 5], 1, "periodic")))
+    assert "z = 0.6" in figure.get_suptitle()
+    drawn = maps(figure)["scipy, imaginary part"].get_array()
+    np.testing.assert_allclose(drawn, values[..., 3].imag.T)
+
+
+def test_the_rows_of_a_block_are_components():
+    A = block([[0, shift(3)], [-shift(3, -1), 0]])
+    result = qschr.emulate(qschr.build(qschr.LinearODE(A, np.arange(6)), 0.01))
+    drawn = lines(plots.solution(result, components=["E", "H"]))
+    np.testing.assert_allclose(drawn["qschr, H"][:, 1], result.solution[3:].real)
+    assert len(maps(plots.solution(result, components=[]))) == 3
+    assert "scipy, component 2, modulus" in maps(plots.solution(outcome(np.full((3, 4, 5), 1j))))
+    with pytest.raises(InputError, match="each of the 2 entries"):
+        plots.solution(result, components=["E"])

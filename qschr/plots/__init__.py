@@ -1,19 +1,18 @@
 """Pictures, as matplotlib figures. Save one with `figure.savefig(path)`; a notebook shows it."""
 
-import io
 from collections import defaultdict
 
 import numpy as np
-import scipy.linalg
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter
 
 from qschr.costs.report import Report
 from qschr.errors import InputError
+from qschr.plots.figures import panels
+from qschr.plots.solutions import solution
 from qschr.profiles.search import Kernel
 from qschr.simulation.emulate import emulate
-from qschr.simulation.simulate import Simulation
 from qschr.solver import Solver, system_of
 from qschr.sweeps import SETTINGS, Sweep
 
@@ -26,23 +25,6 @@ _LABELS = {
     "t_count": "T gates",
     "queries": "queries to HAM-T",
 }
-
-
-class _Figure(Figure):
-    """A figure that shows itself in a notebook, without pyplot's global state."""
-
-    def _repr_png_(self) -> bytes:
-        image = io.BytesIO()
-        self.savefig(image, format="png", dpi=90)
-        return image.getvalue()
-
-
-def _panels(count: int, height: float = 3.4) -> tuple[Figure, list[Axes]]:
-    figure = _Figure(figsize=(6.4 if count == 1 else 9, height), layout="constrained")
-    axes = list(figure.subplots(1, count, squeeze=False)[0])
-    for panel in axes:
-        panel.spines[["top", "right"]].set_visible(False)
-    return figure, axes
 
 
 def _kernel(solver: Solver) -> Kernel:
@@ -62,7 +44,7 @@ def _shade_window(panel: Axes, kernel: Kernel) -> None:
 def profile(solver: Solver) -> Figure:
     """The initial profile on its grid, and its spectrum."""
     kernel = _kernel(solver)
-    grid, (figure, (left, right)) = kernel.grid, _panels(2)
+    grid, (figure, (left, right)) = kernel.grid, panels(2)
     psi = kernel.samples.array * np.linalg.norm(grid.window) * np.exp(-kernel.p_star)
     p = np.linspace(kernel.p_star - 0.5, grid.support[-1], 200)
     _shade_window(left, kernel)
@@ -82,7 +64,7 @@ def profile(solver: Solver) -> Figure:
 def warped(solver: Solver) -> Figure:
     """The norm of w(t, p) at five times, by emulation. With a clock, at the final time only."""
     kernel, emulation = _kernel(solver), emulate(solver)
-    figure, (panel,) = _panels(1)
+    figure, (panel,) = panels(1)
     _shade_window(panel, kernel)
     fractions = [1.0] if solver.plan.clock else np.linspace(0, 1, 5).tolist()
     for fraction in fractions:
@@ -112,40 +94,12 @@ def warped(solver: Solver) -> Figure:
     return figure
 
 
-def solution(result: Simulation) -> Figure:
-    """A simulated or emulated solution against scipy's, and their difference."""
-    figure, (left, right) = _panels(2)
-    index = np.arange(len(result.solution))
-    is_complex = np.abs(result.reference.imag).max() > 1e-9 * np.abs(result.reference).max()
-    parts = [("C0", "real", np.real), ("C1", "imaginary", np.imag)]
-    for colour, name, part in parts[: 1 + is_complex]:
-        suffix = f", {name} part" * bool(is_complex)
-        left.plot(index, part(result.reference), color=colour, linewidth=1, label="scipy" + suffix)
-        left.plot(
-            index, part(result.solution), "o", color=colour, markersize=4, label="qschr" + suffix
-        )
-    left.set(xlabel="unknown", ylabel="u(T)", title=result.method.split(",")[0].capitalize())
-    left.legend(frameon=False)
-    difference = np.abs(result.state - result.reference / scipy.linalg.norm(result.reference))
-    right.semilogy(index, np.maximum(difference, 1e-17), "o", markersize=4, label="each entry")
-    right.axhline(max(result.error, 1e-17), color="C0", linewidth=1, label="2-norm")
-    right.axhline(
-        max(result.error_bound, 1e-17), color="k", linestyle="--", linewidth=1, label="error bound"
-    )
-    right.set(xlabel="unknown", title="Error of the normalised state")
-    right.set_ylim(top=30 * max(result.error, result.error_bound, 1e-17))
-    right.legend(frameon=False, loc="upper center", ncols=3, columnspacing=1, handlelength=1.5)
-    for panel in (left, right):
-        panel.xaxis.get_major_locator().set_params(integer=True)  # type: ignore[call-arg]
-    return figure
-
-
 def stages(report: Report) -> Figure:
     """The T count by stage."""
     if not isinstance(report.t_count, int):
         raise InputError("A symbolic T count cannot be drawn.")
     counts = {name: cost.t_count for name, cost in report.stages.items()} or {"all": report.t_count}
-    figure, (panel,) = _panels(1, height=1 + 0.3 * len(counts))
+    figure, (panel,) = panels(1, height=1 + 0.3 * len(counts))
     bars = panel.barh(list(counts), [float(count) for count in counts.values()])
     panel.bar_label(bars, [f"{count:,}" for count in counts.values()], padding=3)
     panel.invert_yaxis()
@@ -178,7 +132,7 @@ def sweep(result: Sweep, x: str | None = None, y: str = "t_count") -> Figure:
             if n != x and counts[n] > 1
         )
         lines[", ".join(others)].append((row[x], float(row[y])))
-    figure, (panel,) = _panels(1)
+    figure, (panel,) = panels(1)
     for label, points in lines.items():
         panel.plot(*zip(*sorted(points), strict=True), "o-", markersize=4, label=label)
     scales = ["log" if all(row[name] > 0 for row in rows) else "linear" for name in (x, y)]
