@@ -75,7 +75,8 @@ def _congruence_terms(outer: Operator, inner: Operator) -> Operator:
 def _congruence(outer: Operator, inner: Operator) -> Operator:
     """F† M F. Its Hermitian parts are those of M, each between F† and F."""
     # No singular value is nearer to 0 than the numerical range is.
-    least = max(0, *(max(part.bounds.low, -part.bounds.high) for part in (outer.h1, outer.h2)))
+    gaps = [max(part.bounds.low, -part.bounds.high) for part in (outer.h1, outer.h2)]
+    least = max([Fraction(0), *gaps])
     squares = Range.of(least**2, outer.norm_bound**2)
     h1, h2 = (
         _within(_congruence_terms(outer, _real(inner, part)).h1, part.bounds.times(squares))
