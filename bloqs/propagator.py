@@ -34,6 +34,7 @@ class Propagator(GateBlockEncoding):
         window: The state of p that is read out.
         clock: For a time-dependent system, the clock's state, to which it comes round again.
         hidden_bitsize: Leading qubits of an enlarged system, which count as ancillas.
+        output: Prepares the state of the first hidden qubits that is read out, if it is not zero.
         subnormalisation: Its `alpha`.
         model_error: Bound on its error, relative to alpha, were the phase sequence ideal.
 
@@ -53,6 +54,7 @@ class Propagator(GateBlockEncoding):
     window: PrepareWindowState | None = None
     clock: PrepareClockState | None = None
     hidden_bitsize: int = 0
+    output: GateBloq | None = None
     subnormalisation: float = 1.0
     model_error: float = 0.0
 
@@ -112,3 +114,6 @@ class Propagator(GateBlockEncoding):
             c.add(self.window.adjoint(), p)
         if self.clock:
             c.add(self.clock.adjoint(), clock)
+        if self.output:
+            hidden = inner[len(inner) - self.hidden_bitsize :]
+            c.add(self.output.adjoint(), hidden[: self.output.signature.n_qubits()])

@@ -32,6 +32,7 @@ if TYPE_CHECKING:
     from qschr.problems.ode import LinearODE as LinearODE
     from qschr.problems.pde import advection_diffusion as advection_diffusion
     from qschr.problems.pde import damped_wave as damped_wave
+    from qschr.problems.pde import schrodinger as schrodinger
     from qschr.problems.vectors import Separable as Separable
     from qschr.simulation.emulate import Emulation as Emulation
     from qschr.simulation.emulate import emulate as emulate
@@ -58,7 +59,7 @@ _MODULES = {
     "problems.coefficients": ("TimeDependent",),
     "problems.loading": ("load",),
     "problems.ode": ("LinearODE",),
-    "problems.pde": ("advection_diffusion", "damped_wave"),
+    "problems.pde": ("advection_diffusion", "damped_wave", "schrodinger"),
     "problems.vectors": ("Separable",),
     "statevector.engine": ("state_vector",),
     "simulation.simulate": ("Simulation", "simulate"),

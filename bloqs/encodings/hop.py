@@ -21,7 +21,7 @@ BOUNDARIES = ("dirichlet", "periodic", "neumann")
 
 
 @attrs.frozen(cache_hash=True)
-class _StepBack(GateBloq):
+class StepBack(GateBloq):
     """x -> x - offset modulo `size`, which is no power of two. Larger x stay as they are."""
 
     size: int
@@ -62,7 +62,7 @@ class _Exchange(GateBloq):
         is_ring = hop.boundary == "periodic"
         back: GateBloq = AddConstant(len(x), -hop.offset)
         if is_ring and hop.size < 2 ** len(x):
-            back = _StepBack(hop.size, hop.offset)
+            back = StepBack(hop.size, hop.offset)
         # In this frame x is the lower end of a link, and the coin says at which end the point is.
         with c.frame(on(back.controlled(), coin, x)):
             c.add(Y if hop.imaginary else X, coin)

@@ -3,15 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Collection
+from typing import SupportsComplex
 
 import attrs
 import numpy as np
 from numpy.typing import ArrayLike
 
 from qschr.errors import InputError
-from qschr.expression import parser, separation, tree
+from qschr.expression import calculus, parser, separation, tree
 
-__all__ = ["Expression", "parse"]
+__all__ = ["Expression", "constant", "parse"]
 
 
 @attrs.frozen(repr=False)
@@ -45,6 +46,24 @@ class Expression:
         arrays = {name: np.asarray(value) for name, value in values.items()}
         shape = np.broadcast_shapes(*(array.shape for array in arrays.values()))
         return np.broadcast_to(tree.evaluate(self.root, arrays), shape).copy()
+
+    def __add__(self, other: Expression) -> Expression:
+        return self.apply("+", other)
+
+    def __mul__(self, other: Expression) -> Expression:
+        return self.apply("*", other)
+
+    def apply(self, function: str, *others: Expression) -> Expression:
+        """A function or an operator of this expression, and of any further arguments."""
+        return Expression(calculus.apply(function, self.root, *(other.root for other in others)))
+
+    def replace(self, variable: str, value: Expression) -> Expression:
+        """With another expression in the variable's place."""
+        return Expression(calculus.substitute(self.root, {variable: value.root}))
+
+    def derivative(self, variable: str) -> Expression:
+        """Away from its jumps."""
+        return Expression(calculus.derivative(self.root, variable))
 
     def minus(self, number: complex) -> Expression:
         """The expression less a number, which cancels against a constant term of its own."""
@@ -81,6 +100,11 @@ class Expression:
         if products is None:
             return None
         return tuple(tuple(map(Expression, factors)) for factors in products)
+
+
+def constant(value: SupportsComplex | complex) -> Expression:
+    """A number as an expression."""
+    return Expression(tree.number(complex(value)))
 
 
 def parse(text: str, variables: Collection[str] = ()) -> Expression:

@@ -14,7 +14,7 @@ from qschr.files.values import Table, to_non_negative, to_positive, to_real
 
 MAX_BYTES = 2 * MIB
 
-_SETTINGS = ("time", "epsilon", "norm_lower_bound")
+_SETTINGS = ("time", "epsilon", "norm_lower_bound", "norm")
 _TOO_DEEP = "the file is nested too deeply. A matrix needs two levels of brackets, a key no dots."
 # tomllib takes quadratic time in the number of parts of a dotted key.
 _DEEP_KEY = re.compile(r"""(?:\.[ \t]*+[\w"'-]++[ \t]*+){32}""")
@@ -41,6 +41,7 @@ def read_problem_file(path: str | os.PathLike[str]) -> ProblemFile:
             table.read("ode", lambda value: read_ode(value, path.parent, time))
             if "ode" in table
             else table.read("pde", read_pde),
+            norm=table.read("norm", to_positive) if "norm" in table else None,
         )
 
 

@@ -38,13 +38,28 @@ class TransportTable:
 
     points: tuple[int, ...]
     length: tuple[float, ...]
-    boundary: tuple[str, ...]
+    boundary: tuple[object, ...]
     scheme: str
     diffusivity: Expression
     velocity: tuple[Expression, ...]
     reaction: Expression
     source: Expression
     u0: Expression
+    form: str = "advective"
+    origin: tuple[float, ...] | float = 0.0
+
+
+@attrs.frozen
+class SchrodingerTable:
+    """i u_t = −Δu / (2 mass) + potential u."""
+
+    points: tuple[int, ...]
+    length: tuple[float, ...]
+    boundary: tuple[object, ...]
+    mass: float
+    potential: Expression
+    u0: Expression
+    origin: tuple[float, ...] | float = 0.0
 
 
 @attrs.frozen
@@ -53,11 +68,12 @@ class WaveTable:
 
     points: tuple[int, ...]
     length: tuple[float, ...]
-    boundary: tuple[str, ...]
-    speed: float
-    damping: float
+    boundary: tuple[object, ...]
+    speed: Expression | float
+    damping: Expression | float
     u0: Expression
     v0: Expression
+    origin: tuple[float, ...] | float = 0.0
 
 
 @attrs.frozen
@@ -67,4 +83,5 @@ class ProblemFile:
     time: float
     epsilon: float | None
     norm_lower_bound: float | None
-    equation: OdeTable | TransportTable | WaveTable
+    equation: OdeTable | TransportTable | WaveTable | SchrodingerTable
+    norm: float | None = attrs.field(default=None, kw_only=True)

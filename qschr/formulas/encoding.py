@@ -2,6 +2,7 @@
 
 import functools
 from functools import cached_property
+from typing import Any
 
 import attrs
 import numpy as np
@@ -14,6 +15,7 @@ from bloqs.core.builder import Circuit
 from bloqs.core.precision import working_precision
 from bloqs.core.tally import T_PER_AND, Tally
 from bloqs.encodings.base import Encoding, UnknownMatrixError
+from bloqs.encodings.composition import Congruence
 from bloqs.encodings.polynomial import PiecewisePolynomial
 from bloqs.gates.rotations import precision_field
 from qschr.errors import TooLargeError
@@ -129,3 +131,28 @@ class Formula(Encoding):
 
     def __str__(self) -> str:
         return f"Formula({self.field.name})"
+
+
+def _parts(value: object) -> tuple:
+    if isinstance(value, Encoding) and attrs.has(type(value)):
+        return attrs.astuple(value, recurse=False)
+    return value if isinstance(value, tuple) else ()
+
+
+def formula_calls(value: object) -> int:
+    """Bound on an encoding's error, in units of its alpha and of its formulas' tolerance."""
+    if isinstance(value, Formula):
+        return 1
+    return (1 + isinstance(value, Congruence)) * sum(map(formula_calls, _parts(value)))
+
+
+def with_tolerance(value: Any, tolerance: float) -> Any:
+    """An encoding in which every formula has this tolerance."""
+    if isinstance(value, Formula):
+        return attrs.evolve(value, tolerance=tolerance)
+    if not formula_calls(value):
+        return value
+    parts = [with_tolerance(part, tolerance) for part in _parts(value)]
+    if isinstance(value, tuple):
+        return tuple(parts)
+    return attrs.evolve(value, **dict(zip(attrs.fields_dict(type(value)), parts, strict=True)))

@@ -14,6 +14,7 @@ from bloqs import (
     PrepareClockState,
     PrepareErfState,
     PrepareProfileState,
+    PrepareState,
     PrepareWindowState,
     Propagator,
     QSVTSequence,
@@ -117,7 +118,7 @@ class Blueprint:
             offset = sum(g.bounds.high - g.h1.identity for g in system.generators)
             slope = grid.mu_max * (offset + Fraction(kernel.p_star - grid.start))
         constant = sum(generator.h2.identity for generator in system.generators)
-        clock, basis = system.clock, system.enlarged.basis
+        clock, basis, outputs = system.clock, system.enlarged.basis, system.enlarged.outputs
         propagator = Propagator(
             bitsize=system.system_bitsize,
             phase=ModePhase(bitsize, slope, constant, precision=precision),
@@ -129,6 +130,7 @@ class Blueprint:
             if clock
             else None,
             hidden_bitsize=system.hidden_bitsize,
+            output=PrepareState(outputs, precision=precision) if outputs else None,
             subnormalisation=(kernel.alpha if kernel else 1.0) * math.exp(system.log_growth),
             model_error=self.model_error,
         )

@@ -21,7 +21,7 @@ def draft(
 ) -> Blueprint:
     """The blueprint for a kernel, before its precision is chosen."""
     alpha, error = (kernel.alpha, kernel.error) if kernel else (1.0, 0.0)
-    error += task.ratio * (task.spent.dropped_terms + task.spent.encoding_and_rounding)
+    error += task.ratio * sum(attrs.astuple(task.spent))
     return Blueprint(
         system=task.system,
         kernel=kernel,
@@ -51,7 +51,8 @@ def _amplification(
     """The rounds, and their chance of success were their own gates ideal."""
     alpha = blueprint.kernel.alpha if blueprint.kernel else 1.0
     low = min(1.0, task.ratio / alpha)
-    high = min(1.0, 1 / alpha) if task.norm.is_lower_bound else low
+    most = 1.0 if task.norm.is_lower_bound else task.ratio * math.exp(2 * task.norm.doubt)
+    high = max(low, min(1.0, most) / alpha)
     spread = sum(attrs.astuple(budget))
     if task.is_unitary:  # The system's own errors turn the state, and take nothing from its norm.
         low, high, spread = 1.0, 1.0, task.ratio * (spread - sum(attrs.astuple(task.spent)))
@@ -66,7 +67,7 @@ def _amplification(
     if isinstance(given, Amplification) and given.phases != rounds.phases:
         rounds = given
     # Without the norm, or past the planned error, no prediction is safe: the worst case is given.
-    is_predictable = spread <= task.relative and not task.norm.is_lower_bound
+    is_predictable = spread <= task.relative and not (task.norm.is_lower_bound or task.norm.doubt)
     return rounds, rounds.least_probability(*((low, high) if is_predictable else band(spread)))
 
 
@@ -114,7 +115,7 @@ def certify(
         amplification_precision=turn_precision,
         success_probability=max(0.0, amplitude - stray) ** 2,
         initial_norm=system.enlarged.initial_norm,
-        solution_norm=math.exp(task.norm.log),
+        solution_norm=math.exp(task.norm.log + task.norm.doubt),
         norm_source=task.norm.source,
         source_scale=system.enlarged.source_scale,
         assumptions=task.assumptions,

@@ -178,6 +178,7 @@ class _Trials:
         miss = scipy.linalg.norm(
             growth * (state[: system.size] @ pulse) - system.end, check_finite=False
         )
+        miss += system.offset * abs(growth * (state[-1] @ pulse) - 1) if system.offset else 0
         return round_up(_MARGIN * miss + _REFERENCE_ERROR * scipy.linalg.norm(system.end), 10)
 
     def best(self, bitsize: int, index: int) -> tuple[float, Clock]:

@@ -179,6 +179,8 @@ class Enlarged:
         vectors: Its direction, where it is not zero.
         source_scale: The norm of the source blocks over the sources' strength.
         jump_error: Bound on the integral of what rounding the jumps' times has changed.
+        outputs: The weight of each block in the solution, if more than the first has one. The last
+            block then holds the model's offset, and never changes.
     """
 
     model: Model
@@ -188,6 +190,22 @@ class Enlarged:
     vectors: tuple[Vector | None, ...]
     source_scale: float
     jump_error: float
+    outputs: tuple[float, ...] = ()
+
+    @property
+    def log_gain(self) -> float:
+        """The logarithm of the norm of `outputs`, which counts as growth."""
+        return math.log(math.hypot(*self.outputs)) if self.outputs else 0.0
+
+    def fitted(self, tolerance: float) -> tuple["Enlarged", float]:
+        """With the formulas of v(0) fitted, and a bound on the relative change in it."""
+        found = [vector.fitted(tolerance) if vector else (None, 0.0) for vector in self.vectors]
+        amplitudes = tuple(
+            amplitude * (new.norm / old.norm if new and old else 1)
+            for amplitude, old, (new, _) in zip(self.amplitudes, self.vectors, found, strict=True)
+        )
+        vectors, errors = zip(*found, strict=True)
+        return attrs.evolve(self, vectors=vectors, amplitudes=amplitudes), max(errors)
 
     @property
     def axes(self) -> Axes:
@@ -207,7 +225,7 @@ class Enlarged:
     @property
     def log_growth(self) -> float:
         """About the logarithm of the most by which the norm of v can grow."""
-        return sum(piece.log_growth for piece in self.pieces)
+        return sum(piece.log_growth for piece in self.pieces) + self.log_gain
 
 
 def _pieces(
@@ -222,6 +240,7 @@ def _pieces(
             (s.coefficient.within(span) if s.coefficient else 1, Fraction(coupling) * span.length)
             for s, coupling in zip(model.sources, couplings, strict=True)
         )
+        feeds += ((0, Fraction(0)),) * bool(model.offset)
         pieces.append(
             Piece(span=span, own=fixed, own_varying=varying, feeds=feeds, resolution=resolution)
         )
@@ -277,12 +296,23 @@ def enlarge(
     jumping += [
         (s.coefficient, c) for s, c in zip(model.sources, couplings, strict=True) if s.coefficient
     ]
+    amplitudes: list[complex] = [complex(model.initial.norm), *blocks]
+    vectors = [model.initial if model.initial.norm else None, *(s.vector for s in model.sources)]
+    outputs: tuple[float, ...] = ()
+    if model.offset:  # This weight makes the initial norm times the gain least.
+        weight = round_up(
+            1.001 * math.sqrt(model.offset.norm / math.hypot(*map(abs, amplitudes))), 8
+        )
+        outputs = (1.0, *[0.0] * len(blocks), weight)
+        amplitudes.append(model.offset.norm / weight)
+        vectors.append(model.offset)
     return Enlarged(
+        outputs=outputs,
         model=model,
         basis=basis,
         pieces=_pieces(model, turned, couplings, resolution),
-        amplitudes=(complex(model.initial.norm), *blocks),
-        vectors=(model.initial if model.initial.norm else None, *(s.vector for s in model.sources)),
+        amplitudes=tuple(amplitudes),
+        vectors=tuple(vectors),
         source_scale=source_scale,
         jump_error=sum(function.gap_error * size for function, size in jumping),
     )

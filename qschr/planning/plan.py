@@ -81,6 +81,7 @@ class ErrorBudget:
         dropped_terms: Parts of A that were too small to be worth their gates.
         encoding_and_rounding: Double precision, and the errors of a user's own encoding.
         clock: The clock of a time-dependent problem. This one is an estimate, not a proof.
+        formulas: The polynomials that stand for coefficients and initial data.
         amplification: What is not undone between runs of the attempt: the rotations of fixed-point
             amplification, and the traces that a user's rotations leave on temporaries.
     """
@@ -92,6 +93,7 @@ class ErrorBudget:
     encoding_and_rounding: float = 0.0
     clock: float = 0.0
     amplification: float = 0.0
+    formulas: float = 0.0
 
     @property
     def total(self) -> float:

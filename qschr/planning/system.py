@@ -11,10 +11,11 @@ import scipy.sparse as sp
 from numpy.typing import NDArray
 
 from bloqs import ClockMomentum, HamT, LinearCombination, Tensor
-from bloqs.core.rounding import round_up
+from bloqs.core.rounding import power_below, round_up
 from bloqs.encodings.base import Encoding
 from bloqs.encodings.spectrum import Range
 from bloqs.initial_state import PrepareInitialState
+from qschr.formulas.encoding import formula_calls, with_tolerance
 from qschr.operators.layout import total_bits
 from qschr.operators.operator import Hermitian, matrix_of
 from qschr.planning.clock import Clock
@@ -190,6 +191,34 @@ class System:
         amplitudes = [size * phase for size, (_, phase) in zip(sizes, pairs, strict=True)]
         return PrepareInitialState(amplitudes, [bloq for bloq, _ in pairs], precision=precision)
 
+    def fitted(self, allowance: float) -> tuple["System", float]:
+        """With every formula given a tolerance, and a bound on what they all change."""
+        parts = [part for g in self.generators for part in (g.h1, g.h2)]
+        calls = sum(formula_calls(term.encoding) for part in parts for term in part.terms)
+        if not calls:
+            return self, 0.0
+
+        def fit(part: Part) -> Part:
+            terms = (
+                t._replace(
+                    encoding=with_tolerance(
+                        t.encoding, min(1e-3, power_below(allowance / calls / t.size))
+                    )
+                )
+                for t in part.terms
+            )
+            return Part(part.identity, tuple(terms))
+
+        # The fits move the eigenvalues too, so the bounds widen by as much.
+        margin = Fraction(power_below(allowance) * 2)
+        generators = tuple(
+            Generator(g.span, fit(g.h1), fit(g.h2), g.bounds.plus(Range(-margin, margin)))
+            if any(formula_calls(term.encoding) for term in g.h1.terms)
+            else attrs.evolve(g, h2=fit(g.h2))
+            for g in self.generators
+        )
+        return attrs.evolve(self, generators=generators), allowance
+
     def without_negligible_terms(self, allowance: float) -> "System":
         """With an equal share of the allowance for each piece."""
         share = allowance / len(self.generators)
@@ -260,6 +289,6 @@ def autonomous_system(enlarged: Enlarged, clock: Clock | None) -> System:
         enlarged=enlarged,
         generators=generators,
         clock=clock,
-        taken_out=sum(piece.log_growth for piece in enlarged.pieces if piece.varies),
+        taken_out=sum(p.log_growth for p in enlarged.pieces if p.varies) + enlarged.log_gain,
         rounding=sum(roundings) + enlarged.jump_error,
     )

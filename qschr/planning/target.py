@@ -7,11 +7,15 @@ from fractions import Fraction
 import attrs
 
 from bloqs.core.rounding import round_down
+from bloqs.encodings.links import Links
 from qschr.errors import InputError, TooLargeError, TooPreciseError
+from qschr.formulas.encoding import formula_calls
+from qschr.planning.extrapolate import extrapolated_norm
 from qschr.problems.classical import log_solution_norm, strength
 from qschr.problems.model import Model
 
 _CHECKED_SIZE = 256
+_LARGEST_SOLVED = 2**16
 _LOG_RANGE = 690.0  # Doubles end at about exp(+-708).
 
 SMALLEST_TOLERANCE = 1e-13
@@ -26,6 +30,56 @@ class Norm:
     source: str
     is_lower_bound: bool = False
     assumptions: tuple[str, ...] = ()
+    doubt: float = 0.0
+    """For an estimate: `log` is the least that it may be, and `log` + 2 `doubt` the most."""
+
+
+def _stated(model: Model, norm: float) -> Norm:
+    sentences = [f"The norm of u(T) is within 1% of {norm:.6g}, as norm promises."]
+    with contextlib.suppress(TooLargeError):
+        if math.prod(model.output_axes) <= _CHECKED_SIZE:
+            if abs((true := math.exp(log_solution_norm(model)[0])) - norm) > 0.0101 * max(
+                true, norm
+            ):
+                raise InputError(
+                    f"norm is {norm:.6g}, but the norm of u(T) is {true:.6g}. Correct it, or "
+                    "leave it out."
+                )
+            sentences = []
+    return Norm(
+        math.log(norm) - 0.0102, "given by the user, to within 1%", False, tuple(sentences), 0.0102
+    )
+
+
+def _estimated(model: Model) -> Norm | None:
+    if (found := extrapolated_norm(model)) is None:
+        return None
+    log, doubt, points = found
+    sentence = (
+        f"The norm of u(T) is within {math.expm1(doubt):.1%} of {math.exp(log):.4g}, as "
+        f"extrapolated from grids of up to {points} points an axis."
+    )
+    return Norm(log - doubt, "extrapolated from coarse grids", False, (sentence,), doubt)
+
+
+def _computed(model: Model) -> Norm:
+    """From the solution where that is affordable, and otherwise from coarse grids."""
+    terms = [term for part in (model.fixed.h1, model.fixed.h2) for term in part.terms]
+    has_links = any(
+        formula_calls(t) or any(isinstance(f, Links) for _, f in t.factors) for t in terms
+    )
+    if (
+        (has_links or model.offset)
+        and math.prod(model.axes) > _LARGEST_SOLVED
+        and (estimate := _estimated(model))
+    ):
+        return estimate
+    try:
+        return Norm(*log_solution_norm(model))
+    except TooLargeError:
+        if estimate := _estimated(model):
+            return estimate
+        raise
 
 
 def _check_promise(lower_bound: float | None, computed: Norm) -> None:
@@ -38,17 +92,24 @@ def _check_promise(lower_bound: float | None, computed: Norm) -> None:
 
 def solution_norm(model: Model, lower_bound: float | None) -> Norm:
     """The user's lower bound, checked where that is quick, or else the true norm."""
-    is_uniform = model.fixed.h1.is_scalar and not (model.sources or model.n_hidden_axes)
+    is_uniform = model.fixed.h1.is_scalar and model.is_homogeneous and not model.n_hidden_axes
     is_unitary = all(not f.values.imag.any() and not part.h1.terms for f, part in model.varying)
     if not model.time or (is_uniform and is_unitary):
         rate = sum(model.fixed.h1.terms.values()) * Fraction(model.time)
         source = "known, as no direction decays faster than another"
         known = Norm(math.log(model.initial.norm) + float(rate), source)
         _check_promise(lower_bound, known)
-        return known
+        if model.norm is None or abs(math.log(model.norm) - known.log) <= 0.0101:
+            return known
+        raise InputError(
+            f"norm is {model.norm:.6g}, but the norm of u(T) is {math.exp(known.log):.6g}. Correct "
+            "it, or leave it out."
+        )
+    if model.norm is not None:
+        return _stated(model, model.norm)
     if lower_bound is None:
         try:
-            return Norm(*log_solution_norm(model))
+            return _computed(model)
         except TooLargeError as error:
             raise TooLargeError(
                 f"The norm of u(T), which sets the amplification, cannot be computed. {error} "

@@ -26,6 +26,7 @@ UNAMPLIFIED_ERROR = 1 - least_amplitude(0) - 3 * NORM_UNCERTAINTY
 
 _CLOCK_SHARE = 0.4
 _DROPPED_SHARE = 0.5
+_FORMULA_SHARE = 0.03  # For the operator's formulas, and as much again for the initial state's.
 _MOST_SPENT = 0.85
 _CLOCK_ASSUMPTION = (
     "The clock's error is as estimated by comparison with a classical solution for this u0."
@@ -120,11 +121,20 @@ def make_task(
     rounding = math.expm1(min(1.0, system.rounding))
     room = max(0.0, (relative - error) * ratio - rounding)
     system = system.without_negligible_terms(_DROPPED_SHARE * room)
+    share = _FORMULA_SHARE * relative * ratio
+    (system, in_operator), (fitted, in_state) = system.fitted(share), enlarged.fitted(share)
+    system = attrs.evolve(system, enlarged=fitted)
+    formulas = (
+        (math.expm1(in_operator) + in_state) * (1 + rounding) * math.exp(system.dropped + share)
+    )
     ratio = norm_ratio(norm, enlarged.initial_norm, system.log_growth, relative)
     # The two changes to the generator compound.
     dropped = math.expm1(system.dropped) * (1 + rounding)
     spent = ErrorBudget(
-        dropped_terms=dropped / ratio, encoding_and_rounding=rounding / ratio, clock=error
+        dropped_terms=dropped / ratio,
+        encoding_and_rounding=rounding / ratio,
+        clock=error,
+        formulas=formulas / ratio,
     )
     most = relative * (_MOST_SPENT - _CLOCK_SHARE * bool(chosen))
     if spent.encoding_and_rounding > most:

@@ -37,12 +37,14 @@ def _matrix(operator: Operator, time: float) -> sp.csr_array:
 
 def _decay_rate(fixed: Operator, model: Model) -> float:
     """A decay that all directions share, to be taken out so that the numbers do not underflow."""
-    return 0.0 if model.sources else min(0.0, float(top_of_h1(fixed * Fraction(model.time))))
+    if not model.is_homogeneous:
+        return 0.0
+    return min(0.0, float(top_of_h1(fixed * Fraction(model.time))))
 
 
 def whole_system(model: Model) -> MatrixSystem:
     """The problem as sparse matrices."""
-    size, count = math.prod(model.axes), len(model.sources)
+    size, count = math.prod(model.axes), len(model.sources) or int(bool(model.offset))
     start = model.initial.unit_array()
     scale = max([model.initial.norm, *(strength(source, model.time) for source in model.sources)])
 
@@ -69,6 +71,7 @@ def whole_system(model: Model) -> MatrixSystem:
         size,
         math.log(scale) + shift,
         shift,
+        offset=model.offset.norm / scale if model.offset else 0.0,
     )
 
 
@@ -76,7 +79,12 @@ def _axis_systems(model: Model, vector: Vector) -> list[MatrixSystem] | None:
     """One system for each axis, if the operator is a Kronecker sum and the vector a product."""
     splits = [by_axis(part) or [] for part in (model.fixed, *(part for _, part in model.varying))]
     is_product = vector.axes == tuple((n,) for n in model.axes)
-    if len(model.axes) == 1 or model.n_hidden_axes or not (is_product and all(splits)):
+    if (
+        len(model.axes) == 1
+        or model.n_hidden_axes
+        or model.offset
+        or not (is_product and all(splits))
+    ):
         return None
     if any(len(split) != len(model.axes) for split in splits):
         return None
@@ -97,7 +105,7 @@ def _axis_systems(model: Model, vector: Vector) -> list[MatrixSystem] | None:
 def _by_transforms(model: Model) -> float | None:
     """The logarithm of the norm, if each axis has a stencil that a transform makes diagonal."""
     is_product = model.initial.axes == tuple((n,) for n in model.axes)
-    if model.varying or model.sources or model.n_hidden_axes or not is_product:
+    if model.varying or not model.is_homogeneous or model.n_hidden_axes or not is_product:
         return None
     if len(lines := by_axis(model.fixed * Fraction(model.time)) or []) != len(model.axes):
         return None
@@ -169,7 +177,8 @@ def log_solution_norm(model: Model) -> tuple[float, str]:
 def solution(model: Model) -> tuple[NDArray[np.complex128], float]:
     """u(T) normalised, and the logarithm of its norm."""
     system = whole_system(model)
-    result = system.end[: math.prod(model.output_axes)]
+    whole = system.end + (system.offset * model.offset.unit_array() if model.offset else 0)
+    result = whole[: math.prod(model.output_axes)]
     norm = _norm(result)
     direction = result.astype(complex) / (norm if 0 < norm < math.inf else 1)
     return direction, system.log_scale + _log(norm)

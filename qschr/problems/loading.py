@@ -1,11 +1,13 @@
 """Problems from files."""
 
 import os
+from collections.abc import Callable
 from typing import TYPE_CHECKING
 
 import attrs
 
 from qschr.files import OdeTable, Part, TransportTable, read_problem_file
+from qschr.files.records import WaveTable
 
 if TYPE_CHECKING:
     from qschr.problems.ode import LinearODE
@@ -17,7 +19,7 @@ def load(path: str | os.PathLike[str]) -> "LinearODE":
     # Qualtran takes seconds to import, and a malformed file should be answered before that.
     from qschr.problems.coefficients import TimeDependent
     from qschr.problems.ode import LinearODE
-    from qschr.problems.pde import advection_diffusion, damped_wave
+    from qschr.problems.pde import advection_diffusion, damped_wave, schrodinger
 
     def total(parts: tuple[Part, ...]) -> TimeDependent | None:
         return TimeDependent([(p.function or 1, p.values) for p in parts]) if parts else None
@@ -26,5 +28,9 @@ def load(path: str | os.PathLike[str]) -> "LinearODE":
     common = attrs.asdict(file, recurse=False, filter=lambda field, _: field.name != "equation")
     if isinstance(equation, OdeTable):
         return LinearODE(total(equation.A), equation.u0, b=total(equation.b), **common)
-    make = advection_diffusion if isinstance(equation, TransportTable) else damped_wave
+    makers: dict[type, Callable[..., LinearODE]] = {
+        TransportTable: advection_diffusion,
+        WaveTable: damped_wave,
+    }
+    make = makers.get(type(equation), schrodinger)
     return make(**attrs.asdict(equation, recurse=False), **common)

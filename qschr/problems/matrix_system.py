@@ -67,6 +67,8 @@ class MatrixSystem:
     log_scale: float
     shift: float
     defect: float = 0.0
+    offset: float = 0.0
+    """The norm of a constant vector that is added at the end, and carried like the last entry."""
 
     @functools.cached_property
     def pieces(self) -> list[MatrixPiece]:

@@ -1,5 +1,7 @@
 """A problem in the one form that the rest of the package works with."""
 
+from collections.abc import Callable
+
 import attrs
 
 from qschr.operators import Operator
@@ -29,6 +31,10 @@ class Model:
         n_hidden_axes: Leading axes of auxiliary unknowns. The solution is where their index is 0.
         assumptions: What this form of the problem rests on without proof.
         grid: The box on which a PDE's solution lives.
+        on_grid: Gives the same PDE for other numbers of points.
+        offset: What is added to the final state to give the solution, having been subtracted for
+            the sake of boundary values.
+        norm: The user's figure for the norm of the solution, to within 1%.
     """
 
     fixed: Operator
@@ -40,6 +46,14 @@ class Model:
     n_hidden_axes: int = 0
     assumptions: frozenset[str] = frozenset()
     grid: Grid | None = None
+    on_grid: "Callable[[tuple[int, ...]], Model] | None" = None
+    offset: Vector | None = None
+    norm: float | None = None
+
+    @property
+    def is_homogeneous(self) -> bool:
+        """Whether the solution is linear in u0."""
+        return not (self.sources or self.offset)
 
     @property
     def output_axes(self) -> Axes:

@@ -59,7 +59,7 @@ def _source(weight: object, vector: Vector) -> Source:
     return Source(complex(*exact_parts(weight, "A weight in b")), None, vector)
 
 
-def make_model(A: object, u0: object, time: float, b: object) -> Model:
+def make_model(A: object, u0: object, time: float, b: object, offset: object = None) -> Model:
     """Checks the arguments of `LinearODE`, and brings them into one form."""
     weights, values = zip(*_terms(A, "A", time), strict=True)
     operators = _operators(list(values))
@@ -78,6 +78,9 @@ def make_model(A: object, u0: object, time: float, b: object) -> Model:
     given = [_source(_settled(w), Vector.of(value, zero.axes, "b")) for w, value in pushes]
     sources = tuple(source for source in given if source.weight and source.vector.norm and time)
     functions = [w for w in (*weights, *(w for w, _ in pushes)) if isinstance(w, Coefficient)]
+    added = None if offset is None else Vector.of(offset, zero.axes, "A boundary value")
+    if added and added.norm and not (initial.norm or sources):  # Then u stays as it is.
+        return make_model(zero, offset, time, None)
     if not (initial.norm or sources):
         reason = "the time is 0" if b is not None and not time else "there is no source"
         raise InputError(
@@ -91,6 +94,7 @@ def make_model(A: object, u0: object, time: float, b: object) -> Model:
         sources=sources,
         time=time,
         axes=zero.axes,
+        offset=added if added and added.norm else None,
         assumptions=zero.assumptions.union(*(part.assumptions for part in premises)),
     )
 
@@ -125,6 +129,7 @@ class LinearODE:
         epsilon: The accuracy that `build` uses if it is given none.
         norm_lower_bound: A promise that the 2-norm of u(time) is at least this. It is needed only
             where that norm is too costly to compute, and calls for fixed-point amplification.
+        norm: A promise that it is within 1% of this, in place of a lower bound.
 
     >>> LinearODE([[-1, 0.8], [-0.2, -0.3]], [1, 0], time=0.5)
     <LinearODE with 2 unknowns on [0, 0.5]>
@@ -139,15 +144,21 @@ class LinearODE:
         *,
         epsilon: float | None = None,
         norm_lower_bound: float | None = None,
+        norm: float | None = None,
     ) -> None:
-        self._state(_Ode(A, u0, time, b), epsilon, norm_lower_bound)
+        self._state(_Ode(A, u0, time, b), epsilon, norm_lower_bound, norm)
 
-    def _state(self, equation: Equation, epsilon: object, norm_lower_bound: object) -> None:
+    def _state(
+        self, equation: Equation, epsilon: object, lower_bound: object, norm: object
+    ) -> None:
         self.epsilon = None if epsilon is None else positive_number(epsilon, "epsilon", 1)
-        self.norm_lower_bound = None
-        if norm_lower_bound is not None:
-            self.norm_lower_bound = positive_number(norm_lower_bound, "norm_lower_bound")
-        self._equation, self._model = equation, equation.model()
+        if lower_bound is not None and norm is not None:
+            raise InputError("Give norm or norm_lower_bound, and leave out the other.")
+        self.norm_lower_bound, self.norm = (
+            None if value is None else positive_number(value, name)
+            for value, name in ((lower_bound, "norm_lower_bound"), (norm, "norm"))
+        )
+        self._equation, self._model = equation, attrs.evolve(equation.model(), norm=self.norm)
 
     @property
     def time(self) -> float:
@@ -168,10 +179,12 @@ class LinearODE:
         return f"<LinearODE with {self.size} unknowns on [0, {self.time:g}]>"
 
 
-def problem_of(equation: Equation, epsilon: object, norm_lower_bound: object) -> LinearODE:
+def problem_of(
+    equation: Equation, epsilon: object, norm_lower_bound: object, norm: object = None
+) -> LinearODE:
     """The problem that any kind of equation poses."""
     problem = LinearODE.__new__(LinearODE)
-    problem._state(equation, epsilon, norm_lower_bound)
+    problem._state(equation, epsilon, norm_lower_bound, norm)
     return problem
 
 

@@ -5,6 +5,7 @@ import functools
 import math
 from collections.abc import Iterable
 from functools import cached_property
+from typing import TypeAlias
 
 import attrs
 import numpy as np
@@ -14,9 +15,11 @@ from qualtran import Bloq
 
 from bloqs import PrepareState
 from bloqs.core.base import GateBloq, tally
+from bloqs.core.rounding import power_below
 from bloqs.initial_state import PrepareProduct, state_bitsize
 from qschr.circuits.compile import as_gates
 from qschr.errors import InputError, TooLargeError
+from qschr.formulas.state import FittedState, FormulaState
 from qschr.operators.layout import Axes, canonical, positions, total_bits
 from qschr.statevector import audit
 from qschr.statevector.engine import state_vector
@@ -25,21 +28,53 @@ from qschr.validation import finite_array
 MAX_VECTOR_BITS = 22
 
 
-def _factor(value: object) -> NDArray | GateBloq:
+@attrs.frozen
+class FormulaFactor:
+    """A vector that is prepared from its formula, by polynomials within a relative `tolerance`."""
+
+    state: FormulaState
+    tolerance: float | None = None
+
+    @property
+    def fit(self) -> FittedState:
+        """Those polynomials."""
+        return self.state.fitted(self.tolerance or 1e-6)
+
+    @cached_property
+    def norm(self) -> float:
+        """That of the polynomials once a tolerance is set, and until then that of the formula."""
+        if self.tolerance:
+            return self.fit.norm
+        is_short = self.state.rough_norm and self.state.field.size <= 2**16
+        return float(scipy.linalg.norm(_values(self))) if is_short else self.state.rough_norm
+
+
+_Factor: TypeAlias = NDArray | GateBloq | FormulaFactor
+
+
+def _factor(value: object) -> _Factor:
+    if isinstance(value, FormulaFactor):
+        return value
     if not isinstance(value, Bloq):
         return finite_array(value, "A factor of a separable vector").ravel()
     return as_gates(value, f"prepare a state with {type(value).__name__}")
 
 
-def _factors(values: Iterable[object]) -> tuple[NDArray | GateBloq, ...]:
+def _factors(values: Iterable[object]) -> tuple[_Factor, ...]:
     return tuple(map(_factor, values))
 
 
-def _length(factor: NDArray | GateBloq) -> int:
+def _length(factor: _Factor) -> int:
+    if isinstance(factor, FormulaFactor):
+        return factor.state.field.size
     return 2 ** state_bitsize(factor) if isinstance(factor, GateBloq) else len(factor)
 
 
-def _values(factor: NDArray | GateBloq) -> NDArray:
+def _values(factor: _Factor) -> NDArray:
+    if isinstance(factor, FormulaFactor):
+        if _length(factor) > 2**MAX_VECTOR_BITS:
+            raise TooLargeError(f"A vector of {_length(factor):,} entries is too long to form.")
+        return factor.state.field.values().ravel()
     if not isinstance(factor, GateBloq):
         return factor
     if not audit.can_simulate(factor):
@@ -59,13 +94,14 @@ class Separable:
     5.0
     """
 
-    factors: tuple[NDArray | GateBloq, ...] = attrs.field(converter=_factors)
+    factors: tuple[_Factor, ...] = attrs.field(converter=_factors)
 
     @cached_property
     def norm(self) -> float:
         """The 2-norm."""
         arrays = (f for f in self.factors if not isinstance(f, GateBloq))
-        return math.prod(float(scipy.linalg.norm(array)) for array in arrays) * 1.0
+        norms = (f.norm if isinstance(f, FormulaFactor) else scipy.linalg.norm(f) for f in arrays)
+        return float(math.prod(map(float, norms)))
 
 
 @attrs.frozen(eq=False)
@@ -79,7 +115,16 @@ class Vector:
     @classmethod
     def of(cls, value: object, axes: Axes, name: str) -> "Vector":
         """Checks a user's vector against the grid."""
-        if isinstance(value, Separable):
+        value = Separable([value]) if isinstance(value, FormulaFactor) else value
+        if isinstance(value, Separable) and any(
+            isinstance(f, FormulaFactor) for f in value.factors
+        ):
+            shapes = (
+                f.state.field.shape if isinstance(f, FormulaFactor) else (_length(f),)
+                for f in value.factors
+            )
+            vector = cls(value, tuple(shapes))
+        elif isinstance(value, Separable):
             lengths = tuple(map(_length, value.factors))
             is_regrouped = len(lengths) != len(axes) and canonical(lengths) == canonical(axes)
             if lengths != axes and not is_regrouped:
@@ -105,7 +150,7 @@ class Vector:
             )
         bloqs = [factor for factor in vector.product.factors if isinstance(factor, GateBloq)]
         assumptions = [sentence for bloq in bloqs for sentence in audit.check_state(bloq)]
-        if math.prod(axes) < 2 ** total_bits(axes):
+        if bloqs and math.prod(axes) < 2 ** total_bits(axes):
             try:
                 vector.unit_factors()  # It refuses a Bloq that puts amplitude in the padding.
             except TooLargeError:
@@ -116,6 +161,15 @@ class Vector:
     def norm(self) -> float:
         """The 2-norm."""
         return self.product.norm
+
+    def fitted(self, tolerance: float) -> tuple["Vector", float]:
+        """With its formulas fitted, and a bound, at most `tolerance`, on its relative change."""
+        factors, error = list(self.product.factors), 0.0
+        for i, factor in enumerate(factors):
+            if isinstance(factor, FormulaFactor) and self.norm:
+                factors[i] = found = FormulaFactor(factor.state, power_below(tolerance / 4))
+                error = (1 + error) * (1 + found.fit.error / found.fit.norm) - 1
+        return attrs.evolve(self, product=Separable(factors)), error
 
     def unit_factors(self) -> list[NDArray]:
         """Each factor's values, normalised."""
@@ -142,7 +196,9 @@ class Vector:
         """A Bloq that prepares the unit vector, and the phase factor that it leaves out."""
         bloqs, half_turns = [], 0.0
         for factor, axes in zip(self.product.factors, self.axes, strict=True):
-            if not isinstance(factor, GateBloq):
+            if isinstance(factor, FormulaFactor):
+                factor = factor.fit.prepare(precision)
+            elif not isinstance(factor, GateBloq):
                 amplitudes = np.zeros(2 ** total_bits(axes), factor.dtype)
                 amplitudes[positions(axes)] = factor
                 factor = PrepareState(

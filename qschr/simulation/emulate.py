@@ -164,6 +164,10 @@ def _unknowns(solver: Solver, rows: NDArray) -> NDArray:
     if clock := solver.plan.clock:
         pulse = clock_pulse(clock.bitsize, 0, clock.width)
         rows = pulse @ rows.reshape(len(rows), len(pulse), -1)
+    enlarged = system_of(solver).enlarged
+    if weights := enlarged.outputs:
+        blocks = rows.reshape(len(rows), -1, math.prod(enlarged.model.axes))[:, : len(weights)]
+        rows = np.divide(weights, np.linalg.norm(weights)) @ blocks
     return _turned(system_of(solver), rows[:, : solver.problem.size], back=True)
 
 

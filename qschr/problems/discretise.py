@@ -1,0 +1,311 @@
+"""From the coefficients of a first-order equation on a box to its `Model`."""
+
+import math
+from collections.abc import Iterator
+from fractions import Fraction
+from typing import Any, NamedTuple
+
+import attrs
+import numpy as np
+
+from qschr.errors import InputError
+from qschr.expression import Expression, constant
+from qschr.operators import Operator, identity
+from qschr.problems import lifting, transport
+from qschr.problems.coefficients import Coefficient, TimeDependent
+from qschr.problems.fields import (
+    Spatial,
+    Summand,
+    Values,
+    as_formula,
+    as_spatial,
+    evaluated,
+    in_time,
+    product,
+)
+from qschr.problems.grid import Grid
+from qschr.problems.model import Model
+from qschr.problems.ode import make_model
+from qschr.problems.sampling import multiplication, sample_source, sample_whole, vector_of
+from qschr.problems.vectors import Vector
+from qschr.validation import real_number
+
+_ONE = Fraction(1)
+
+
+class Part(NamedTuple):
+    """A `Coefficient` or 1, times a function of space."""
+
+    function: Any
+    spatial: Spatial
+
+
+def _extremes(function: Any) -> np.ndarray:
+    values = function.values if isinstance(function, Coefficient) else np.ones(1)
+    return np.array([values.real.min(), values.real.max()])
+
+
+def _on_all_links(grid: Grid, name: str, spatial: Spatial, axes: range) -> Iterator[Values]:
+    for axis in axes:
+        yield Values.on_links(grid, name, spatial, axis)
+
+
+def real_parts(
+    grid: Grid, value: object, key: str, time: float, axes: range, low: float = -math.inf
+) -> list[Part]:
+    """A real coefficient as a sum of parts. It is checked on the links along these axes."""
+    name, parts = f"The {key}", []
+    for function, field in in_time(grid, value, key, time, unnamed_is_time=True):
+        spatial = as_spatial(grid, field, name)
+        if not isinstance(function, Coefficient):
+            function, spatial = 1, product(grid, spatial, as_spatial(grid, function, name))
+        elif np.iscomplexobj(function.values):
+            raise InputError(f"The coefficient {function.name} must be real on [0, {time:g}].")
+        parts.append(Part(function, spatial))
+    (function, spatial), *others = parts
+    if not others and isinstance(spatial, Expression) and not spatial.variables:
+        if function == 1:
+            real_number(spatial.evaluate(), name, low)
+        elif low == 0 and (function.values * spatial.evaluate().real).min() < 0:
+            raise InputError(
+                f"The coefficient {function.name} must be real and not negative on [0, {time:g}]."
+            )
+    for _, spatial in parts:
+        for values in _on_all_links(grid, name, spatial, axes):
+            if max(map(abs, values.bounds("imag"))) > 1e-15 * max(map(abs, values.bounds())):
+                raise InputError(f"{name} must be real in the box.")
+    for axis in axes if low == 0 else ():
+        _check_not_negative(grid, parts, name, axis, time)
+    return parts
+
+
+def _check_not_negative(grid: Grid, parts: list[Part], name: str, axis: int, time: float) -> None:
+    """At the links and on the edges, and for a coefficient that varies in time at some times."""
+    varies = any(isinstance(function, Coefficient) for function, _ in parts)
+    for fraction in np.linspace(0, 1, 17 if varies else 1):
+        weights = [
+            f(np.array([fraction])).item() if isinstance(f, Coefficient) else 1 for f, _ in parts
+        ]
+        frozen = [product(grid, s, constant(w)) for w, (_, s) in zip(weights, parts, strict=True)]
+        total = _total(grid, frozen)
+        links = Values.on_links(grid, name, total, axis)
+        lossy = [
+            end for end, side in enumerate(grid.sides[axis]) if side.kind in ("dirichlet", "robin")
+        ]
+        edges = [
+            Values.of(grid, name, Summand(_ONE, transport.edge_link(grid, total, axis, end)))
+            for end in lossy
+        ]
+        for values, end in zip([links, *edges], [None, *lossy], strict=True):
+            if varies and math.prod(grid.points) > 2**12:
+                break  # Its growth is bounded term by term, whatever its sign.
+            if values.is_negative:
+                least, place = values.least_sample()
+                if end is not None:
+                    place = f"the {('low', 'high')[end]} edge of {grid.names[axis]}"
+                found = f"{least:.3g} at {place}" if least < 0 else f"negative near {place}"
+                when = f" and t = {fraction * time:g}" * varies
+                raise InputError(f"{name} is {found}{when}. It must not be negative.")
+
+
+def _total(grid: Grid, functions: list[Spatial]) -> Spatial:
+    formulas = [f for f in functions if isinstance(f, Expression)]
+    if len(formulas) == len(functions):
+        return sum(formulas, constant(0))
+    return lambda *x: sum(evaluated(f, grid, "A coefficient", *x) for f in functions)
+
+
+def _size(function: Any, time: float) -> Any:
+    """|f| of a `Coefficient`."""
+    if not isinstance(function, Coefficient) or function.values.min() >= 0:
+        return function
+    if isinstance(function.source, Expression):
+        return Coefficient(function.source.apply("abs"), function.name, time)
+    return Coefficient(_Mapped((function,), True), function.name, time)
+
+
+@attrs.frozen
+class _Mapped:
+    """The product of coefficients, or its absolute value. Unlike a lambda it can be pickled."""
+
+    factors: tuple[Coefficient, ...]
+    is_absolute: bool = False
+
+    def __call__(self, t: float) -> complex:
+        value = math.prod(f(np.array([t / f.time])).item() for f in self.factors)
+        return abs(value) if self.is_absolute else value
+
+
+def _times(first: Any, second: Any) -> Any:
+    if not (isinstance(first, Coefficient) and isinstance(second, Coefficient)):
+        return second if first == 1 else first
+    source: Any = _Mapped((first, second))
+    if isinstance(first.source, Expression) and isinstance(second.source, Expression):
+        source = first.source * second.source
+    return Coefficient(source, f"{first.name} times {second.name}", first.time)
+
+
+def _upwind(grid: Grid, velocity: list[Part], axis: int, time: float) -> list[Part]:
+    """The diffusivity |v| h / 2."""
+    half = constant(grid.spacing[axis] / 2)
+    if len(velocity) == 1:
+        ((function, v),) = velocity
+        size = v.apply("abs") if isinstance(v, Expression) else lambda *x: np.abs(v(*x))
+        return [Part(_size(function, time), product(grid, size, half))]
+    ranges = [
+        np.outer(
+            _extremes(f), np.array(Values.on_links(grid, "The velocity", v, axis).bounds(), float)
+        )
+        for f, v in velocity
+    ]
+    for sign in (1, -1):
+        if sum((sign * r).min() for r in ranges) >= 0:
+            return [Part(f, product(grid, v, half * constant(sign))) for f, v in velocity]
+    raise InputError(
+        "With the upwind scheme, a velocity that may change sign must be one product "
+        "f(t) * g(x, y, z). Use the central scheme."
+    )
+
+
+@attrs.frozen(eq=False, kw_only=True)
+class Transport:
+    """u_t = factor (∇·(diffusivity ∇u) - advection + reaction_sign reaction u) + source.
+
+    Attributes:
+        diffusivity: For each axis, since upwinding adds to it.
+        velocity: For each axis.
+        form: "advective" or "conservative".
+        reaction: Pairs of a coefficient and a field, like `source`.
+    """
+
+    grid: Grid
+    time: float
+    diffusivity: list[list[Part]]
+    velocity: list[list[Part]]
+    form: str = "advective"
+    reaction: list[tuple[Any, Any]] = attrs.field(factory=list)
+    reaction_name: str = "The reaction"
+    reaction_sign: int = 1
+    source: list[tuple[Any, Any]] = attrs.field(factory=list)
+    factor: complex = 1
+
+    def upwinded(self) -> "Transport":
+        """With each link's numerical diffusion."""
+        pairs = enumerate(zip(self.diffusivity, self.velocity, strict=True))
+        return attrs.evolve(
+            self,
+            diffusivity=[
+                k + (_upwind(self.grid, v, a, self.time) if v else []) for a, (k, v) in pairs
+            ],
+        )
+
+    def _by_function(self) -> list[tuple[Any, list[list[Spatial]], dict[int, Spatial]]]:
+        """For each function of time, its diffusivities on each axis and its velocities."""
+        groups: dict[object, tuple[Any, list[list[Spatial]], list[list[Spatial]]]] = {}
+        for which, coefficient in enumerate((self.diffusivity, self.velocity)):
+            for axis, parts in enumerate(coefficient):
+                for function, spatial in parts:
+                    key = getattr(function, "source", 1)
+                    empty: Any = ([[] for _ in self.grid.points] for _ in range(2))
+                    group: Any = groups.setdefault(
+                        key if isinstance(key, Expression | int) else id(key), (function, *empty)
+                    )
+                    group[1 + which][axis] += [spatial] * (spatial != constant(0))
+        return [
+            (function, kappas, {a: _total(self.grid, v) for a, v in enumerate(speeds) if v})
+            for function, kappas, speeds in groups.values()
+        ]
+
+    def operator_terms(self) -> list[tuple[Any, Operator]]:
+        """A, without `factor`."""
+        grid, sign, terms = self.grid, 1 if self.form == "advective" else -1, []
+        for function, kappas, velocities in self._by_function():
+            total, largest = 0 * identity(*grid.points), Fraction(0)
+            for axis, kappa in enumerate(_total(grid, some) for some in kappas):
+                along = transport.diffusion(grid, kappa, axis, "The diffusivity")
+                if axis in velocities:
+                    velocity = velocities[axis]
+                    skew = transport.skew_advection(grid, velocity, axis, "The velocity")
+                    largest = max(largest, skew.norm_bound)
+                    edges = transport.advection_edges(
+                        grid, velocity, axis, "The velocity", sign, skew.norm_bound
+                    )
+                    along = transport.with_edges(grid, along, kappa, axis, edges) + skew
+                total += along
+            terms.append(
+                (
+                    function,
+                    total
+                    + sign * transport.half_divergence(grid, velocities, "The velocity", largest),
+                )
+            )
+        return terms + [
+            (f, self.reaction_sign * multiplication(grid, field, self.reaction_name))
+            for f, field in self.reaction
+        ]
+
+    def lifted_sources(self, lift: lifting.Lift) -> Iterator[tuple[Any, Values]]:
+        """f A φ with the sides' values, without `factor`."""
+        grid = self.grid
+        for function, kappas, velocities in self._by_function():
+            terms = [(_total(grid, k), a, "diffusion") for a, k in enumerate(kappas) if k]
+            terms += [(velocity, axis, self.form) for axis, velocity in velocities.items()]
+            summands = [s for term in terms for s in lifting.residual(grid, lift, *term)]
+            yield _times(lift.function, function), _values(grid, summands)
+        for function, field in self.reaction if lift.phi != constant(0) else ():
+            spatial = product(grid, as_spatial(grid, field, self.reaction_name), lift.phi)
+            if not isinstance(function, Coefficient):
+                function, spatial = 1, product(grid, spatial, as_spatial(grid, function, ""))
+            yield (
+                _times(lift.function, function),
+                _values(grid, [Summand(_ONE * self.reaction_sign, spatial)]),
+            )
+
+    def model(self, u0: object) -> Model:
+        """With this initial field."""
+        grid, lifts = self.grid, lifting.lifts(self.grid, self.time)
+        sources = [
+            (f, part)
+            for f, field in self.source
+            for part in sample_source(grid, field, "The source")
+        ]
+        for lift in lifts:
+            pushes = [(f, values, self.factor) for f, values in self.lifted_sources(lift)]
+            pushes.append((lift.slope, _values(grid, [Summand(_ONE, lift.phi)]), -1))
+            for function, values, factor in pushes:
+                scaled = [
+                    s._replace(function=product(grid, s.function, constant(factor)))
+                    for s in values.summands
+                ]
+                if scaled and function != 0:
+                    sources.append((function, vector_of(_values(grid, scaled))))
+        A = TimeDependent([(f, part * self.factor) for f, part in self.operator_terms()])
+        start, end = (
+            sum((lift.phi * constant(lift.at(t)) for lift in lifts), constant(0)) for t in (0, 1)
+        )
+        b = TimeDependent(sources) if sources else None
+        model = make_model(A, less(grid, u0, start), self.time, b, offset_of(grid, end))
+        return attrs.evolve(model, grid=grid)
+
+
+def _values(grid: Grid, summands: list[Summand]) -> Values:
+    kept = (s for s in summands if s.weight and s.function != constant(0))
+    return Values.of(grid, "The source that the boundary values make", *kept)
+
+
+def offset_of(grid: Grid, phi: Expression) -> Any:
+    """φ as a vector, unless it is zero."""
+    return None if phi == constant(0) else sample_whole(grid, phi, "A boundary value")
+
+
+def less(grid: Grid, u0: Any, phi: Expression) -> Any:
+    """u0 - φ as a vector."""
+    if phi == constant(0):
+        return sample_whole(grid, u0, "u0")
+    u0 = constant(u0) if isinstance(u0, int | float | complex) else as_formula(u0, grid.names)
+    if isinstance(u0, Expression):
+        return sample_whole(grid, u0 + phi * constant(-1), "u0")
+    vector = Vector.of(sample_whole(grid, u0, "u0"), grid.points, "u0")
+    return (vector.norm * vector.unit_array()).reshape(grid.points) - _values(
+        grid, [Summand(_ONE, phi)]
+    ).array
