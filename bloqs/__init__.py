@@ -10,10 +10,12 @@ from bloqs.encodings.external import HermitianPart, Oracle
 from bloqs.encodings.hop import Hop
 from bloqs.encodings.products import Tensor
 from bloqs.encodings.sparse import Sparse
+from bloqs.estimation import AmplitudeEstimation, GroverIterate, PhaseTransform, PreparePhaseWindow
 from bloqs.fourier import CenteredQFT, ModePhase
 from bloqs.gates.preparation import PrepareState
 from bloqs.gates.rotations import ZRotation
 from bloqs.ham_t import HamT, Walk
+from bloqs.interference import ExpectationTest, OverlapTest
 from bloqs.piecewise import PiecewiseEvolution
 from bloqs.profile import PrepareErfState, PrepareProfileState, PrepareWindowState
 from bloqs.propagator import Propagator
@@ -21,12 +23,15 @@ from bloqs.qsvt import QSVTSequence
 
 __all__ = [
     "AmplitudeAmplification",
+    "AmplitudeEstimation",
     "Attempt",
     "CenteredQFT",
     "ClockCoefficients",
     "ClockMomentum",
     "Dense",
     "Diagonal",
+    "ExpectationTest",
+    "GroverIterate",
     "HamT",
     "HermitianPart",
     "Hop",
@@ -34,10 +39,13 @@ __all__ = [
     "MatrixUnit",
     "ModePhase",
     "Oracle",
+    "OverlapTest",
     "PauliString",
+    "PhaseTransform",
     "PiecewiseEvolution",
     "PrepareClockState",
     "PrepareErfState",
+    "PreparePhaseWindow",
     "PrepareProfileState",
     "PrepareState",
     "PrepareWindowState",

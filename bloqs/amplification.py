@@ -71,7 +71,7 @@ class _FlipIfZero(GateBloq):
 
 
 @contextmanager
-def _condensed(c: Circuit, wires: Wires, room: int) -> Iterator[Wires]:
+def condensed(c: Circuit, wires: Wires, room: int) -> Iterator[Wires]:
     """Fewer wires, which are all zero where the given ones are.
 
     A ladder of Ands over every qubit would nearly double the circuit's width. So runs of them are
@@ -91,11 +91,12 @@ def _condensed(c: Circuit, wires: Wires, room: int) -> Iterator[Wires]:
 
 
 @attrs.frozen(cache_hash=True)
-class _Reflect(GateBloq):
-    """Multiplies the zero state by -1."""
+class Reflect(GateBloq):
+    """Multiplies the zero state by -1, with about `room` temporaries."""
 
     bitsize: int
     room: int
+    heading: str = "amplification"
 
     @cached_property
     def signature(self) -> Signature:
@@ -103,10 +104,10 @@ class _Reflect(GateBloq):
 
     @property
     def stage(self) -> str:
-        return "amplification"
+        return self.heading
 
     def circuit(self, c: Circuit) -> None:
-        with _condensed(c, c["x"], self.room + 1) as wires:
+        with condensed(c, c["x"], self.room + 1) as wires:
             c.negate_if(wires, 0)
 
 
@@ -129,7 +130,7 @@ class _PhaseReflect(GateBloq):
 
     def circuit(self, c: Circuit) -> None:
         (flag,), control = c["flag"], c.control
-        with _condensed(c, c["x"], self.room) as wires, c.controlled_by(None), c.when(wires, 0):
+        with condensed(c, c["x"], self.room) as wires, c.controlled_by(None), c.when(wires, 0):
             toggle = on(X, flag) if c.control is None else on(CNOT, c.control, flag)
             with c.frame(toggle), c.controlled_by(control):
                 rotate_z(c, flag, 2 * self.half_turns, self.precision)
@@ -148,9 +149,9 @@ class _Round(GateBloq):
     def circuit(self, c: Circuit) -> None:
         every, others = _wires(c, self.attempt)
         room = tally(self.attempt, exact=False).temporaries
-        c.add(_Reflect(len(others), room), others)
+        c.add(Reflect(len(others), room), others)
         with c.frame(on(self.attempt.adjoint(), every)):
-            c.add(_Reflect(len(every), room), every)
+            c.add(Reflect(len(every), room), every)
         c.negate()
 
 

@@ -33,8 +33,15 @@ if TYPE_CHECKING:
     from qschr.problems.pde import advection_diffusion as advection_diffusion
     from qschr.problems.pde import damped_wave as damped_wave
     from qschr.problems.vectors import Separable as Separable
+    from qschr.readout.circuit import Readout as Readout
+    from qschr.readout.circuit import build_readout as build_readout
+    from qschr.readout.plan import ReadoutPlan as ReadoutPlan
+    from qschr.readout.quantities import Expectation as Expectation
+    from qschr.readout.quantities import Norm as Norm
+    from qschr.readout.quantities import Overlap as Overlap
     from qschr.simulation.emulate import Emulation as Emulation
     from qschr.simulation.emulate import emulate as emulate
+    from qschr.simulation.estimates import ReadoutSimulation as ReadoutSimulation
     from qschr.simulation.simulate import Simulation as Simulation
     from qschr.simulation.simulate import simulate as simulate
     from qschr.solver import Solver as Solver
@@ -60,6 +67,10 @@ _MODULES = {
     "problems.ode": ("LinearODE",),
     "problems.pde": ("advection_diffusion", "damped_wave"),
     "problems.vectors": ("Separable",),
+    "readout.circuit": ("Readout", "build_readout"),
+    "readout.plan": ("ReadoutPlan",),
+    "readout.quantities": ("Expectation", "Norm", "Overlap"),
+    "simulation.estimates": ("ReadoutSimulation",),
     "statevector.engine": ("state_vector",),
     "simulation.simulate": ("Simulation", "simulate"),
     "solver": ("Solver", "build"),

@@ -19,6 +19,9 @@ from qschr.errors import InputError
 from qschr.output import check_writable, write_text
 
 if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from qschr.readout.circuit import Readout
     from qschr.solver import Solver
 
 PROFILES = ("erf", "exponential", "cutoff", "hermite", "fourier", "quartic", "optimal")
@@ -37,11 +40,28 @@ def _number(kind: type, wanted: str, is_valid: Callable[[float], bool]) -> Calla
 
 _epsilon = _number(float, "a number above 0 and below 1", lambda value: 0 < value < 1)
 _time = _number(float, "a finite number from 0 up", lambda value: 0 <= value < math.inf)
+_tolerance = _number(float, "a finite number above 0", lambda value: 0 < value < math.inf)
 _count = _number(int, "a whole number from 1 up", lambda value: value >= 1)
 
 
-def _solver(args: argparse.Namespace) -> "Solver":
+def _problem(args: argparse.Namespace) -> "qschr.LinearODE":
     problem = qschr.load(args.file)
+    if problem.readout and args.epsilon:
+        raise InputError(
+            f"{args.file} has a [readout] table, whose accuracy is no epsilon. Use --tolerance."
+        )
+    if not problem.readout and (args.tolerance or args.confidence):
+        raise InputError(
+            f"--tolerance and --confidence are for a read-out, and {args.file} has no [readout] "
+            "table. Add one, or use --epsilon."
+        )
+    return problem
+
+
+def _solver(args: argparse.Namespace) -> "Solver | Readout":
+    problem = _problem(args)
+    if problem.readout:
+        return qschr.build_readout(problem, None, args.tolerance, args.confidence, args.profile)
     return qschr.build(problem, args.epsilon, args.profile)
 
 
@@ -72,7 +92,21 @@ def _report(args: argparse.Namespace) -> None:
     print(report.to_json() if args.json else report)
 
 
+def _check_plot(args: argparse.Namespace) -> None:
+    _check_outputs(args, args.plot)
+    if args.plot and Path(args.plot).suffix.lower() not in _PLOT_TYPES:
+        raise InputError(f"The plot's name must end in one of {', '.join(_PLOT_TYPES)}.")
+
+
+def _save(figure: "Figure", path: str) -> None:
+    try:
+        figure.savefig(path)
+    except OSError as error:
+        raise InputError(f"Cannot write {path}: {error.strerror}.") from None
+
+
 def _simulate(args: argparse.Namespace) -> None:
+    _check_plot(args)
     solver = _solver(args)
     result = (
         qschr.emulate(solver)
@@ -80,6 +114,10 @@ def _simulate(args: argparse.Namespace) -> None:
         else qschr.simulate(solver, method=args.method)
     )
     print(json.dumps(result.to_dict()) if args.json else result)
+    if args.plot and isinstance(result, qschr.ReadoutSimulation):
+        _save(qschr.plots.readout(result), args.plot)
+    elif args.plot and isinstance(result, qschr.Simulation):
+        _save(qschr.plots.solution(result), args.plot)
 
 
 def _export(args: argparse.Namespace) -> None:
@@ -90,13 +128,11 @@ def _export(args: argparse.Namespace) -> None:
 
 
 def _sweep(args: argparse.Namespace) -> None:
-    _check_outputs(args, args.csv, args.plot)
-    if args.plot and Path(args.plot).suffix.lower() not in _PLOT_TYPES:
-        raise InputError(f"The plot's name must end in one of {', '.join(_PLOT_TYPES)}.")
-    problem = qschr.load(args.file)
-    settings = {
-        name: getattr(args, name) for name in ("epsilon", "time", "points", "profile", "estimate")
-    }
+    _check_outputs(args, args.csv)
+    _check_plot(args)
+    problem = _problem(args)
+    names = ("epsilon", "tolerance", "confidence", "time", "points", "profile", "estimate")
+    settings = {name: getattr(args, name) for name in names}
     with contextlib.ExitStack() as stack:
         if args.jobs > 1:
             pool = ProcessPoolExecutor(args.jobs, multiprocessing.get_context("spawn"))
@@ -108,10 +144,8 @@ def _sweep(args: argparse.Namespace) -> None:
     if all(row["failure"] for row in result.rows):
         raise InputError(f"Every point failed. The first: {result.rows[0]['failure']}")
     if args.plot:
-        try:
-            qschr.plots.sweep(result).savefig(args.plot)
-        except OSError as error:
-            raise InputError(f"Cannot write {args.plot}: {error.strerror}.") from None
+        draw = qschr.plots.readout if result.is_readout else qschr.plots.sweep
+        _save(draw(result), args.plot)
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -133,6 +167,19 @@ def _parser() -> argparse.ArgumentParser:
             metavar="E",
             help="the error bound, in place of the file's",
             **many,
+        )
+        sub.add_argument(
+            "--tolerance",
+            type=_tolerance,
+            metavar="D",
+            help="a read-out's absolute error, in place of the file's",
+            **many,
+        )
+        sub.add_argument(
+            "--confidence",
+            type=_epsilon,
+            metavar="P",
+            help="the chance that a read-out is within it, in place of the file's",
         )
         sub.add_argument(
             "--profile",
@@ -167,6 +214,7 @@ def _parser() -> argparse.ArgumentParser:
         default="fused",
         help="runs of gates at once (default), gate by gate, or a classical emulation",
     )
+    sub.add_argument("--plot", metavar="OUT", help="also draw the result, as .png, .svg or .pdf")
 
     sub = command(_export, "write the Clifford+T circuit")
     sub.add_argument(

@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 from qschr import plots
 from qschr.costs.report import Report
 from qschr.costs.tree import hierarchy
+from qschr.readout.circuit import Readout, parts_of
 from qschr.solver import Solver
 
 _STYLE = """
@@ -33,8 +34,9 @@ def _image(figure: Figure, description: str) -> str:
     return f'<img alt="{description}" src="data:image/svg+xml;base64,{data}">'
 
 
-def report_page(solver: Solver, report: Report, title: str) -> str:
+def report_page(bloq: Solver | Readout, report: Report, title: str) -> str:
     """The report's tables, its pictures and, for an exact count, the hierarchy."""
+    solver = parts_of(bloq)[1] if isinstance(bloq, Readout) else bloq
     parts = [
         f'<div class="wide">{report._repr_html_()}</div>',
         _image(plots.stages(report), "T gates by stage"),
@@ -42,7 +44,7 @@ def report_page(solver: Solver, report: Report, title: str) -> str:
     if solver.plan.kernel:
         parts.append(_image(plots.profile(solver), "The initial profile and its spectrum"))
     if report.exact:
-        parts.append(f"<h2>Hierarchy</h2><pre>{html.escape(str(hierarchy(solver)))}</pre>")
+        parts.append(f"<h2>Hierarchy</h2><pre>{html.escape(str(hierarchy(bloq)))}</pre>")
     heading, size = html.escape(title), solver.problem.size
     page = (
         '<!doctype html>\n<html lang="en">\n<meta charset="utf-8">\n'

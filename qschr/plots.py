@@ -13,11 +13,12 @@ from qschr.costs.report import Report
 from qschr.errors import InputError
 from qschr.profiles.search import Kernel
 from qschr.simulation.emulate import emulate
+from qschr.simulation.estimates import ReadoutSimulation
 from qschr.simulation.simulate import Simulation
 from qschr.solver import Solver, system_of
 from qschr.sweeps import SETTINGS, Sweep
 
-__all__ = ["profile", "solution", "stages", "sweep", "warped"]
+__all__ = ["profile", "readout", "solution", "stages", "sweep", "warped"]
 
 _LABELS = {
     "epsilon": "ε",
@@ -188,4 +189,36 @@ def sweep(result: Sweep, x: str | None = None, y: str = "t_count") -> Figure:
     panel.grid(alpha=0.3)
     if len(lines) > 1:
         figure.legend(loc="outside right upper", frameon=False)
+    return figure
+
+
+def readout(result: ReadoutSimulation | Sweep, x: str | None = None, y: str = "t_count") -> Figure:
+    """A simulated read-out's estimates around scipy's number, or a sweep of read-outs' costs.
+
+    `x` and `y` are for a sweep. They are as in `sweep`, with "tolerance" in place of "epsilon".
+    """
+    if isinstance(result, Sweep) and result.is_readout:
+        renamed = Sweep(tuple(row | {"epsilon": row["tolerance"]} for row in result.rows))
+        figure = sweep(renamed, "epsilon" if x == "tolerance" else x, y)
+        if figure.axes[0].get_xlabel() == _LABELS["epsilon"]:
+            figure.axes[0].set_xlabel("tolerance")
+        for text in (text for legend in figure.legends for text in legend.get_texts()):
+            text.set_text(text.get_text().replace("epsilon", "tolerance"))
+        return figure
+    if not isinstance(result, ReadoutSimulation):
+        raise InputError("Expected the simulation of a read-out, or a sweep of read-outs.")
+    figure, (left, right) = _panels(2)
+    (estimates, chances), middle, width = result.distribution.T, result.reference, result.tolerance
+    near, far = (np.abs(estimates - middle) <= reach * width for reach in (1.6, 8))
+    left.vlines(estimates[near], 0, chances[near], linewidth=1)
+    right.semilogy(estimates[far], np.maximum(chances[far], 1e-9 * chances.max()), linewidth=1)
+    for panel in (left, right):
+        band = middle - width, middle + width
+        panel.axvspan(*band, color="C2", alpha=0.15, linewidth=0, label="tolerance")
+        panel.axvline(middle, color="k", linestyle="--", linewidth=1, label="scipy")
+        panel.locator_params(axis="x", nbins=5)
+    title = f"{result.probability_within_tolerance:.2%} within the tolerance"
+    left.set(xlabel="estimate", ylabel="probability", title=title, ylim=(0, None))
+    right.set(xlabel="estimate", title="The tails")
+    right.legend(frameon=False, loc="upper right")
     return figure

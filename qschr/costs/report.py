@@ -14,6 +14,8 @@ from qschr.circuits.compile import as_gates, compile_rotations
 from qschr.costs import tables
 from qschr.planning.plan import Plan
 from qschr.planning.saved import to_choices
+from qschr.readout.circuit import Readout
+from qschr.readout.saved import to_summary
 from qschr.solver import Solver
 
 FORMAT_VERSION = 2
@@ -74,7 +76,8 @@ class Report:
         version: Of qschr.
         plan: A solver's plan. It is None for a saved report and for any other Bloq.
         summary: The plan's figures and choices as JSON values, which a saved report keeps. Without
-            a solver, figures such as `success_probability` and `error_bound` are None.
+            a solver, figures such as `success_probability` and `error_bound` are None. For a
+            read-out, `error_bound` is absolute, and holds with `success_probability` or more.
     """
 
     t_count: int
@@ -96,6 +99,8 @@ class Report:
     epsilon = _from_summary("epsilon")
     mu_max = _from_summary("mu_max")
     alpha = _from_summary("alpha")
+    tolerance = _from_summary("tolerance")
+    confidence = _from_summary("confidence")
 
     @property
     def assumptions(self) -> list[str]:
@@ -138,7 +143,7 @@ class Report:
 
 
 def report(bloq: Bloq, *, estimate: bool = False, progress: bool = True) -> Report:
-    """Counts a solver, any other Bloq of ours, or any composition of them with Qualtran's.
+    """Counts a solver, a read-out, any other Bloq of ours, or any composition with Qualtran's.
 
     Args:
         bloq: What to count.
@@ -159,6 +164,9 @@ def report(bloq: Bloq, *, estimate: bool = False, progress: bool = True) -> Repo
     if isinstance(counted.t_count, int):
         stages = dict(sorted(stages.items(), key=lambda item: -item[1].t_count))
     plan = bloq.plan if isinstance(bloq, Solver) else None
+    summary = _summary(plan) | ({"choices": to_choices(plan, bloq.amplified)} if plan else {})
+    if isinstance(bloq, Readout):
+        summary = to_summary(bloq, exact=not estimate)
     return Report(
         t_count=counted.t_count,
         t_depth=counted.t_depth,
@@ -172,5 +180,5 @@ def report(bloq: Bloq, *, estimate: bool = False, progress: bool = True) -> Repo
         stages=stages,
         version=importlib.metadata.version("qschr"),
         plan=plan,
-        summary=_summary(plan) | ({"choices": to_choices(plan, bloq.amplified)} if plan else {}),
+        summary=summary,
     )

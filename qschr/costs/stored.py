@@ -12,6 +12,9 @@ from qschr.errors import InputError
 from qschr.files.source import MIB, located, read_text
 from qschr.planning.saved import from_choices
 from qschr.problems.ode import LinearODE, model_of
+from qschr.readout.circuit import Readout
+from qschr.readout.quantities import Quantity
+from qschr.readout.saved import from_summary
 from qschr.solver import Solver
 
 Saved: TypeAlias = Report | Mapping[str, Any] | str | os.PathLike[str]
@@ -73,12 +76,13 @@ def load_report(saved: Saved) -> Report:
         return _opened(data)
 
 
-def rebuild(problem: LinearODE, saved: Saved) -> Solver:
+def rebuild(problem: LinearODE, saved: Saved, quantity: Quantity | None = None) -> Solver | Readout:
     """The very circuit that a saved report counted, from the choices in it and with no search.
 
     Args:
         problem: The one that the report was made from. Any other is refused.
         saved: The report, in any form that `load_report` takes.
+        quantity: For a read-out with weights, unless the problem's file gives them.
 
     >>> import qschr
     >>> problem = qschr.LinearODE([[-1, 0.8], [-0.2, -0.3]], [1, 0], time=0.5)
@@ -86,13 +90,17 @@ def rebuild(problem: LinearODE, saved: Saved) -> Solver:
     >>> rebuild(problem, qschr.report(solver, estimate=True).to_json()) == solver
     True
     """
-    model, choices = model_of(problem), load_report(saved).summary.get("choices")
-    if not choices:
+    model, summary = model_of(problem), load_report(saved).summary
+    if quantity is not None and "quantity" not in summary:
+        raise InputError("The report is not a read-out's. Leave out the quantity.")
+    if not (choices := summary.get("choices")):
         raise InputError(
             "The report holds no choices: it has format 1, or is not a solver's. Use qschr.build, "
             "with the report's epsilon and profile."
         )
     try:
+        if "quantity" in summary:
+            return from_summary(problem, summary, quantity)
         plan, system, circuit = from_choices(model, problem.norm_lower_bound, choices)
     except InputError:
         raise

@@ -1,6 +1,7 @@
 """A report's JSON values as tables, in text and in HTML."""
 
 import html
+import math
 from collections.abc import Mapping
 from typing import Any, TypeAlias
 
@@ -56,8 +57,13 @@ def _plan(data: _Data) -> list[_Row]:
             kind * bool(data["rounds"] and choices),
         ),
         ("Norm of u(T)", f"{data['solution_norm']:.6g}", data["norm_source"]),
-        ("alpha", f"{data['alpha']:.4g}", "of the propagator"),
     ]
+    return rows + _attempt(data)
+
+
+def _attempt(data: _Data) -> list[_Row]:
+    choices = data.get("choices", {})
+    rows = [("alpha", f"{data['alpha']:.4g}", "of the propagator")]
     if data["growth_factor"] > 1.001:
         note = "from H1's top eigenvalue, included in alpha"
         rows.append(("Growth factor", f"{data['growth_factor']:.4g}", note))
@@ -81,15 +87,39 @@ def _budget(data: _Data) -> list[_Row]:
         for name, value in data["error_budget"].items()
         if value
     ]
-    bound, epsilon = data["error_bound"], data["epsilon"]
-    verdict = f"{'within' if bound <= epsilon else 'ABOVE'} epsilon = {epsilon:g}"
+    bound, goal = data["error_bound"], "tolerance" if "quantity" in data else "epsilon"
+    verdict = f"{'within' if bound <= data[goal] else 'ABOVE'} {goal} = {data[goal]:g}"
     proof = "on the assumptions below" if data["assumptions"] else "proved"
     return [*rows, ("Error bound", f"{bound:.2e}", f"{verdict}, {proof}")]
 
 
+def _readout(data: _Data) -> list[_Row]:
+    decoding, sampling = data["decoding"], data["sampling"]
+    least = math.floor(1e7 * data["success_probability"]) / 1e7
+    times = ""
+    if isinstance(sampling["t_count"], int) and data["t_count"]:
+        times = f"{sampling['t_count'] / data['t_count']:,.1f} times this circuit's"
+    return [
+        ("Quantity", data["quantity"], "from one run"),
+        (
+            "Confidence",
+            f"{least:.7g}",
+            f"at least, for every amplitude ({data['confidence']:g} asked)",
+        ),
+        ("Iterates", _count(data["iterates"]), "of amplitude estimation"),
+        ("Measured bits", _count(decoding["bitsize"]), "k, with estimate[0] the most significant"),
+        ("The number", "", decoding["formula"]),
+        ("Plain sampling, runs", _count(sampling["shots"]), "by the normal approximation"),
+        ("Plain sampling, T gates", _count(sampling["t_count"]), times),
+    ]
+
+
 def _sections(data: _Data) -> list[tuple[str, list[_Row]]]:
     sections = [("Cost of one run", _totals(data)), ("T gates by stage", _stages(data))]
-    if "profile" in data:
+    if "quantity" in data:
+        sections += [("Read-out", _readout(data)), ("Each attempt", _attempt(data))]
+        sections += [("Error budget, absolute", _budget(data))]
+    elif "profile" in data:
         sections += [("Plan", _plan(data)), ("Error budget", _budget(data))]
     return [section for section in sections if section[1]]
 

@@ -5,9 +5,12 @@ import re
 import tomllib
 from pathlib import Path
 
+import attrs
+
 from qschr.errors import InputError, TooLargeError
 from qschr.files.ode import read_ode
 from qschr.files.pde import read_pde
+from qschr.files.readout import read_readout
 from qschr.files.records import ProblemFile
 from qschr.files.source import MIB, located, plain, read_text
 from qschr.files.values import Table, to_non_negative, to_positive, to_real
@@ -30,11 +33,11 @@ def read_problem_file(path: str | os.PathLike[str]) -> ProblemFile:
     with located(path):
         content = _parse_toml(read_text(path, MAX_BYTES))
         _check_placement(content)
-        table = Table(content, (*_SETTINGS, "ode", "pde"))
+        table = Table(content, (*_SETTINGS, "ode", "pde", "readout"))
         if ("ode" in table) == ("pde" in table):
             raise InputError("give exactly one of the tables [ode] and [pde].")
         time = table.read("time", to_non_negative)
-        return ProblemFile(
+        file = ProblemFile(
             time,
             table.read("epsilon", _to_epsilon) if "epsilon" in table else None,
             table.read("norm_lower_bound", to_positive) if "norm_lower_bound" in table else None,
@@ -42,6 +45,10 @@ def read_problem_file(path: str | os.PathLike[str]) -> ProblemFile:
             if "ode" in table
             else table.read("pde", read_pde),
         )
+        if "readout" not in table:
+            return file
+        readout = table.read("readout", lambda value: read_readout(value, path.parent, file))
+        return attrs.evolve(file, readout=readout)
 
 
 def _to_epsilon(value: object) -> float:

@@ -60,6 +60,17 @@ class WaveTable:
     v0: Expression
 
 
+@attrs.frozen(eq=False)
+class ReadoutTable:
+    """The number that is wanted from u(time), and how well. A norm has no weights."""
+
+    quantity: str
+    weights: Expression | np.ndarray | None
+    part: str
+    tolerance: float
+    confidence: float
+
+
 @attrs.frozen
 class ProblemFile:
     """An equation, its final time and, if stated, the accuracy and a lower bound on ‖u(time)‖₂."""
@@ -68,3 +79,4 @@ class ProblemFile:
     epsilon: float | None
     norm_lower_bound: float | None
     equation: OdeTable | TransportTable | WaveTable
+    readout: ReadoutTable | None = None

@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bloqs import AmplitudeAmplification
+from bloqs.core.base import GateBloq
 from bloqs.core.table import Table
 from qschr.errors import InputError
 from qschr.planning.assemble import Sequence
@@ -20,6 +21,7 @@ from qschr.planning.clock import MAX_CLOCK_BITS, Clock
 from qschr.planning.plan import Overrides, Plan
 from qschr.planning.rounds import Amplification
 from qschr.planning.system import System
+from qschr.planning.target import Norm
 from qschr.planning.task import make_task
 from qschr.problems.model import Model
 from qschr.profiles.bound import Grid, error_bound
@@ -47,7 +49,7 @@ def _numbers(value: Any) -> Iterator[NDArray]:
         yield from _numbers((type(value).__name__, *fields.values()))
 
 
-def checksum(circuit: AmplitudeAmplification) -> float:
+def checksum(circuit: GateBloq) -> float:
     """A number that depends on every parameter of the circuit, but hardly on rounding noise."""
     values = np.arctan(np.concatenate(list(_numbers(circuit))))
     return math.fsum((values * np.sin(1 + np.arange(len(values)) ** 2 % 9973)).tolist())
@@ -100,7 +102,7 @@ def _kernel(saved: Mapping[str, Any], reach: float) -> Kernel:
 
 
 def from_choices(
-    model: Model, lower_bound: float | None, saved: Mapping[str, Any]
+    model: Model, lower_bound: float | None, saved: Mapping[str, Any], against: Norm | None = None
 ) -> tuple[Plan, System, AmplitudeAmplification]:
     """The circuit for these choices. Its error budget is worked out again."""
     another = InputError(
@@ -113,7 +115,7 @@ def from_choices(
     if bool(model.sources) != bool(saved["source_scale"]):
         raise another
     epsilon = positive_number(saved["epsilon"], "epsilon", 1)
-    task = make_task(model, epsilon, lower_bound, clock, saved["source_scale"])
+    task = make_task(model, epsilon, lower_bound, clock, saved["source_scale"], against)
     shapes = [Sequence(piece["segments"], piece["degree"]) for piece in saved["pieces"]]
     if (len(shapes), bool(saved["kernel"])) != (
         len(task.system.queried),

@@ -93,15 +93,20 @@ def make_task(
     lower_bound: float | None,
     clock: Clock | int | None = None,
     source_scale: float | None = None,
+    against: Norm | None = None,
 ) -> Task:
-    """Enlarges the problem, gives it a clock if it needs one, and drops what does not matter."""
+    """Enlarges the problem, gives it a clock if it needs one, and drops what does not matter.
+
+    With `against`, errors are relative to that size, and the norm of u(T) is never asked for.
+    """
     relative = math.sin(2 * math.asin(min(epsilon, LOOSEST_ERROR) / 2)) * (1 - 1e-9)
-    enlarged = enlarge(model, relative, rough_ratio(model, lower_bound), source_scale)
+    decay = 1.0 if against else rough_ratio(model, lower_bound)
+    enlarged = enlarge(model, relative, decay, source_scale)
     chosen, error = None, 0.0
     if enlarged.varies:
         check_range(enlarged.log_growth)  # Such a solution is slow to find, so this comes first.
         try:
-            norm = solution_norm(model, lower_bound)
+            norm = against or solution_norm(model, lower_bound)
             change = norm.log - math.log(model.initial.norm or 1e-300)
             if model.varying and abs(change) < NORM_UNCERTAINTY:
                 relative = min(relative, UNAMPLIFIED_ERROR)
@@ -113,7 +118,7 @@ def make_task(
                 "constant between jumps."
             ) from None
     else:
-        norm = solution_norm(model, lower_bound)
+        norm = against or solution_norm(model, lower_bound)
 
     system = autonomous_system(enlarged, chosen)
     ratio = norm_ratio(norm, enlarged.initial_norm, system.log_growth, relative)

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 import attrs
 
-from qschr.files import OdeTable, Part, TransportTable, read_problem_file
+from qschr.files import OdeTable, Part, ProblemFile, TransportTable, read_problem_file
 
 if TYPE_CHECKING:
     from qschr.problems.ode import LinearODE
@@ -14,6 +14,12 @@ if TYPE_CHECKING:
 def load(path: str | os.PathLike[str]) -> "LinearODE":
     """Reads a TOML problem file. Its text is parsed against a whitelist, and never run."""
     file = read_problem_file(path)
+    problem = _problem(file)
+    problem.readout = file.readout
+    return problem
+
+
+def _problem(file: ProblemFile) -> "LinearODE":
     # Qualtran takes seconds to import, and a malformed file should be answered before that.
     from qschr.problems.coefficients import TimeDependent
     from qschr.problems.ode import LinearODE
@@ -23,7 +29,7 @@ def load(path: str | os.PathLike[str]) -> "LinearODE":
         return TimeDependent([(p.function or 1, p.values) for p in parts]) if parts else None
 
     equation = file.equation
-    common = attrs.asdict(file, recurse=False, filter=lambda field, _: field.name != "equation")
+    common = attrs.asdict(file, recurse=False, filter=attrs.filters.exclude("equation", "readout"))
     if isinstance(equation, OdeTable):
         return LinearODE(total(equation.A), equation.u0, b=total(equation.b), **common)
     make = advection_diffusion if isinstance(equation, TransportTable) else damped_wave

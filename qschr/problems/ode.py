@@ -12,6 +12,7 @@ from qualtran.bloqs.block_encoding import BlockEncoding
 from scipy.sparse.linalg import LinearOperator
 
 from qschr.errors import InputError
+from qschr.files.records import ReadoutTable
 from qschr.operators import Operator, from_block_encoding, from_matrix
 from qschr.operators.layout import Axes
 from qschr.operators.operator import exact_parts
@@ -129,6 +130,9 @@ class LinearODE:
     >>> LinearODE([[-1, 0.8], [-0.2, -0.3]], [1, 0], time=0.5)
     <LinearODE with 2 unknowns on [0, 0.5]>
     """
+
+    readout: ReadoutTable | None = None
+    """The [readout] table of the file that it came from, which `build_readout` falls back on."""
 
     def __init__(
         self,

@@ -7,6 +7,7 @@ at precisions and sizes beyond Cirq, and says nothing about the polynomial or th
 import itertools
 import math
 from collections.abc import Callable
+from typing import overload
 
 import attrs
 import numpy as np
@@ -22,6 +23,8 @@ from qschr.operators.layout import positions
 from qschr.planning.rounds import Amplification
 from qschr.planning.system import Generator, System
 from qschr.progress import track
+from qschr.readout.circuit import Readout, parts_of
+from qschr.simulation.estimates import ReadoutSimulation, from_solution
 from qschr.simulation.simulate import Simulation, compare
 from qschr.solver import Solver, system_of
 from qschr.validation import real_number
@@ -202,8 +205,15 @@ class Emulation(Simulation):
         return kernel.grid.start + kernel.grid.spacing * np.arange(len(mu)), scale * w
 
 
-def emulate(solver: Solver, *, progress: bool = True) -> Emulation:
-    """What the solver would give with ideal gates, computed classically, not from its circuit."""
+@overload
+def emulate(solver: Solver, *, progress: bool = ...) -> Emulation: ...
+@overload
+def emulate(solver: Readout, *, progress: bool = ...) -> ReadoutSimulation: ...
+def emulate(solver: Solver | Readout, *, progress: bool = True) -> Emulation | ReadoutSimulation:
+    """What a solver or a read-out would give with ideal gates, computed without its circuit."""
+    if isinstance(solver, Readout):
+        attempt = emulate(parts_of(solver)[1], progress=progress)
+        return from_solution(solver, attempt.solution, attempt.method)
     system, plan = system_of(solver), solver.plan
     if system.bitsize > 20 or tally(solver, exact=False).oracles:
         raise TooLargeError(

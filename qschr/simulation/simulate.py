@@ -1,5 +1,7 @@
 """Simulating a solver, and comparing the outcome with the classical solution."""
 
+from typing import overload
+
 import attrs
 import numpy as np
 from numpy.typing import NDArray
@@ -8,6 +10,8 @@ from bloqs.core.base import netlist_of
 from qschr.operators.layout import positions
 from qschr.problems.classical import solution
 from qschr.problems.ode import model_of
+from qschr.readout.circuit import Readout
+from qschr.simulation.estimates import ReadoutSimulation, simulate_readout
 from qschr.solver import Solver, system_of
 from qschr.statevector.engine import MAX_QUBITS, Method, evolve
 
@@ -76,18 +80,32 @@ def compare(
     }
 
 
+@overload
 def simulate(
-    solver: Solver, *, method: Method = "fused", max_qubits: int = MAX_QUBITS, progress: bool = True
-) -> Simulation:
+    solver: Solver, *, method: Method = ..., max_qubits: int = ..., progress: bool = ...
+) -> Simulation: ...
+@overload
+def simulate(
+    solver: Readout, *, method: Method = ..., max_qubits: int = ..., progress: bool = ...
+) -> ReadoutSimulation: ...
+def simulate(
+    solver: Solver | Readout,
+    *,
+    method: Method = "fused",
+    max_qubits: int = MAX_QUBITS,
+    progress: bool = True,
+) -> Simulation | ReadoutSimulation:
     """Runs the counted circuit, synthesised rotations and all, on `cirq.Simulator`.
 
     Args:
-        solver: From `build`.
+        solver: From `build`, or from `build_readout` for the distribution of its estimates.
         method: "gates" applies each Clifford+T gate and measurement of the exported circuit.
             "fused" applies runs of gates at once, by matrices that it derives from those gates.
         max_qubits: A wider simulation is refused before any memory is taken.
         progress: Whether a slow run shows a bar on standard error.
     """
+    if isinstance(solver, Readout):
+        return simulate_readout(solver, method=method, max_qubits=max_qubits, progress=progress)
     system_of(solver)
     netlist = netlist_of(solver.amplified)
     parts = [netlist[:1], netlist[1:]]

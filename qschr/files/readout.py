@@ -1,0 +1,54 @@
+"""The [readout] table."""
+
+import math
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+from qschr.errors import InputError
+from qschr.expression import Expression
+from qschr.files.ode import _is_path, _parts
+from qschr.files.pde import AXES
+from qschr.files.records import OdeTable, ProblemFile, ReadoutTable
+from qschr.files.values import Table, to_expression, to_name, to_positive, to_real
+
+QUANTITIES = ("overlap", "norm", "expectation")
+PARTS = ("real", "imag")
+DEFAULT_CONFIDENCE = 0.99
+MAX_CONFIDENCE = 0.999999
+
+
+def read_readout(content: object, folder: Path, file: ProblemFile) -> ReadoutTable:
+    """Validate a [readout] table against the file's equation. Paths are relative to `folder`."""
+    table = Table(content, ("quantity", "weights", "part", "tolerance", "confidence"))
+    quantity = table.read("quantity", partial(to_name, names=QUANTITIES, kind="quantity"))
+    if quantity == "norm" and "weights" in table:
+        raise InputError("a norm has no weights. Remove them, or ask for an expectation.")
+    if quantity != "overlap" and "part" in table:
+        raise InputError(f"the {quantity} is real, so it has no part. Remove that line.")
+    to_weights = partial(_to_weights, folder=folder, file=file)
+    return ReadoutTable(
+        quantity,
+        weights=None if quantity == "norm" else table.read("weights", to_weights),
+        part=table.read("part", partial(to_name, names=PARTS, kind="part"), "real"),
+        tolerance=table.read("tolerance", to_positive),
+        confidence=table.read("confidence", _to_confidence, DEFAULT_CONFIDENCE),
+    )
+
+
+def _to_confidence(value: object) -> float:
+    wanted = f"a probability above 0 and at most {MAX_CONFIDENCE}, such as 0.99"
+    return to_real(value, wanted, lambda number: 0 < number <= MAX_CONFIDENCE)
+
+
+def _to_weights(value: object, folder: Path, file: ProblemFile) -> Expression | np.ndarray:
+    equation = file.equation
+    if isinstance(equation, OdeTable):
+        size = len(equation.u0)
+    elif isinstance(value, list) or (isinstance(value, str) and _is_path(value.strip())):
+        size = math.prod(equation.points)
+    else:
+        return to_expression(value, AXES[: len(equation.points)])
+    (part,) = _parts(value, folder, size, None)
+    return part.values

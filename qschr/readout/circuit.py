@@ -1,0 +1,135 @@
+"""The whole read-out, as one Bloq."""
+
+import math
+import warnings
+from collections.abc import Iterable
+from functools import cached_property
+
+import attrs
+from qualtran import Signature
+
+from bloqs import AmplitudeEstimation, Propagator
+from bloqs.core.base import GateBloq
+from bloqs.core.builder import Circuit
+from qschr.errors import InputError
+from qschr.planning.plan import Overrides
+from qschr.problems.ode import LinearODE, model_of
+from qschr.profiles import as_profile
+from qschr.readout.measurement import Measurement, measurement_of
+from qschr.readout.plan import ReadoutPlan
+from qschr.readout.planner import Planned, plan_readout
+from qschr.readout.quantities import Quantity, request_of
+from qschr.solver import Solver
+from qschr.validation import whole_number
+
+
+@attrs.frozen(cache_hash=True, repr=False)
+class Readout(GateBloq):
+    """Takes zero to a state in which one measurement of `estimate` gives a number about u(T).
+
+    Make one with `build_readout`. Two read-outs are equal if their circuits are.
+
+    Attributes:
+        estimation: The circuit.
+        plan: Every choice that was made, and the guarantee.
+        problem: What it solves.
+        quantity: What it reads out.
+
+    Registers:
+        estimate: The outcome, which `decode` turns into the number. No other register is read.
+    """
+
+    estimation: AmplitudeEstimation
+    plan: ReadoutPlan = attrs.field(eq=False)
+    problem: LinearODE = attrs.field(eq=False)
+    quantity: Quantity = attrs.field(eq=False)
+    _measurement: Measurement = attrs.field(eq=False)
+    _solver: Solver = attrs.field(eq=False)
+
+    @cached_property
+    def signature(self) -> Signature:
+        return self.estimation.signature
+
+    @property
+    def propagator(self) -> Propagator:
+        """The block-encoding of exp(A * time) that each attempt calls."""
+        return self._solver.propagator
+
+    def decode(self, outcome: int | str | Iterable[int]) -> float:
+        """The estimate for an outcome: a whole number, or the bits from `estimate[0]` on."""
+        bitsize = self.plan.window.bitsize
+        if isinstance(outcome, Iterable):
+            bits = [{"0": 0, "1": 1}.get(str(bit), bit) for bit in outcome]
+            if len(bits) != bitsize or any(bit not in (0, 1) for bit in bits):
+                raise InputError(f"An outcome has {bitsize} bits, each 0 or 1, not {outcome!r}.")
+            outcome = sum(int(bit) << place for place, bit in enumerate(reversed(bits)))
+        k = whole_number(outcome, "An outcome", 0, 2**bitsize - 1)
+        angle = math.pi * (min(k, 2**bitsize - k) / 2**bitsize)
+        return float(self.plan.decoder.value(math.sin(angle)))
+
+    def circuit(self, c: Circuit) -> None:
+        c.add(self.estimation, *(c[reg.name] for reg in self.signature))
+
+    def __repr__(self) -> str:
+        plan = self.plan
+        return (
+            f"<Readout of the {plan.quantity} for {self.problem!r}, within {plan.error_bound:.3g} "
+            f"with probability {plan.confidence:g}>"
+        )
+
+
+def readout_of(
+    problem: LinearODE, quantity: Quantity, measurement: Measurement, planned: Planned
+) -> Readout:
+    """Puts the planner's results together."""
+    solver = Solver(planned.unamplified, planned.plan.attempt, problem, planned.system)
+    return Readout(planned.estimation, planned.plan, problem, quantity, measurement, solver)
+
+
+def parts_of(readout: Readout) -> tuple[Measurement, Solver]:
+    """What is measured, and on which single attempt. They are no part of the public interface."""
+    return readout._measurement, readout._solver
+
+
+def build_readout(
+    problem: LinearODE,
+    quantity: Quantity | None = None,
+    tolerance: float | None = None,
+    confidence: float | None = None,
+    profile: object = "erf",
+    **overrides: object,
+) -> Readout:
+    """Plans the circuit that estimates one number about u(T), and composes it.
+
+    Args:
+        problem: What to solve. The norm of u(T) is not needed, and neither is `epsilon`.
+        quantity: An `Overlap`, a `Norm` or an `Expectation`. By default that of the problem's
+            file, like the next two.
+        tolerance: The absolute error of the estimate, from every source.
+        confidence: The least probability that the estimate is within it. 0.99 unless it is given.
+        profile: As for `build`.
+        **overrides: Those of `build`, apart from `rounds`. The guarantee stays true, and a warning
+            says so if its error bound then exceeds the tolerance.
+
+    >>> import qschr
+    >>> problem = qschr.LinearODE([[-1, 0.8], [-0.2, -0.3]], [1, 0], time=0.5)
+    >>> plan = build_readout(problem, qschr.Norm(), tolerance=0.01).plan
+    >>> plan.error_bound <= 0.01 and plan.success_probability >= 0.99
+    True
+    """
+    model, request = model_of(problem), request_of(problem, quantity, tolerance, confidence)
+    if unwanted := [name for name in ("epsilon", "amplify", "rounds") if name in overrides]:
+        raise InputError(
+            f"A read-out takes no {unwanted[0]}: it estimates the amplitude of a single attempt, "
+            "to within its tolerance. Leave that out."
+        )
+    choices, measurement = Overrides.of(overrides), measurement_of(request.quantity, model)
+    planned = plan_readout(model, measurement, request, as_profile(profile), choices)
+    plan = planned.plan
+    if plan.error_bound > plan.tolerance or plan.success_probability < plan.confidence:
+        warnings.warn(
+            f"With these choices the error bound is {plan.error_bound:.3g} at a confidence of "
+            f"{plan.success_probability:.6g}, which is short of what was asked for.",
+            stacklevel=2,
+        )
+    return readout_of(problem, request.quantity, measurement, planned)

@@ -1,0 +1,265 @@
+"""A quantity on one problem: the circuit whose amplitude holds it, and how errors reach it."""
+
+import abc
+import functools
+import math
+from fractions import Fraction
+from functools import cached_property
+from typing import Any, ClassVar
+
+import attrs
+import numpy as np
+import scipy.linalg
+import scipy.sparse as sp
+from numpy.typing import NDArray
+from qualtran import Bloq
+from qualtran.bloqs.block_encoding import BlockEncoding
+
+from bloqs import ExpectationTest, LinearCombination, OverlapTest, Tensor
+from bloqs.core.base import GateBloq
+from bloqs.initial_state import PrepareInitialState
+from qschr.errors import InputError
+from qschr.expression import Expression
+from qschr.operators import Operator, diagonal, from_block_encoding, from_matrix
+from qschr.operators.layout import canonical
+from qschr.planning.plan import Plan
+from qschr.problems.model import Model
+from qschr.problems.vectors import Separable, Vector
+from qschr.readout.decoder import Decoder
+from qschr.readout.quantities import Norm, Overlap, Quantity
+from qschr.validation import finite_array
+
+WEIGHTS_SHARE = 0.02
+"""The part of the tolerance that is kept for approximating the weights themselves."""
+
+_NAME = "weights"
+_SKEW_NOISE = 1e-12
+_CHECKED_BITS = 12
+
+
+class Measurement(abc.ABC):
+    """In each method, `most` is a bound on the norm of u(T)."""
+
+    name: ClassVar[str]
+    weights_share: ClassVar[float] = WEIGHTS_SHARE
+
+    @property
+    def assumptions(self) -> tuple[str, ...]:
+        """What is taken on trust about the weights."""
+        return ()
+
+    @property
+    def alpha_power(self) -> int:
+        """The power of the propagator's alpha with which the iterates grow."""
+        return 1
+
+    def weights_error(self, most: float) -> float:
+        """The most that the number changes because the circuit's weights are not the user's."""
+        return 0.0
+
+    @abc.abstractmethod
+    def limits(self, most: float) -> tuple[float, float]:
+        """An interval that holds the number."""
+
+    @abc.abstractmethod
+    def sensitivity(self, most: float, error: float) -> float:
+        """The most that the number changes, over the change in u(T), up to a change of `error`."""
+
+    @abc.abstractmethod
+    def test(self, attempt: GateBloq, plan: Plan) -> GateBloq:
+        """The circuit whose amplitude of success is estimated."""
+
+    @abc.abstractmethod
+    def decoder(self, unit: float, ceiling: float) -> Decoder:
+        """For an attempt that leaves u(T) / unit, of a length no greater than `ceiling`."""
+
+    @abc.abstractmethod
+    def value(self, solution: NDArray) -> float:
+        """The number, computed classically."""
+
+
+@attrs.frozen(eq=False)
+class _OfNorm(Measurement):
+    volume: float
+
+    name = "norm"
+    weights_share = 0.0
+
+    def limits(self, most: float) -> tuple[float, float]:
+        return 0.0, math.sqrt(self.volume) * most
+
+    def sensitivity(self, most: float, error: float) -> float:
+        return math.sqrt(self.volume)
+
+    def test(self, attempt: GateBloq, plan: Plan) -> GateBloq:
+        return attempt
+
+    def decoder(self, unit: float, ceiling: float) -> Decoder:
+        return Decoder(scale=math.sqrt(self.volume) * unit, power=1)
+
+    def value(self, solution: NDArray) -> float:
+        return math.sqrt(self.volume) * float(scipy.linalg.norm(solution))
+
+
+@attrs.frozen(eq=False)
+class _OfOverlap(Measurement):
+    """The real part of the overlap with `phase` times the weights."""
+
+    volume: float
+    weights: Vector
+    phase: complex
+
+    name = "overlap"
+
+    @property
+    def assumptions(self) -> tuple[str, ...]:
+        return self.weights.assumptions
+
+    @property
+    def _size(self) -> float:
+        return self.volume * self.weights.norm
+
+    def limits(self, most: float) -> tuple[float, float]:
+        return -self._size * most, self._size * most
+
+    def sensitivity(self, most: float, error: float) -> float:
+        return self._size
+
+    def test(self, attempt: GateBloq, plan: Plan) -> GateBloq:
+        state, phase = self.weights.prepare(plan.precision, plan.max_temporaries)
+        whole = PrepareInitialState([phase * self.phase], [state], precision=plan.precision)
+        return OverlapTest(attempt, whole)
+
+    def decoder(self, unit: float, ceiling: float) -> Decoder:
+        return Decoder(offset=-self._size * unit, scale=2 * self._size * unit, power=2)
+
+    def value(self, solution: NDArray) -> float:
+        return self._size * float(np.vdot(self.phase * self.weights.unit_array(), solution).real)
+
+
+@attrs.frozen(eq=False)
+class _OfExpectation(Measurement):
+    volume: float
+    observable: Operator
+
+    name = "expectation"
+
+    @property
+    def assumptions(self) -> tuple[str, ...]:
+        return tuple(sorted(self.observable.assumptions))
+
+    @cached_property
+    def _alpha(self) -> Fraction:
+        terms = self.observable.h1.terms.items()
+        return sum((abs(weight) * term.exact_alpha for term, weight in terms), Fraction(0))
+
+    @cached_property
+    def _sign(self) -> int:
+        """That of the identity's weight, if it outweighs all other terms together. Otherwise 0."""
+        constant = self.observable.h1.terms.get(Tensor(self.observable.bitsize), Fraction(0))
+        return 0 if 2 * abs(constant) < self._alpha else 1 if constant > 0 else -1
+
+    @property
+    def alpha_power(self) -> int:
+        return 1 if self._sign else 2
+
+    def weights_error(self, most: float) -> float:
+        return self.volume * self.observable.rounding * most * most
+
+    def limits(self, most: float) -> tuple[float, float]:
+        (low, high), slack = self.observable.h1_bounds, self.observable.rounding
+        size = self.volume * most * most
+        return size * min(0.0, low - slack), size * max(0.0, high + slack)
+
+    def sensitivity(self, most: float, error: float) -> float:
+        return self.volume * float(self._alpha) * (2 * most + error)
+
+    def test(self, attempt: GateBloq, plan: Plan) -> GateBloq:
+        terms = dict(self.observable.h1.terms)
+        if self._sign:  # Then 2 |O| - alpha has the same alpha as O.
+            terms = {term: 2 * self._sign * weight for term, weight in terms.items()}
+            terms[Tensor(self.observable.bitsize)] -= self._alpha
+        kept = {term: weight for term, weight in terms.items() if weight}
+        encoding = LinearCombination(kept, kept.values()).tuned(
+            precision=plan.precision, by_comparison=plan.by_comparison
+        )
+        return ExpectationTest(attempt, encoding, post_selected=bool(self._sign))
+
+    def decoder(self, unit: float, ceiling: float) -> Decoder:
+        size = self.volume * float(self._alpha) * unit * unit
+        if self._sign:
+            return Decoder(scale=self._sign * size, power=2, ceiling=ceiling)
+        return Decoder(offset=-size, scale=2 * size, power=2)
+
+    def value(self, solution: NDArray) -> float:
+        return self.volume * float(np.vdot(solution, self.observable.matrix() @ solution).real)
+
+
+def _is_formula(weights: object) -> bool:
+    is_function = callable(weights) and not isinstance(weights, Bloq)
+    return is_function or isinstance(weights, str | Expression) or hasattr(weights, "is_Atom")
+
+
+def _vector(weights: object, model: Model) -> Vector:
+    if model.grid:
+        weights = model.grid.sample_whole(weights, _NAME)
+    return Vector.of(weights, model.output_axes, _NAME)
+
+
+def _operator(weights: Any, model: Model) -> Operator:
+    axes, size = model.output_axes, math.prod(model.output_axes)
+    if isinstance(weights, Operator):
+        return weights
+    if isinstance(weights, BlockEncoding):
+        return from_block_encoding(h1=weights)
+    factors = weights.factors if isinstance(weights, Separable) else [weights]
+    if any(isinstance(factor, Bloq) for factor in factors):
+        raise InputError(
+            "A Bloq for an expectation must block-encode the whole observable, and not prepare a "
+            "state. Give a BlockEncoding, or the weights as numbers."
+        )
+    if isinstance(weights, Separable):
+        Vector.of(weights, axes, _NAME)
+        return functools.reduce(Operator.kron, map(diagonal, factors))
+    if not _is_formula(weights):
+        shape = (weights if sp.issparse(weights) else finite_array(weights, _NAME)).shape
+        if shape == (size, size):
+            return from_matrix(weights, axes=axes, name="The observable")
+    if model.grid:
+        return model.grid.multiplication(weights, _NAME)
+    Vector.of(weights, axes, _NAME)
+    return diagonal(finite_array(weights, _NAME).reshape(axes))
+
+
+def _observable(weights: object, model: Model) -> Operator:
+    operator = _operator(weights, model)
+    if canonical(operator.axes) != canonical(model.output_axes):
+        raise InputError(
+            f"The observable acts on a grid of {operator.axes} points, but the solution has "
+            f"{model.output_axes}."
+        )
+    skew = float(operator.h2.bounds.radius)
+    if skew and operator.bitsize <= _CHECKED_BITS:  # Its terms may cancel.
+        skew = float(abs(operator.antihermitian_part.matrix()).sum(axis=1).max())
+    if skew > _SKEW_NOISE * float(operator.h1.bounds.radius):
+        raise InputError(
+            f"The observable is not Hermitian: (O - O†)/2 has a size of up to {skew:.3g}. Give "
+            "real weights, or read out (O + O†)/2 and (O - O†)/2i in turn."
+        )
+    return operator
+
+
+def measurement_of(quantity: Quantity, model: Model) -> Measurement:
+    """Checks a quantity's weights against the problem."""
+    volume = model.grid.cell_volume if model.grid else 1.0
+    if isinstance(quantity, Norm):
+        return _OfNorm(volume)
+    if not model.grid and _is_formula(quantity.weights):
+        raise InputError(
+            "The weights are a formula, but only a PDE has axes to evaluate it on. Give an array "
+            f"of {math.prod(model.output_axes)} numbers."
+        )
+    if isinstance(quantity, Overlap):
+        phase = 1j if quantity.part == "imag" else 1
+        return _OfOverlap(volume, _vector(quantity.weights, model), phase)
+    return _OfExpectation(volume, _observable(quantity.weights, model))

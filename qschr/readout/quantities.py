@@ -1,0 +1,93 @@
+"""The numbers that can be read out of u(T), as a user states them."""
+
+from typing import TypeAlias
+
+import attrs
+
+from qschr.errors import InputError
+from qschr.files.readout import DEFAULT_CONFIDENCE, MAX_CONFIDENCE, PARTS
+from qschr.problems.ode import LinearODE, model_of
+from qschr.validation import positive_number, real_number
+
+
+def _check_part(_: object, __: object, part: object) -> None:
+    if not isinstance(part, str) or part not in PARTS:
+        raise InputError(f"The part of an overlap must be 'real' or 'imag', not {part!r}.")
+
+
+@attrs.frozen(eq=False)
+class Overlap:
+    """The sum of conj(w_j) u_j, for u(T) as it is. For a PDE, times the cell volume.
+
+    Args:
+        weights: An array, a `Separable`, or a Bloq that prepares w as a unit vector. For a PDE
+            also an expression or a function of the axes.
+        part: "real" or "imag".
+    """
+
+    weights: object
+    part: str = attrs.field(default="real", validator=_check_part)
+
+
+@attrs.frozen
+class Norm:
+    """The 2-norm of u(T). For a PDE, times the square root of the cell volume."""
+
+
+@attrs.frozen(eq=False)
+class Expectation:
+    """The sum of w_j |u_j|², or u†Ou, for u(T) as it is. For a PDE, times the cell volume.
+
+    Args:
+        weights: Real w as an array or a `Separable`, or for a PDE as an expression or a function
+            of the axes. Or a Hermitian O as a matrix, an `Operator` or a `BlockEncoding`.
+    """
+
+    weights: object
+
+
+Quantity: TypeAlias = Overlap | Norm | Expectation
+
+
+@attrs.frozen(eq=False)
+class Request:
+    """A quantity, to within `tolerance` with probability `confidence` or more."""
+
+    quantity: Quantity
+    tolerance: float
+    confidence: float
+
+
+def quantity_of(problem: LinearODE, given: object) -> Quantity:
+    """The given quantity, or else that of the problem's file."""
+    model_of(problem)
+    if given is None and (table := problem.readout):
+        if table.quantity == "overlap":
+            return Overlap(table.weights, table.part)
+        return Norm() if table.quantity == "norm" else Expectation(table.weights)
+    if not isinstance(given, Quantity):
+        raise InputError(
+            "The quantity must be qschr.Overlap(weights), qschr.Norm() or "
+            f"qschr.Expectation(weights), not {given!r}. A file gives it in a [readout] table."
+        )
+    return given
+
+
+def request_of(
+    problem: LinearODE, quantity: object, tolerance: object, confidence: object
+) -> Request:
+    """Checks a user's arguments. What is None is taken from the problem's file."""
+    chosen, table = quantity_of(problem, quantity), problem.readout
+    if tolerance is None and not table:
+        raise InputError("Give a tolerance: the absolute error that the estimate may have.")
+    if tolerance is None and table:
+        tolerance = table.tolerance
+    if confidence is None:
+        confidence = table.confidence if table else DEFAULT_CONFIDENCE
+    probability = real_number(confidence, "confidence")
+    if not 0 < probability <= MAX_CONFIDENCE:
+        raise InputError(
+            f"confidence must be a probability above 0 and at most {MAX_CONFIDENCE}, such as "
+            f"0.99, not {confidence!r}."
+        )
+    return Request(chosen, positive_number(tolerance, "tolerance"), probability)
