@@ -192,10 +192,10 @@ def sweep(
     if request and epsilon is not None:
         raise InputError("A read-out has a tolerance, and no epsilon. Sweep over that instead.")
     accuracy = (problem.epsilon or DEFAULT_EPSILON) if epsilon is None else epsilon
-    settings, columns = SETTINGS, _COLUMNS
+    columns = _READOUT_COLUMNS if request else _COLUMNS
+    settings = columns[: len(SETTINGS)]
     if request:
         accuracy = request.tolerance if tolerance is None else tolerance
-        settings, columns = _READOUT_COLUMNS[: len(SETTINGS)], _READOUT_COLUMNS
     profiles = [as_profile(value) for value in _values(profile, "profile")]
     choices = [
         profiles,

@@ -11,6 +11,7 @@ import attrs
 import numpy as np
 import scipy.linalg
 import scipy.sparse as sp
+import sympy
 from numpy.typing import NDArray
 from qualtran import Bloq
 from qualtran.bloqs.block_encoding import BlockEncoding
@@ -197,7 +198,8 @@ class _OfExpectation(Measurement):
 
 def _is_formula(weights: object) -> bool:
     is_function = callable(weights) and not isinstance(weights, Bloq)
-    return is_function or isinstance(weights, str | Expression) or hasattr(weights, "is_Atom")
+    is_symbolic = isinstance(weights, sympy.Expr) and not weights.is_Matrix
+    return is_function or is_symbolic or isinstance(weights, str | Expression)
 
 
 def _vector(weights: object, model: Model) -> Vector:

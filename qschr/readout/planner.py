@@ -145,7 +145,7 @@ class _ReadoutPlanner:
         error = share * self.request.tolerance / self.measurement.sensitivity(self.most, 0.0)
         relative = round_down(min(LOOSEST_ERROR, 0.999 * error / self.most), 6)
         if relative < 2 * target.SMALLEST_TOLERANCE:
-            raise TooPreciseError("", 2 * target.SMALLEST_TOLERANCE / (relative or 1e-300))
+            raise TooPreciseError("", 2 * target.SMALLEST_TOLERANCE / max(relative, 1e-300))
         against = yardstick(math.log(self.most))
         task = make_task(self.model, relative, None, self.overrides.clock_bitsize, None, against)
         # With no amplitude to amplify, the profile's alpha is free. Its price is then alpha, or

@@ -98,7 +98,7 @@ class Window:
 
 def slack_for(tail: float) -> float:
     """How closely a tail of this size is worth bounding."""
-    return min(tail, 1 - tail) / 200
+    return tail / 200
 
 
 def rough_length(reach: float, tail: float) -> float:

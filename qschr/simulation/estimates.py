@@ -80,7 +80,7 @@ class _StandIn(GateBloq):
         return Signature.build(flag=1)
 
     def circuit(self, c: Circuit) -> None:
-        rotate_y(c, *c["flag"], 2 * math.acos(self.amplitude) / math.pi, _STAND_IN_PRECISION)
+        rotate_y(c, c["flag"][0], 2 * math.acos(self.amplitude) / math.pi, _STAND_IN_PRECISION)
 
 
 def outcome_probabilities(
