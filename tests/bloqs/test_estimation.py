@@ -108,12 +108,15 @@ def test_simulating_in_the_plane_matches_running_every_gate(attempt):
 
 
 def test_the_overlap_test():
+    attempt = Attempt(PrepareState([3, -4], precision=PRECISION), ENCODING)
+    bloq = OverlapTest(attempt, PrepareState([2, -1], precision=PRECISION))
+    second = qschr.state_vector(attempt)
+    first = np.outer([2, -1], np.eye(1, second.shape[1])) / np.sqrt(5)
+    expected = np.stack([first + second, first - second], axis=-1) / 2
+    assert_consistent(bloq, state=expected.ravel(), atol=tally(attempt).error)
+
     weights = np.array([1 + 1j, -2]) / np.sqrt(6)
     bloq = OverlapTest(ATTEMPT, PrepareState(weights, precision=PRECISION))
-    second = qschr.state_vector(ATTEMPT)
-    first = np.outer(weights, np.eye(1, second.shape[1]))
-    expected = np.stack([first + second, first - second], axis=-1) / 2
-    assert_consistent(bloq, state=expected.ravel(), atol=tally(ATTEMPT).error)
     success = np.linalg.norm(qschr.state_vector(bloq)[..., 0]) ** 2
     assert success == pytest.approx((1 + np.vdot(weights, LEFT).real) / 2, abs=2e-4)
 

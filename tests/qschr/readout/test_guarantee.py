@@ -12,11 +12,13 @@ import qschr
 from bloqs import PrepareState
 from bloqs.core.base import tally
 from qschr import Expectation, LinearODE, Norm, Overlap, TimeDependent, build_readout, operators
+from qschr.readout import window
 from qschr.readout.circuit import parts_of
 from qschr.readout.measurement import WEIGHTS_SHARE
 from qschr.readout.plan import certify
 from qschr.readout.quantities import Request
 from qschr.simulation.estimates import outcome_probabilities
+from tests.noise import gates, jittered, scramble_lapack
 from tests.references import TINY, exact
 
 pytestmark = pytest.mark.filterwarnings("ignore:With these choices")
@@ -99,6 +101,7 @@ def test_the_weights_keep_their_share():
     assert 0.09 < plan.error_bound <= 0.1 * (1 - WEIGHTS_SHARE)
 
 
+@pytest.mark.release
 def test_the_ceiling_holds_where_nothing_decays():
     readout = build_readout(LinearODE(np.diag([0, -1.0]), [2, 0]), Expectation([1, 0]), 0.2)
     decoder = readout.plan.decoder
@@ -131,3 +134,18 @@ def test_traces_on_temporaries_are_charged_in_every_run():
     traces = qschr.report(readout, estimate=True).attempts * each
     least = math.sqrt(plan.window.tail(1e-7)) + traces
     assert traces > 2e-3 and 0.99 <= plan.success_probability <= 1 - least**2
+
+
+@pytest.mark.parametrize("matrix", [SPIN, pytest.param(TINY + SPIN / 3, marks=pytest.mark.release)])
+def test_rounding_noise_decides_no_gate(matrix, monkeypatch):
+    def parts(problem, weights):
+        window.design.cache_clear()
+        estimation = build_readout(problem, Overlap(weights), 0.5).estimation
+        return gates(estimation.attempt), estimation.window, estimation.transform
+
+    expected, dpss = parts(LinearODE(matrix, [3, 4j], 0.7), [12j, 5]), window.dpss
+    monkeypatch.setattr(window, "dpss", lambda *a, **k: jittered(dpss(*a, **k), 0, 100))
+    for seed in range(2):
+        scramble_lapack(monkeypatch, seed)
+        noisy = LinearODE(matrix, jittered([3, 4j], seed), 0.7)
+        assert parts(noisy, jittered([12j, 5], seed)) == expected

@@ -1,5 +1,6 @@
 """Files, reports, exports, sweeps, pictures and the command line, and what they refuse."""
 
+import functools
 import json
 import re
 
@@ -92,6 +93,7 @@ def test_a_saved_report_opens_and_rebuilds(readout, write):
         qschr.rebuild(TURNING, data, W)
 
 
+@pytest.mark.release
 def test_tiny_norm():
     problem = example("tiny-norm")
     readout = build_readout(problem)
@@ -164,6 +166,7 @@ def test_the_command_line(readout, write, tmp_path, capsys):
     assert "no [readout] table" in run("report", "--tolerance", 0.1, text=ODE)
 
 
+@functools.cache
 def read(quantity=W, tolerance=1, **options):
     return build_readout(TURNING, quantity, tolerance, **options)
 

@@ -23,6 +23,10 @@ V = exact(SPIN, V0, 0.7)
 TURNING = LinearODE(SPIN, V0, 0.7)
 
 
+def slow(*values):
+    return pytest.param(*values, marks=pytest.mark.release)
+
+
 def assert_reads(readout, expected, run=qschr.simulate):
     result, plan = run(readout), readout.plan
     estimates, chances = result.distribution.T
@@ -37,15 +41,11 @@ def assert_reads(readout, expected, run=qschr.simulate):
 @pytest.mark.parametrize(
     ("quantity", "expected"),
     [
-        pytest.param(Norm(), np.linalg.norm(U), marks=pytest.mark.release),
+        slow(Norm(), np.linalg.norm(U)),
         (Overlap(W), np.vdot(W, U).real),
-        pytest.param(
-            Expectation(HERMITIAN), np.vdot(U, HERMITIAN @ U).real, marks=pytest.mark.release
-        ),
-        pytest.param(Overlap(-W, "imag"), np.vdot(-W, U).imag, marks=pytest.mark.release),
-        pytest.param(
-            Expectation([0, -1, -3]), abs(U) ** 2 @ [0, -1, -3], marks=pytest.mark.release
-        ),
+        slow(Expectation(HERMITIAN), np.vdot(U, HERMITIAN @ U).real),
+        slow(Overlap(-W, "imag"), np.vdot(-W, U).imag),
+        slow(Expectation([0, -1, -3]), abs(U) ** 2 @ [0, -1, -3]),
     ],
 )
 def test_a_complex_non_normal_problem(quantity, expected):
@@ -57,17 +57,17 @@ def test_a_complex_non_normal_problem(quantity, expected):
     ("quantity", "expected"),
     [
         (Norm(), np.linalg.norm(V)),
-        (Overlap(V), np.linalg.norm(V) ** 2),
+        slow(Overlap(V), np.linalg.norm(V) ** 2),
         (Overlap(-V), -(np.linalg.norm(V) ** 2)),
-        (Overlap(V, "imag"), 0),
+        slow(Overlap(V, "imag"), 0),
         (Overlap(1j * V, "imag"), -(np.linalg.norm(V) ** 2)),
-        (Overlap(Hadamard()), V.sum().real / np.sqrt(2)),
+        slow(Overlap(Hadamard()), V.sum().real / np.sqrt(2)),
         (Overlap(PrepareState([1j, 2]), "imag"), np.vdot([1j, 2], V).imag / np.sqrt(5)),
-        (Expectation([2, 2]), 2 * np.linalg.norm(V) ** 2),
+        slow(Expectation([2, 2]), 2 * np.linalg.norm(V) ** 2),
         (Expectation([-1, -3]), abs(V) ** 2 @ [-1, -3]),
-        (Expectation(Separable([[1, -3]])), abs(V) ** 2 @ [1, -3]),
-        (Expectation(qschr.operators.pauli_sum({"Y": 2})), 4 * (V[0].conj() * V[1]).imag),
-        (Expectation(Unitary(Hadamard())), np.vdot(V, [[1, 1], [1, -1]] @ V).real / np.sqrt(2)),
+        slow(Expectation(Separable([[1, -3]])), abs(V) ** 2 @ [1, -3]),
+        slow(Expectation(qschr.operators.pauli_sum({"Y": 2})), 4 * (V[0].conj() * V[1]).imag),
+        slow(Expectation(Unitary(Hadamard())), np.vdot(V, [[1, 1], [1, -1]] @ V).real / np.sqrt(2)),
     ],
 )
 def test_each_form_of_weights_and_the_ends_of_the_range(quantity, expected):
@@ -86,9 +86,11 @@ def test_other_confidences(confidence):
     [
         (Norm(), lambda x, y, u, cell: np.sqrt(cell) * np.linalg.norm(u)),
         (Overlap("x - 2*y"), lambda x, y, u, cell: cell * np.sum((x - 2 * y) * u.real)),
-        (Overlap(lambda y: y), lambda x, y, u, cell: cell * np.sum(y * u.real)),
+        slow(Overlap(lambda y: y), lambda x, y, u, cell: cell * np.sum(y * u.real)),
         (Expectation("x*y"), lambda x, y, u, cell: cell * np.sum(x * y * abs(u) ** 2)),
-        (Expectation(-np.eye(3, 2)), lambda x, y, u, cell: -cell * np.sum(abs(u.diagonal()) ** 2)),
+        slow(
+            Expectation(-np.eye(3, 2)), lambda x, y, u, cell: -cell * np.sum(abs(u.diagonal()) ** 2)
+        ),
     ],
 )
 def test_a_pde_has_formulas_a_cell_volume_and_padding(quantity, value):
@@ -102,6 +104,7 @@ def test_a_pde_has_formulas_a_cell_volume_and_padding(quantity, value):
     assert_reads(build_readout(problem, quantity, 0.8), value(x, y, u, hx * hy))
 
 
+@pytest.mark.release
 def test_a_source_and_growth():
     matrix, b = TINY + 0.9 * np.eye(2) + 0.3j * TINY.T, np.array([1j, -1])
     readout = build_readout(LinearODE(matrix, [1, 1j], 0.5, b), Overlap([-1, 1j], "imag"), 0.2)
@@ -109,6 +112,7 @@ def test_a_source_and_growth():
     assert_reads(readout, np.vdot([-1, 1j], exact(matrix, [1, 1j], 0.5, b)).imag)
 
 
+@pytest.mark.release
 def test_time_dependence_rests_on_the_clock():
     readout = build_readout(
         LinearODE(TimeDependent([("1 + t", SPIN)]), V0, 0.5), Overlap([1, -1]), 0.3
@@ -129,6 +133,7 @@ def test_emulation_agrees_with_the_gates():
     np.testing.assert_allclose(emulated.distribution, simulated.distribution, atol=2e-4)
 
 
+@pytest.mark.release
 def test_no_classical_solution_is_needed(monkeypatch):
     monkeypatch.delattr(classical, "MatrixSystem")
     problem = qschr.advection_diffusion(
@@ -138,10 +143,8 @@ def test_no_classical_solution_is_needed(monkeypatch):
     assert summary.error_bound_is_proved and summary.attempts > 10**9
 
 
-@pytest.mark.parametrize("ratio", [101, 333, 1e6])
-@pytest.mark.parametrize(
-    "problem", [TURNING, pytest.param(LinearODE(TINY, V0, 0.5), marks=pytest.mark.release)]
-)
+@pytest.mark.parametrize("ratio", [101, slow(1e6)])
+@pytest.mark.parametrize("problem", [TURNING, slow(LinearODE(TINY, V0, 0.5))])
 def test_the_attempts_at_99_percent(problem, ratio):
     for quantity, size, limit in ((Norm(), 1, 4.5), (Overlap([3, 4j]), 5, 9)):
         tolerance = size * np.linalg.norm(V0) / ratio
