@@ -127,6 +127,7 @@ def test_a_solution_that_has_decayed_to_nothing():
     assert_reads(readout, 0, qschr.emulate)
 
 
+@pytest.mark.release
 def test_emulation_agrees_with_the_gates():
     readout = build_readout(TURNING, Expectation([1, -3]), 0.3, degree=16, precision=1e-9)
     emulated, simulated = qschr.emulate(readout), qschr.simulate(readout)

@@ -40,7 +40,7 @@ def test_every_amplitude_from_zero_to_one_is_within_the_tail(reach, tail):
 def test_the_bound_covers_the_phases_between_its_samples(n_near):
     window = Window(n_heights=12, hold_bitsize=0, bitsize=4, n_near=n_near)
     worst = max(miss(window, angle) for angle in np.linspace(0, np.pi / 2, 801))
-    assert worst <= window.tail(1e-6) <= window.tail(0.3)
+    assert worst <= window.tail(1e-6) < window.tail(0.3) - 0.01
 
 
 @pytest.mark.parametrize("reach", [*np.geomspace(1e-2, 1e-3, 12), 1e-6, 1e-12])
