@@ -76,6 +76,17 @@ class WaveTable:
     origin: tuple[float, ...] | float = 0.0
 
 
+@attrs.frozen(eq=False)
+class ReadoutTable:
+    """The number that is wanted from u(time), and how well. A norm has no weights."""
+
+    quantity: str
+    weights: Expression | np.ndarray | None
+    part: str
+    tolerance: float
+    confidence: float
+
+
 @attrs.frozen
 class ProblemFile:
     """An equation, its final time and, if stated, the accuracy and a lower bound on ‖u(time)‖₂."""
@@ -84,4 +95,5 @@ class ProblemFile:
     epsilon: float | None
     norm_lower_bound: float | None
     equation: OdeTable | TransportTable | WaveTable | SchrodingerTable
-    norm: float | None = attrs.field(default=None, kw_only=True)
+    readout: ReadoutTable | None = None
+    norm: float | None = None

@@ -58,6 +58,7 @@ def sides_of(given: Any, axis: str) -> tuple[Side, Side]:
     if (low.kind == "periodic") != (high.kind == "periodic"):
         raise InputError(
             f"The boundary along {axis} is periodic at its "
-            f"{'low' if low.kind == 'periodic' else 'high'} end only. Make both ends periodic, or neither."
+            f"{'low' if low.kind == 'periodic' else 'high'} end only. Make both ends periodic, "
+            "or neither."
         )
     return low, high

@@ -34,7 +34,7 @@ def edge_link(grid: Grid, function: Spatial, axis: int, end: int) -> Spatial:
 
 
 def on_edge(grid: Grid, values: Values, axis: int, end: int, noise: float = 0.0) -> Operator:
-    """A diagonal with these values at one edge, and 0 elsewhere. They must not use the axis."""
+    """A diagonal with these values, which do not use the axis, at one edge alone."""
     size = grid.points[axis]
     point = on_axis(matrix_unit(size, end * (size - 1), end * (size - 1)), axis, grid.points)
     across = real_diagonal(values, noise=noise)

@@ -192,9 +192,9 @@ ADVICE = [
         lambda: LinearODE(TINY, [1, 0], sympy.pi / 4),
     ),
     (
-        "give a Separable|or give a Separable",
+        "as a string",
         lambda: advection_diffusion([4096] * 2, lambda x, y: x * y),
-        lambda: advection_diffusion([4096] * 2, qschr.Separable([np.ones(4096)] * 2)),
+        lambda: advection_diffusion([4096] * 2, "x*y"),
     ),
     (
         "sum of products",

@@ -112,7 +112,7 @@ def test_scalars_for_one_axis(read):
         (PDE + "points = 2.5", "whole number"),
         (PDE + "points = [2, 2, 2, 2]", "4 axes"),
         (GRID + "velocity = 1", "one for each axis"),
-        (GRID + "diffusivity = 'x'", "diffusivity: cannot read"),
+        (GRID + "diffusivity = 'z'", "diffusivity: cannot read"),
         (GRID + "source = 'z'", "allowed here are: t, x, y"),
         (GRID + "u0 = 't'", "allowed here are: x, y"),
         (GRID + "scheme = 'upwnd'", "Did you mean 'upwind'"),

@@ -163,8 +163,9 @@ def test_the_norm_of_a_stiff_problem(points):
 
 def test_a_norm_out_of_reach_is_asked_for_and_not_guessed():
     options = {"diffusivity": 1e-3, "reaction": "-x*y"}
+    data = qschr.Separable([np.arange(1024.0)] * 3)  # They fit no coarser grid.
     with pytest.raises(InputError, match="Give norm_lower_bound"):
-        qschr.build(advection_diffusion([1024] * 3, "x*y*z", 0.1, **options))
+        qschr.build(advection_diffusion([1024] * 3, data, 0.1, **options))
     plan = qschr.build(
         advection_diffusion([1024] * 3, "x*y*z", 0.1, norm_lower_bound=4000, **options)
     ).plan
@@ -181,19 +182,19 @@ def test_a_norm_out_of_reach_is_asked_for_and_not_guessed():
         ((4, "x"), {"boundary": "open"}, "boundary must be one of"),
         ((4, "x"), {"scheme": "downwind"}, "scheme"),
         ((4, "y"), {}, "y"),
-        ((4, "x"), {"velocity": 1 + sympy.Symbol("x")}, "a function of x"),
+        ((4, "x"), {"velocity": 1 + sympy.Symbol("y")}, "free symbol y"),
         (([2, 4], qschr.Separable([[1, 2, 3, 4], [1, 0]])), {}, "factors of lengths"),
         ((4, 1), {"source": lambda x, t: x * t}, "function of x, t"),
         ((8, 1), {"length": 1e-200, "diffusivity": 1}, "Check the units"),
         ((8, "x"), {"length": 1e300}, "Change its units"),
-        ((4, "1/x"), {"boundary": "periodic"}, "u0 on the grid has a NaN"),
+        ((4, "1/x"), {"boundary": "periodic"}, "u0.* NaN"),
         ((4, [1, 2, 3]), {}, "u0 has shape"),
         ((4, "x"), {"source": "sin(x*t)"}, "sum of products"),
         ((4, 0), {}, "nothing to evolve"),
         (([2] * 4, 1), {}, "one to three axes"),
         ((4.5, 1), {}, "points must be a whole number"),
-        (([1024] * 3, "sin(x*y*z)"), {}, "too large to tabulate"),
-        ((2**30, "x"), {}, "Give a Bloq"),
+        (([1024] * 3, lambda x, y, z: x * y * z), {}, "too large to tabulate"),
+        ((2**30, lambda x: x), {}, "as a string"),
     ],
 )
 def test_bad_equations_are_refused(arguments, options, message):

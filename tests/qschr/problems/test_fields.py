@@ -1,0 +1,411 @@
+"""Coefficients in space and real edges, against matrices that are built here point by point."""
+
+import itertools
+
+import numpy as np
+import pytest
+import scipy.linalg
+import sympy
+from scipy.stats import norm as gaussian
+
+import qschr
+from bloqs import Diagonal
+from bloqs.encodings.links import Constant, Links
+from qschr import InputError, advection_diffusion, damped_wave, schrodinger
+from qschr.formulas import encoding as formulas
+from qschr.planning import target
+from qschr.problems import sampling
+from qschr.problems.classical import solution
+from qschr.problems.ode import model_of, remade
+from tests.consistency import assert_encodes
+from tests.references import assert_solves, exact, example
+
+ROBIN = {"kind": "robin", "rate": 1.5}
+SIDES = ["dirichlet", "neumann", "no-flux", ROBIN]
+
+
+def function(text, axes=1):
+    inner = sympy.lambdify(
+        [*"xyz"[:axes], "t"], sympy.sympify(str(text), {"heaviside": sympy.Heaviside})
+    )
+    return lambda point, t=0.0: inner(*point, t)
+
+
+def side(boundary, end):
+    given = (
+        boundary[("low", "high")[end]]
+        if isinstance(boundary, dict) and "low" in boundary
+        else boundary
+    )
+    return {"value": 0, "rate": 0} | (given if isinstance(given, dict) else {"kind": given})
+
+
+def layout(points, boundary, length, origin):
+    steps, lines = [], []
+    for n, edges in zip(points, boundary, strict=True):
+        low, high = (1 if side(edges, end)["kind"] == "dirichlet" else 0.5 for end in (0, 1))
+        steps.append(length / (n - 1 + low + high))
+        lines.append(origin + steps[-1] * (np.arange(n) + low * (edges != "periodic")))
+    return steps, lines
+
+
+def system(
+    points,
+    boundary,
+    diffusivity,
+    velocity=None,
+    form="advective",
+    scheme="central",
+    length=1.0,
+    origin=0.0,
+):
+    """A(t), b(t) and the points, by the manual's formulas."""
+    steps, lines = layout(points, boundary, length, origin)
+    count, cells = len(points), list(itertools.product(*map(range, points)))
+    kappa, speeds = (
+        function(diffusivity, count),
+        [function(v, count) for v in velocity or [0] * count],
+    )
+    values = {
+        (a, e): function(side(boundary[a], e)["value"], count) for a in range(count) for e in (0, 1)
+    }
+
+    def at(t):
+        A, b = np.zeros((len(cells),) * 2), np.zeros(len(cells), complex)
+        for (row, cell), axis, end in itertools.product(enumerate(cells), range(count), (0, 1)):
+            h, n, edge = steps[axis], 2 * end - 1, side(boundary[axis], end)
+            link, other = [line[i] for line, i in zip(lines, cell, strict=True)], list(cell)
+            link[axis] += n * h / 2
+            other[axis] += n
+            if edge["kind"] == "periodic":
+                link[axis] += length * (other[axis] < 0)
+                other[axis] %= points[axis]
+            is_inside = 0 <= other[axis] < points[axis]
+            if not is_inside and edge["kind"] == "no-flux":
+                continue
+            v = speeds[axis](link, t)
+            weight = (kappa(link, t) + (scheme == "upwind") * abs(v) * h / 2) / h**2 - n * v / 2 / h
+            A[row, row] -= weight + (form == "conservative") * n * v / h
+            if is_inside:
+                A[row, cells.index(tuple(other))] += weight
+            elif edge["kind"] == "dirichlet":
+                link[axis] += n * h / 2
+                b[row] += weight * values[axis, end](link, t)
+            else:
+                below = 1 / h + edge["rate"] / 2
+                A[row, row] += weight * (1 / h - edge["rate"] / 2) / below
+                b[row] += weight * values[axis, end](link, t) / below
+        return A, b
+
+    return at, np.meshgrid(*lines, indexing="ij")
+
+
+def matrix(problem, fraction=0.0):
+    model = model_of(problem)
+    terms = (f(np.array([fraction])).item() * part.matrix() for f, part in model.varying)
+    return sum(terms, model.fixed.matrix()).toarray()
+
+
+def classical(problem):
+    direction, log_norm = solution(model_of(problem))
+    return direction * np.exp(log_norm)
+
+
+EDGES = ["periodic", *({"low": a, "high": b} for a, b in itertools.product(SIDES, SIDES))]
+
+
+@pytest.mark.parametrize("boundary", EDGES, ids=str)
+@pytest.mark.parametrize("form", ["advective", "conservative"])
+@pytest.mark.parametrize("scheme", ["central", "upwind"])
+def test_every_form_scheme_and_edge_in_one_dimension(boundary, form, scheme):
+    for size, kappa, v in ((7, "0.1 + x**2", "sin(3*x) - 0.4"), (5, 0.3, -0.7), (1, "2 + x", "x")):
+        options = {"form": form, "scheme": scheme, "length": 1.5, "origin": -0.25}
+        problem = advection_diffusion(
+            size, 1, boundary=boundary, diffusivity=kappa, velocity=v, **options
+        )
+        A = system([size], [boundary], kappa, [v], **options)[0](0)[0]
+        np.testing.assert_allclose(matrix(problem), A, atol=1e-12)
+        low, high = model_of(problem).fixed.h1_bounds
+        values = np.linalg.eigvalsh((A + A.T) / 2)
+        assert low - 1e-12 <= values[0] and values[-1] <= high + 1e-12
+
+
+@pytest.mark.parametrize(
+    ("points", "boundary", "kappa", "velocity"),
+    [
+        ([5, 3], [EDGES[4], "periodic"], "1/(1 + x + y**2)", ["x*sin(y)", "cos(x*y)"]),
+        ([3, 6], ["no-flux", EDGES[13]], "1 + y", ["y", "x - y"]),
+        ([3, 2, 3], ["periodic", "dirichlet", ROBIN], "1 + x*z", ["z", 1, "x*y*z"]),
+        ([6], ["neumann"], "1 + (x - 0.5)*sin(3*t)", ["t*x - 1"]),
+    ],
+)
+@pytest.mark.parametrize("form", ["advective", "conservative"])
+def test_several_axes_and_time(points, boundary, kappa, velocity, form):
+    problem = advection_diffusion(
+        points, 1, boundary=boundary, diffusivity=kappa, velocity=velocity, form=form
+    )
+    A = system(points, boundary, kappa, velocity, form)[0](0.4)[0]
+    np.testing.assert_allclose(matrix(problem, 0.4), A, atol=1e-11)
+
+
+def test_parameters_mean_what_they_are_named():
+    def made(**options):
+        return matrix(advection_diffusion([5, 3], 1, **options), 0.3)
+
+    by_name = made(
+        velocity=[lambda y, x: x - 2 * y, lambda t: t],
+        diffusivity=lambda y: 1 + y,
+        reaction=lambda t: -t,
+    )
+    np.testing.assert_allclose(
+        by_name, made(velocity=["x - 2*y", "t"], diffusivity="1 + y", reaction="-t"), atol=1e-11
+    )
+    np.testing.assert_allclose(made(diffusivity=np.cos), made(diffusivity="cos(t)"), atol=1e-11)
+
+
+def held(kind, value):
+    return {"kind": kind, "value": value} | ({"rate": 2} if kind == "robin" else {})
+
+
+VALUES = [
+    ([6], [{"low": held("dirichlet", 1), "high": "neumann"}], "advective"),
+    ([7], [{"low": held("dirichlet", -1), "high": held("dirichlet", 0.5)}], "conservative"),
+    ([5], [{"low": held("neumann", 1), "high": held("neumann", 0.3)}], "advective"),
+    ([6], [{"low": "no-flux", "high": held("robin", 3)}], "conservative"),
+    ([5], [{"low": held("dirichlet", "sin(9*t)"), "high": held("robin", "1 + t")}], "advective"),
+    ([5], [{"low": held("dirichlet", "heaviside(t - 0.04)"), "high": "dirichlet"}], "advective"),
+    ([3, 5], [{"low": held("dirichlet", "y**2"), "high": "neumann"}, "periodic"], "conservative"),
+    (
+        [3, 3],
+        [held("dirichlet", "x + y"), {"low": held("robin", "x"), "high": "dirichlet"}],
+        "advective",
+    ),
+]
+
+
+@pytest.mark.parametrize(("points", "boundary", "form"), VALUES)
+def test_boundary_values_and_the_solver(points, boundary, form):
+    velocity = ["0.5 - x", "x"][: len(points)]
+    options = {
+        "boundary": boundary,
+        "diffusivity": "0.2 + 0.1*x",
+        "velocity": velocity,
+        "form": form,
+    }
+    problem = advection_diffusion(
+        points, "cos(x) + 0.3j", 0.1, reaction="-x", source=0.5, **options
+    )
+    at, (x, *_) = system(points, boundary, "0.2 + 0.1*x", velocity, form)
+    A, u0 = at(0)[0] - np.diag(x.ravel()), np.cos(x) + 0.3j
+    half = exact(A, u0, 0.04, lambda t: at(min(t, 0.04 - 1e-15))[1] + 0.5)
+    expected = exact(A, half, 0.06, lambda t: at(0.04 + 1e-15 + t)[1] + 0.5)
+    np.testing.assert_allclose(classical(problem), expected, atol=1e-9)
+    assert_solves(qschr.build(problem, 1e-3, "optimal"), expected, qschr.emulate)
+
+
+def test_a_boundary_value_in_cirq():
+    boundary = {"low": held("dirichlet", 1), "high": "neumann"}
+    problem = advection_diffusion(3, "1 - x", 0.02, boundary=boundary, diffusivity="1 - x/2")
+    at, (x,) = system([3], [boundary], "1 - x/2")
+    assert_solves(qschr.build(problem, 0.05, "optimal"), exact(at(0)[0], 1 - x, 0.02, at(0)[1]))
+
+
+def test_a_boundary_value_is_no_source_that_grows_with_the_grid():
+    boundary = {"low": held("dirichlet", 1), "high": held("robin", 0.3)}
+    problems = (
+        advection_diffusion(n, "x", 0.01, boundary=boundary, diffusivity="1 + x") for n in (16, 512)
+    )
+    small, large = (qschr.build(problem, 1e-2, "optimal").plan.norm_ratio for problem in problems)
+    assert large < 1.1 * small < 6
+
+
+def test_a_varying_velocity_in_cirq():
+    options = {
+        "boundary": "no-flux",
+        "diffusivity": 0.05,
+        "velocity": "0.5 - x",
+        "form": "conservative",
+    }
+    at, (x,) = system([3], ["no-flux"], 0.05, ["0.5 - x"], "conservative")
+    solver = qschr.build(advection_diffusion(3, "exp(2j*x)", 0.3, **options), 0.05, "optimal")
+    assert_solves(solver, exact(at(0)[0], np.exp(2j * x), 0.3))
+
+
+@pytest.mark.parametrize(
+    "boundary", ["periodic", EDGES[4], {"low": held("dirichlet", "1j"), "high": "no-flux"}], ids=str
+)
+def test_schrodinger(boundary):
+    potential = "4*x**2 - 2*I*heaviside(x - 0.5)"
+    problem = schrodinger(7, "exp(3j*x)", 0.05, potential=potential, mass=2, boundary=boundary)
+    at, (x,) = system([7], [boundary], 0.25)
+    A, b = at(0)
+    expected = exact(1j * (A - np.diag(function(potential)([x]))), np.exp(3j * x), 0.05, 1j * b)
+    assert_solves(qschr.build(problem, 1e-5, "optimal"), expected, qschr.emulate)
+
+
+@pytest.mark.parametrize(
+    ("boundary", "speed", "damping"),
+    [
+        ("periodic", "1 + x/2", "x"),
+        (EDGES[4], "1 + x/2", 0.3),
+        (EDGES[14], "2 - x", "x**2"),
+        ({"low": held("dirichlet", 1), "high": held("neumann", 2)}, "1 + x/2", "x"),
+        (EDGES[2], "(1 + t)*(1 + x)", "x*cos(t)"),
+    ],
+    ids=str,
+)
+def test_the_wave_equation(boundary, speed, damping):
+    problem = damped_wave(
+        5, "sin(3*x)", 0.1, v0="1j*x", speed=speed, damping=damping, boundary=boundary
+    )
+    at, (x,) = system([5], [boundary], f"({speed})**2")
+    loss = function(damping)
+
+    def A(t):
+        return np.block(
+            [[np.zeros((5, 5)), np.eye(5)], [at(t)[0], -np.diag(loss([x], t) * np.ones(5))]]
+        )
+
+    expected = exact(A, [*np.sin(3 * x), *(1j * x)], 0.1, np.append(np.zeros(5), at(0)[1]))[:5]
+    np.testing.assert_allclose(classical(problem), expected, atol=1e-9)
+    assert_solves(qschr.build(problem, 1e-2, "optimal"), expected, qschr.emulate)
+
+
+def put(x):
+    upper = (np.log(x) + 0.07) / 0.2
+    return np.exp(-0.05) * gaussian.cdf(0.2 - upper) - x * gaussian.cdf(-upper)
+
+
+def density(x):
+    variance = 0.125 * np.exp(-2) + 0.5 * (1 - np.exp(-2))
+    return np.sqrt(np.pi / 4) * gaussian.pdf(x, 1.5 / np.e, np.sqrt(variance))
+
+
+@pytest.mark.parametrize(
+    ("name", "formula", "low"), [("black-scholes", put, 0.3), ("fokker-planck", density, -5)]
+)
+def test_the_grids_error_falls_as_h_squared(name, formula, low):
+    errors = []
+    for points in (64, 128, 256):
+        problem = remade(example(name), points=points)
+        x = model_of(problem).grid.coordinates(0)
+        errors.append(np.abs(classical(problem) - formula(x))[x > low].max())
+    assert np.divide(errors[:-1], errors[1:]) == pytest.approx([4, 4], rel=0.12)
+
+
+@pytest.mark.parametrize("is_skew", [False, True])
+@pytest.mark.parametrize(
+    ("size", "is_ring"), [(4, False), (3, False), (4, True), (3, True), (2, True)]
+)
+def test_the_links_bloq(size, is_ring, is_skew):
+    bits = (size - 1).bit_length()
+    g = np.random.default_rng(size).uniform(-1, 1, 2**bits)
+    edges = () if is_skew or is_ring else (Constant(bits, 0.0), Constant(bits, 0.3, precision=1e-4))
+    bloq = Links(
+        0, size, Diagonal(g, precision=1e-4), is_skew=is_skew, is_ring=is_ring, edges=edges
+    )
+    expected = np.zeros((size, size), complex)
+    for j in range(size - (not is_ring)):
+        pair = np.ix_(*[[j, (j + 1) % size]] * 2)
+        link = (
+            g[j] * np.array([[0, -1j], [1j, 0]])
+            if is_skew
+            else (1 + g[j] * np.array([[1, -1], [-1, 1]])) / 2
+        )
+        expected[pair] += link / 2
+    expected[-1, -1] += 0.15 * bool(edges)
+    assert_encodes(bloq, expected)
+    np.testing.assert_allclose(bloq.encoded_matrix().toarray()[:size, :size], expected, atol=1e-15)
+
+
+def test_formulas_that_are_chosen_at_scale_are_forced_simulated_and_exported(monkeypatch):
+    monkeypatch.setattr(formulas, "_SIMULABLE_TABLE", 0)
+    monkeypatch.setattr(formulas, "_LONGEST_RIVAL", 0)
+    monkeypatch.setattr(sampling, "LONGEST_STATE_TABLE", 0)
+    problem = advection_diffusion(
+        4, "heaviside(0.6 - x)", 0.02, boundary="neumann", diffusivity="1 - heaviside(x - 0.4)/2"
+    )
+    solver = qschr.build(problem, 0.05, "optimal")
+    tree = str(qschr.hierarchy(solver, depth=12))
+    assert "PiecewisePolynomial" in tree and "PreparePolynomial" in tree
+    at, (x,) = system([4], ["neumann"], "1 - heaviside(x - 0.4)/2")
+    assert_solves(solver, exact(at(0)[0], 1.0 * (x < 0.6), 0.02))
+    text = qschr.to_qasm(solver)
+    assert text.count("\nt ") + text.count("\ntdg ") == qschr.report(solver).t_count
+
+
+def test_the_fits_of_formulas_are_in_the_budget(monkeypatch):
+    monkeypatch.setattr(sampling, "LONGEST_STATE_TABLE", 0)
+    solver = qschr.build(advection_diffusion(16, "exp(x)", 0.0), 0.05, precision=1e-10)
+    expected = np.exp(np.arange(1, 17) / 17)
+    error = np.linalg.norm(qschr.simulate(solver).state - expected / np.linalg.norm(expected))
+    assert solver.plan.error_bound - solver.plan.budget.formulas < error <= solver.plan.error_bound
+    plan = qschr.build(advection_diffusion(300, [1] * 300, 0.1, reaction="sin(5*x)"), 0.01).plan
+    assert plan.budget.formulas > 1e-5
+
+
+def test_an_extrapolated_norm_holds_the_true_one_and_is_an_assumption(monkeypatch):
+    problem = remade(example("fokker-planck"), points=5000)
+    true = scipy.linalg.norm(classical(problem))
+    monkeypatch.setattr(target, "_LARGEST_SOLVED", 0)
+    plan = qschr.build(problem, profile="optimal").plan
+    assert "extrapolated" in plan.assumptions[0] and plan.success_probability >= 0.99
+    assert plan.solution_norm == pytest.approx(true, rel=1e-4)
+
+
+@pytest.mark.parametrize("off", [0.991, 1.009])
+def test_a_stated_norm(off):
+    A = np.array([[-1, 0.8], [-0.2, -0.3]])
+    size = np.linalg.norm(exact(A, [1, 0]))
+    assert_solves(
+        qschr.build(qschr.LinearODE(A, [1, 0], norm=off * size), 0.02, "optimal"), exact(A, [1, 0])
+    )
+    with pytest.raises(InputError, match="norm is .* but the norm"):
+        qschr.build(qschr.LinearODE(A, [1, 0], norm=off**3 * size))
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"diffusivity": "x - 0.3"}, r"diffusivity is -0\.\d+ at x = 0\.\d+"),
+        ({"diffusivity": "1 - 2*x*t"}, r"diffusivity is .* and t = "),
+        ({"diffusivity": "1/(x - 0.41)^2"}, r"diffusivity is not finite at x = 0\.41"),
+        ({"velocity": "1/(x - 0.41)"}, r"velocity is not finite at x = 0\.41"),
+        ({"velocity": "1j*x"}, "velocity must be real"),
+        ({"diffusivity": [1, 2]}, "diffusivity must be a number, an expression or a function"),
+        (
+            {"boundary": {"low": "periodic", "high": "neumann"}},
+            "along x is periodic at its low end",
+        ),
+        ({"boundary": {"low": "neumann"}}, "low and high"),
+        ({"boundary": "robin"}, "needs a rate"),
+        ({"boundary": {"kind": "no-flux", "value": 1}}, "has no value"),
+        ({"boundary": {"kind": "robin", "rate": -1}}, "rate of the low boundary"),
+        ({"form": "weak"}, "form must be"),
+        ({"norm": 1, "norm_lower_bound": 1}, "leave out the other"),
+    ],
+)
+def test_bad_input_names_the_key_and_the_place(options, message):
+    with pytest.raises(InputError, match=message):
+        advection_diffusion(9, "x", **options)
+
+
+@pytest.mark.release
+@pytest.mark.parametrize(
+    ("name", "per_query", "in_all"),
+    [
+        ("fokker-planck", 1200, 7e8),
+        ("black-scholes", 2000, 1.6e9),
+        ("layers", 1200, 1e10),
+        ("taylor-green", 4000, 3e8),
+        ("absorber", 15000, np.inf),
+    ],
+)
+def test_the_published_equations_at_scale(name, per_query, in_all):
+    problem = example(name)
+    small = qschr.report(qschr.build(problem, profile="optimal"))
+    large = qschr.report(
+        qschr.build(remade(problem, points=2**20), profile="optimal"), estimate=True
+    )
+    assert small.exact and small.t_count <= min(in_all, per_query * small.queries)
+    assert large.t_count / large.queries <= 3 * small.t_count / small.queries
