@@ -110,3 +110,12 @@ def evaluate_at(function: Callable[..., object], name: str, *points: NDArray) ->
     if array.shape not in ((), points[0].shape):
         raise InputError(f"{name} must give one value for each point, not shape {array.shape}.")
     return np.broadcast_to(array, points[0].shape)
+
+
+def per_axis(value: Any, count: int, name: str, *, shared: bool = True) -> list:
+    """One value for each axis. With `shared`, a single value serves them all."""
+    is_list = isinstance(value, list | tuple) or (isinstance(value, np.ndarray) and value.ndim)
+    values = list(value) if is_list else [value] * (count if shared else 1)
+    if len(values) != count:
+        raise InputError(f"{name} needs one value for each of the {count} axes, not {len(values)}.")
+    return values

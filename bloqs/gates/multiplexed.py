@@ -130,7 +130,7 @@ class MultiplexedRotation(GateBloq):
         data = _fixed_point(self.half_turns.array, self._fraction_bits)
         bits = max(1, int(data.max()).bit_length())
         room = self.max_temporaries
-        width = bits if room is None else max(4, room - self.half_turns.bitsize)
+        width = bits if room is None else min(bits, max(4, room - self.half_turns.bitsize))
         slices = [
             Lookup(data >> low & 2**width - 1, min(width, bits - low))
             for low in range(0, bits, width)

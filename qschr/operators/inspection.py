@@ -13,9 +13,10 @@ import scipy.sparse as sp
 from bloqs import Dense, Hop, Sparse
 from bloqs.encodings.spectrum import Range
 from qschr.errors import InputError, TooLargeError
+from qschr.operators.diagonals import diagonal
 from qschr.operators.layout import Axes, canonical, positions, total_bits
 from qschr.operators.operator import MAX_MATRIX_BITS, Hermitian, Operator
-from qschr.operators.structured import diagonal, identity, matrix_unit, of_encoding, pauli_sum
+from qschr.operators.structured import identity, matrix_unit, of_encoding, pauli_sum
 from qschr.pricing import Quote, evolution_price
 from qschr.validation import finite_array
 

@@ -5,17 +5,14 @@ import numbers
 from collections.abc import Mapping
 from fractions import Fraction
 
-import numpy as np
-from numpy.typing import ArrayLike, NDArray
-
-from bloqs import Diagonal, Hop, MatrixUnit, PauliString, Tensor
+from bloqs import Hop, MatrixUnit, PauliString, Tensor
 from bloqs.encodings.base import Encoding
 from bloqs.encodings.hop import BOUNDARIES
 from bloqs.encodings.spectrum import Range
 from qschr.errors import InputError
-from qschr.operators.layout import Axes, axis_bits, positions, total_bits
+from qschr.operators.layout import Axes, axis_bits, total_bits
 from qschr.operators.operator import Hermitian, Operator, exact_parts
-from qschr.validation import finite_array, whole_number
+from qschr.validation import whole_number
 
 
 def _size(size: object) -> int:
@@ -92,31 +89,6 @@ def stencil(
         raise InputError("A stencil maps offsets to coefficients, as in {-1: 1, 0: -2, 1: 1}.")
     terms = (shift(size, k, boundary) * weight for k, weight in coefficients.items())
     return sum(terms, 0 * shift(size, 0, boundary))
-
-
-def _real_diagonal(axes: Axes, values: NDArray[np.float64]) -> Operator:
-    low, high = float(values.min()), float(values.max())
-    if low == high:
-        return low * identity(*axes)
-    middle, half = (Fraction(high) + Fraction(low)) / 2, (Fraction(high) - Fraction(low)) / 2
-    table = np.zeros(2 ** total_bits(axes))
-    scaled = np.clip((values - float(middle)) / float(half), -1, 1)
-    table[positions(axes)] = np.where(values == high, 1, np.where(values == low, -1, scaled))
-    if len(table) == 2:
-        varying = round(table[0]) * of_encoding(axes, PauliString("Z"))
-    else:
-        varying = of_encoding(axes, Diagonal(table))
-    total = middle * identity(*axes) + half * varying
-    return Operator(axes, total.h1, total.h2, 2.0**-51 * max(-low, high))
-
-
-def diagonal(values: ArrayLike) -> Operator:
-    """Multiplication by a coefficient, given at each point of a grid with the array's shape."""
-    array = finite_array(values, "The diagonal")
-    if not array.ndim:
-        raise InputError("A diagonal needs an array with a value for each point.")
-    flat = array.ravel()
-    return _real_diagonal(array.shape, flat.real) + 1j * _real_diagonal(array.shape, flat.imag)
 
 
 def pauli_term(letters: str) -> Tensor:

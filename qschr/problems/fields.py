@@ -12,6 +12,7 @@ import attrs
 import numpy as np
 import sympy
 from numpy.typing import NDArray
+from qualtran import Bloq
 
 from bloqs import Diagonal, Tensor
 from bloqs.encodings.base import Encoding
@@ -21,6 +22,7 @@ from qschr.expression import Expression, constant, parse
 from qschr.formulas.bounds import part_range
 from qschr.formulas.encoding import Formula
 from qschr.formulas.field import Field, Term
+from qschr.operators.diagonals import HEADROOM
 from qschr.operators.layout import axis_bits, total_bits
 from qschr.problems.coefficients import TimeDependent, as_coefficient
 from qschr.problems.functions import by_name, from_sympy, named_variables
@@ -62,7 +64,7 @@ def in_time(
     `unnamed_is_time`.
     """
     names = named_variables(value)
-    is_function = callable(value) and not hasattr(value, "signature")
+    is_function = callable(value) and not isinstance(value, Bloq)
     if names == {"t"} or (is_function and unnamed_is_time and not names):
         return [(of_time_alone(value, name, time), 1)]
     value = as_formula(value, grid.names + "t")
@@ -90,7 +92,7 @@ def as_spatial(grid: Grid, value: Any, name: str) -> Spatial:
         return constant(number)
     if isinstance(value, Expression):
         return value
-    if callable(value) and not hasattr(value, "signature"):
+    if callable(value) and not isinstance(value, Bloq):
         return by_name(value, grid.names, name)
     raise InputError(f"{name} must be a number, an expression or a function, not {value!r:.40}.")
 
@@ -251,12 +253,12 @@ class Values:
 
     @property
     def headroom(self) -> Fraction:
-        """Polynomial pieces overshoot a smooth peak, so the scale leaves room for that."""
+        """The room that the scale leaves above the values. Straight pieces need none."""
         is_plain = self.is_formula and len(self.axes) < 2
         is_plain = is_plain and not any(
             re.search(r"sin|cos|exp|sech|/ *\(", str(s.function)) for s in self.summands
         )
-        return Fraction(1) if is_plain or not self.is_formula else Fraction(65, 64)
+        return Fraction(1) if is_plain or not self.is_formula else HEADROOM
 
     def encoding(self, part: str = "real") -> tuple[Encoding, float]:
         """A diagonal on the whole register, for values in [-1, 1], and their rounding."""

@@ -10,18 +10,9 @@ from numpy.typing import NDArray
 
 from qschr.errors import InputError, TooLargeError
 from qschr.problems.edges import Side, sides_of
-from qschr.validation import positive_number, real_number, whole_number
+from qschr.validation import per_axis, positive_number, real_number, whole_number
 
 MAX_POINTS = 2**22
-
-
-def per_axis(value: Any, count: int, name: str, *, shared: bool = True) -> list:
-    """One value for each axis. With `shared`, a single value serves them all."""
-    is_list = isinstance(value, list | tuple) or (isinstance(value, np.ndarray) and value.ndim)
-    values = list(value) if is_list else [value] * (count if shared else 1)
-    if len(values) != count:
-        raise InputError(f"{name} needs one value for each of the {count} axes, not {len(values)}.")
-    return values
 
 
 @attrs.frozen(eq=False)

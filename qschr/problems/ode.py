@@ -8,6 +8,7 @@ from typing import Any, Protocol
 
 import attrs
 import sympy
+from qualtran import Bloq
 from qualtran.bloqs.block_encoding import BlockEncoding
 from scipy.sparse.linalg import LinearOperator
 
@@ -33,7 +34,7 @@ def _terms(value: object, name: str, time: float) -> list[tuple[object, object]]
         raise InputError(f"{name} is a LinearOperator, whose entries are unknown. Give a matrix.")
     symbols = value.free_symbols if isinstance(value, sympy.MatrixBase) else set()
     refuse_symbols([symbol for symbol in symbols if str(symbol) != "t"], name)
-    if symbols or (callable(value) and not hasattr(value, "signature")):
+    if symbols or (callable(value) and not isinstance(value, Bloq)):
         raise InputError(
             f"Give a time-dependent {name} as qschr.TimeDependent([(function, value), ...]), a sum "
             "of scalar functions times fixed values."

@@ -10,11 +10,11 @@ from qschr.expression import Expression, constant
 from qschr.problems.coefficients import Coefficient
 from qschr.problems.discretise import Part, Transport, real_parts
 from qschr.problems.fields import in_time
-from qschr.problems.grid import Grid, per_axis
+from qschr.problems.grid import Grid
 from qschr.problems.model import Model
 from qschr.problems.ode import LinearODE, problem_of
 from qschr.problems.wave import Wave
-from qschr.validation import positive_number, real_number
+from qschr.validation import per_axis, positive_number, real_number
 
 Boundary = str | Mapping[str, Any] | Sequence[str | Mapping[str, Any]]
 

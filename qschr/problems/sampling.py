@@ -20,7 +20,7 @@ from qschr.errors import InputError, TooLargeError
 from qschr.expression import Expression
 from qschr.formulas import balls
 from qschr.formulas.state import FormulaState
-from qschr.operators import Operator, diagonal, identity
+from qschr.operators import Operator, diagonal, diagonals, identity
 from qschr.operators.operator import Hermitian
 from qschr.problems.fields import Summand, Values, as_formula, as_spatial
 from qschr.problems.grid import MAX_POINTS, Grid
@@ -30,7 +30,6 @@ from qschr.validation import finite_array
 LONGEST_STATE_TABLE = 2**12
 """Beyond this a state is prepared from its formula, which then takes fewer T gates."""
 
-LONGEST_DIAGONAL_TABLE = 64
 _MOST_PRODUCTS = 4
 
 
@@ -153,7 +152,7 @@ def _line(grid: Grid, formula: Expression, axis: int, name: str) -> Operator:
     cut = slice(axis, axis + 1)
     line = Grid(grid.points[cut], grid.spacing[cut], grid.first[cut], grid.sides[cut])
     values = _whole(line, formula.replace(grid.names[axis], as_formula("x", "x")), name)
-    if grid.points[axis] > LONGEST_DIAGONAL_TABLE:
+    if grid.points[axis] > diagonals.LONGEST_TABLE:
         return _diagonal(values)
     return diagonal(values.field(range(1)).values())
 

@@ -58,7 +58,7 @@ def _line(grid: Grid, axis: int, weights: dict[int, Fraction | int], boundary: s
 
 
 def diffusion(grid: Grid, kappa: Spatial, axis: int, name: str) -> Operator:
-    """d/dx (kappa du/dx) along one axis, with each side's reflection. kappa may have either sign."""
+    """d/dx (kappa du/dx) along one axis, with each side's reflection. kappa has either sign."""
     h, size, zero = grid.spacing[axis], grid.points[axis], 0 * identity(*grid.points)
     links, losses = Values.on_links(grid, name, kappa, axis), _losses(grid, kappa, axis, name)
     if size == 1:

@@ -234,7 +234,7 @@ def _operator(weights: Any, model: Model) -> Operator:
         )
     if isinstance(weights, Separable):
         Vector.of(weights, axes, _NAME)
-        return functools.reduce(Operator.kron, map(diagonal, factors))
+        return functools.reduce(Operator.kron, (diagonal(np.asarray(f)) for f in factors))
     if not _is_formula(weights):
         shape = (weights if sp.issparse(weights) else finite_array(weights, _NAME)).shape
         if shape == (size, size):

@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 import scipy.linalg
 import scipy.sparse as sp
+from qualtran.bloqs.basic_gates import Hadamard, OnEach
 
 import qschr
 from bloqs import Diagonal, LinearCombination
@@ -210,3 +211,43 @@ def test_a_solver_in_cirq():
 def test_bad_input(make, message):
     with pytest.raises(InputError, match=message):
         make()
+
+
+@pytest.mark.parametrize("points", [(5, 3), (40, 7)])
+def test_a_diagonal_from_an_expression(points):
+    D = diagonal("sin(3*x) + 1j*x*y^2", points, start=[-1, 0.5], spacing=[0.05, 0.25])
+    x, y = np.ix_(-1 + 0.05 * np.arange(points[0]), 0.5 + 0.25 * np.arange(points[1]))
+    expected = (np.sin(3 * x) + 1j * x * y**2).ravel()
+    assert D.axes == points
+    np.testing.assert_allclose(dense(D), np.diag(expected), atol=1e-7)
+    np.testing.assert_allclose(D.h1_bounds, [expected.real.min(), expected.real.max()], atol=1e-9)
+    np.testing.assert_allclose(D.h2_bounds, [expected.imag.min(), expected.imag.max()], atol=1e-9)
+
+
+def test_a_product_with_an_expression_is_solved_and_needs_no_table():
+    def decay(n):
+        loss = diagonal("1 + cos(x)/2", n, spacing=6 / n)
+        return -1 * loss + 0.3 * diagonal("x", n, spacing=1 / n) @ shift(n, 1, "periodic")
+
+    j, u0 = np.arange(100), np.cos(np.arange(100) / 9)
+    A = 0.003 * j[:, None] * np.roll(np.eye(100), 1, 1) - np.diag(1 + np.cos(0.06 * j) / 2)
+    solver = qschr.build(qschr.LinearODE(decay(100), u0), 1e-4, "optimal")
+    assert_solves(solver, exact(A, u0), qschr.emulate)
+    large = qschr.LinearODE(decay(2**32), OnEach(32, Hadamard()), norm_lower_bound=0.1)
+    report = qschr.report(qschr.build(large, 1e-3, "optimal"), estimate=True)
+    assert report.t_count / report.queries < 5000
+
+
+@pytest.mark.parametrize(
+    ("arguments", "options", "message"),
+    [
+        (["x"], {}, "needs the number of points"),
+        (["y", 4], {}, "y"),
+        (["1/(x - 50.5)", 100], {}, "not finite at x = 50.5"),
+        (["x", 4], {"spacing": 0}, "spacing"),
+        ([[1, 2]], {"spacing": 0.5}, "for an expression"),
+    ],
+)
+def test_a_bad_diagonal(arguments, options, message):
+    with pytest.raises(InputError, match=message):
+        diagonal(*arguments, **options)

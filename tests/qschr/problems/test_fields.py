@@ -336,8 +336,8 @@ def test_formulas_that_are_chosen_at_scale_are_forced_simulated_and_exported(mon
 
 def test_the_fits_of_formulas_are_in_the_budget(monkeypatch):
     monkeypatch.setattr(sampling, "LONGEST_STATE_TABLE", 0)
-    solver = qschr.build(advection_diffusion(16, "exp(x)", 0.0), 0.05, precision=1e-10)
-    expected = np.exp(np.arange(1, 17) / 17)
+    solver = qschr.build(advection_diffusion(4, "exp(x)", 0.0), 0.3, precision=1e-10)
+    expected = np.exp(np.arange(1, 5) / 5)
     error = np.linalg.norm(qschr.simulate(solver).state - expected / np.linalg.norm(expected))
     assert solver.plan.error_bound - solver.plan.budget.formulas < error <= solver.plan.error_bound
     plan = qschr.build(advection_diffusion(300, [1] * 300, 0.1, reaction="sin(5*x)"), 0.01).plan
@@ -409,3 +409,35 @@ def test_the_published_equations_at_scale(name, per_query, in_all):
     )
     assert small.exact and small.t_count <= min(in_all, per_query * small.queries)
     assert large.t_count / large.queries <= 3 * small.t_count / small.queries
+
+
+@pytest.mark.parametrize(
+    ("table", "expected"),
+    [
+        (
+            "Equation = 'advection-diffusion'\nform = 'Conservative'\ndiffusivity = '1 + x^2'\n"
+            "velocity = 'x'\nboundary = { low = { kind = 'robin', rate = 1.5, value = 2 }, "
+            "high = 'No-Flux' }",
+            lambda **box: advection_diffusion(
+                **box,
+                form="conservative",
+                diffusivity="1 + x^2",
+                velocity="x",
+                boundary={"low": ROBIN | {"value": 2}, "high": "no-flux"},
+            ),
+        ),
+        (
+            "equation = 'schrodinger'\nmass = 3\npotential = 'x - 1j*x^2'\nboundary = 'neumann'",
+            lambda **box: schrodinger(**box, mass=3, potential="x - 1j*x^2", boundary="neumann"),
+        ),
+        (
+            "equation = 'damped-wave'\nspeed = '2 + x'\ndamping = 'x^2'\nboundary = 'periodic'",
+            lambda **box: damped_wave(**box, speed="2 + x", damping="x^2", boundary="periodic"),
+        ),
+    ],
+)
+def test_a_file_means_what_python_means(tmp_path, table, expected):
+    path = tmp_path / "p.toml"
+    path.write_text(f"time = 0.1\n[pde]\npoints = 5\norigin = -1\nlength = 2\nu0 = 'e^x'\n{table}")
+    made = expected(points=5, u0="exp(x)", time=0.1, origin=-1, length=2)
+    np.testing.assert_allclose(classical(qschr.load(path)), classical(made), atol=1e-12)

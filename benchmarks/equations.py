@@ -1,0 +1,54 @@
+"""Equations with varying coefficients: an exact report, and an estimate on 2^20 points an axis.
+
+Each job has a process of its own and an empty cache, and its time includes importing the library.
+Run it as `python benchmarks/equations.py`.
+"""
+
+import json
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+EXAMPLES = Path(__file__).parent.parent / "examples"
+NAMES = ("fokker-planck", "black-scholes", "layers", "taylor-green", "absorber")
+
+_CHILD = """
+import json, resource, sys, qschr
+from qschr.problems.ode import remade
+problem, is_large = qschr.load(sys.argv[1]), sys.argv[2] == "large"
+solver = qschr.build(remade(problem, points=2**20) if is_large else problem, profile="optimal")
+report = qschr.report(solver, estimate=is_large, progress=False)
+peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+print(json.dumps([report.t_count, report.queries, report.qubits, peak]))
+"""
+
+
+def _cells(name: str, size: str) -> str:
+    with tempfile.TemporaryDirectory() as cache:
+        start = time.perf_counter()
+        child = subprocess.run(
+            [sys.executable, "-c", _CHILD, str(EXAMPLES / f"{name}.toml"), size],
+            env={**os.environ, "QSCHR_CACHE": cache},
+            stdout=subprocess.PIPE,
+            check=True,
+        )
+    t_count, queries, qubits, peak = json.loads(child.stdout)
+    seconds = time.perf_counter() - start
+    return (
+        f"{t_count / queries:,.0f} | {t_count:.3g} | {qubits} | {seconds:.0f} | {peak / 1024:.0f}"
+    )
+
+
+def main() -> None:
+    print("| Problem | Points an axis | T a query | T in all | Qubits | Seconds | Peak MB |")
+    print("|---|--:|--:|--:|--:|--:|--:|")
+    for name in NAMES:
+        for size, points in (("given", "2¹⁰"), ("large", "2²⁰")):
+            print(f"| {name} | {points} | {_cells(name, size)} |", flush=True)
+
+
+if __name__ == "__main__":
+    main()
