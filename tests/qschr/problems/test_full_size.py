@@ -97,7 +97,7 @@ def test_sampled_columns_of_ham_t_match_the_formula(key):
         if key == "diffusivity":
             expected = mu / h**2 * np.array([below, -below - above, above])
         else:
-            expected = 0.5j / h * np.array([-below, 0, above])
+            expected = 0.5 / h * np.array([-1j * below, mu * (above - below), 1j * above])
         errors = np.array([found.pop(mode * POINTS + j + d, 0) for d in (-1, 0, 1)]) - expected
         scale = (abs(mu) / h**2 if key == "diffusivity" else 0.5 / h) * 1.6
         assert max(map(abs, [errors[0], errors[2], *found.values()])) < 0.03 * scale
