@@ -54,7 +54,6 @@ GROUPS = [
     [("heat8 simulation, empty cache", f"qschr.simulate(qschr.build({_file('heat8')}))")],
     [("driven simulation, empty cache", f"qschr.simulate(qschr.build({_file('driven')}))")],
     _cold_warm_estimate("heat1d", "erf"),
-    _cold_warm_estimate("heat1d", "optimal"),
     [("heat1d, 10 times the time, empty cache", _report(_HEAT.format(1024, 0.1)))],
     [("heat1d, 10 times the unknowns, empty cache", _report(_HEAT.format(10240, 0.01)))],
     _cold_warm_estimate("transport3d", "erf"),
