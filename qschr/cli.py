@@ -2,7 +2,6 @@
 
 import argparse
 import contextlib
-import importlib.metadata
 import json
 import math
 import multiprocessing
@@ -17,6 +16,7 @@ from typing import TYPE_CHECKING
 import qschr
 from qschr.errors import InputError
 from qschr.output import check_writable, write_text
+from qschr.version import VERSION
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -153,7 +153,7 @@ def _parser() -> argparse.ArgumentParser:
         prog="qschr",
         description="Turns du/dt = A(t) u + b(t) into a fault-tolerant quantum circuit.",
     )
-    parser.add_argument("--version", action="version", version=importlib.metadata.version("qschr"))
+    parser.add_argument("--version", action="version", version=VERSION)
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
 
     def command(run: Callable[[argparse.Namespace], None], summary: str) -> argparse.ArgumentParser:

@@ -1,16 +1,18 @@
 import ast
 import re
+import tomllib
 
 import pytest
 
 import bloqs
 import qschr
+from qschr.version import VERSION
 from tests.references import ROOT
 
 # Each part of qschr may import those before it, and none after.
 LAYERS = """
-errors validation progress output expression files circuits export statevector pricing formulas
-operators problems profiles planning solver readout simulation costs sweeps plots page cli
+version errors validation progress output expression files circuits export statevector pricing
+formulas operators problems profiles planning solver readout simulation costs sweeps plots page cli
 __init__ __main__
 """.split()
 
@@ -42,3 +44,7 @@ def test_every_public_name_is_documented_and_in_the_reference(package):
         assert getattr(package, name).__doc__ and re.search(rf"`(qschr\.)?{name}\b", reference), (
             name
         )
+
+
+def test_the_version_is_the_packages():
+    assert tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["version"] == VERSION

@@ -1,6 +1,5 @@
 """The cost of a circuit, as a record that can be saved and opened again."""
 
-import importlib.metadata
 import json
 from collections.abc import Mapping
 from typing import Any
@@ -17,6 +16,7 @@ from qschr.planning.saved import to_choices
 from qschr.readout.circuit import Readout
 from qschr.readout.saved import to_summary
 from qschr.solver import Solver
+from qschr.version import VERSION
 
 FORMAT_VERSION = 2
 COUNTS = (
@@ -178,7 +178,7 @@ def report(bloq: Bloq, *, estimate: bool = False, progress: bool = True) -> Repo
         rotations=counted.rotations,
         exact=counted.exact and not estimate,
         stages=stages,
-        version=importlib.metadata.version("qschr"),
+        version=VERSION,
         plan=plan,
         summary=summary,
     )

@@ -113,7 +113,7 @@ def solution_norm(model: Model, lower_bound: float | None) -> Norm:
         except TooLargeError as error:
             raise TooLargeError(
                 f"The norm of u(T), which sets the amplification, cannot be computed. {error} "
-                "Give norm_lower_bound, a lower bound on the 2-norm of u(T)."
+                "Give norm_lower_bound, a lower bound on the 2-norm of u(T), or its norm to 1%."
             ) from error
     promised = Norm(math.log(lower_bound), "a lower bound given by the user", is_lower_bound=True)
     with contextlib.suppress(TooLargeError):
