@@ -203,7 +203,7 @@ def model_of(problem: LinearODE) -> Model:
 
 
 def remade(problem: LinearODE, **changes: object) -> LinearODE:
-    """The problem with another time or grid. It loses its lower bound on the norm."""
+    """The problem with another time or grid. It loses what was stated of its norm."""
     model_of(problem)
     equation: Any = problem._equation
     if "points" in changes:

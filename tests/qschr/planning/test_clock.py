@@ -46,6 +46,7 @@ def test_a_hamiltonian_in_time_needs_neither_p_nor_amplification():
     assert_solves(solver, exact(lambda t: 1j * (pauli("X") + t * pauli("Z")), [1, 0]))
 
 
+@pytest.mark.release
 def test_driven_down_to_1e_9():
     epsilons = np.array([1e-2, 1e-4, 1e-6, 1e-8])
     solvers = [qschr.build(example("driven"), epsilon) for epsilon in epsilons]
@@ -58,6 +59,7 @@ def test_driven_down_to_1e_9():
 
 
 @pytest.mark.filterwarnings("ignore:With these choices")
+@pytest.mark.release
 def test_the_error_falls_exponentially_with_clock_points():
     solvers = [
         qschr.build(example("driven"), 1e-8, "optimal", clock_bitsize=n) for n in (3, 4, 5, 6)
