@@ -47,6 +47,14 @@ def is_worth_narrowing(narrow_t_count: Any, wide_t_count: Any) -> bool:
     return as_number(narrow_t_count) <= 1.01 * as_number(wide_t_count)
 
 
+def longest_free_table(steps: float) -> float:
+    """The entries of a state's table whose T gates vanish beside this many steps.
+
+    A table takes some hundreds of qubits fewer than a formula. The cap keeps planning quick.
+    """
+    return min(2**14, steps / 16)
+
+
 def step_t_count(query_t_count: Any, ancillas: int, precision: float) -> float:
     """One step of a phase sequence: a query, a reflection and a rotation."""
     return as_number(query_t_count) + T_PER_AND * ancillas + expected_t_count(precision)

@@ -30,7 +30,7 @@ class SymbolicCost:
     Attributes:
         queries: Calls to HAM-T.
         t_count: T gates.
-        qubits: The circuit's width.
+        qubits: The circuit's width, unless u0 is prepared from a formula, which is wider.
         leading_queries: The paper's u_r alpha T log(1/epsilon), with its constant. `queries` adds
             the lower orders, and the steps that repeating a segment wastes.
     """

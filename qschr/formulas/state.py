@@ -5,7 +5,9 @@ import math
 from functools import cached_property
 
 import attrs
+import numpy as np
 from flint import arb
+from numpy.typing import NDArray
 
 from bloqs.core.base import GateBloq
 from bloqs.core.precision import working_precision
@@ -127,3 +129,11 @@ class FormulaState:
         if not self.rough_norm:
             raise InputError(f"{self.field.name} is zero everywhere, so it is not a state.")
         return self._within(min(tolerance, 0.25), self.rough_norm / math.sqrt(self.field.size))
+
+
+def precise_values(field: Field) -> NDArray[np.complex128]:
+    """All of them, in the grid's shape. Cancellation between the terms loses no digits."""
+    field.values()  # It names the place of a pole.
+    with working_precision(balls.BITS):
+        found = balls.values(field, list(map(range, field.shape)))
+        return balls.each(complex, found).astype(complex)

@@ -197,9 +197,9 @@ class Enlarged:
         """The logarithm of the norm of `outputs`, which counts as growth."""
         return math.log(math.hypot(*self.outputs)) if self.outputs else 0.0
 
-    def fitted(self, tolerance: float) -> tuple["Enlarged", float]:
+    def fitted(self, tolerance: float, longest_table: float) -> tuple["Enlarged", float]:
         """With the formulas of v(0) fitted, and a bound on the relative change in it."""
-        found = [vector.fitted(tolerance) if vector else (None, 0.0) for vector in self.vectors]
+        found = [v.fitted(tolerance, longest_table) if v else (None, 0.0) for v in self.vectors]
         amplitudes = tuple(
             amplitude * (new.norm / old.norm if new and old else 1)
             for amplitude, old, (new, _) in zip(self.amplitudes, self.vectors, found, strict=True)

@@ -16,6 +16,7 @@ from qschr.planning.plan import ErrorBudget
 from qschr.planning.rounds import LOOSEST_ERROR, least_amplitude
 from qschr.planning.system import System, autonomous_system
 from qschr.planning.target import Norm, check_range, norm_ratio, rough_ratio, solution_norm
+from qschr.pricing import longest_free_table
 from qschr.problems.classical import tractable_system
 from qschr.problems.model import Model
 
@@ -127,7 +128,8 @@ def make_task(
     room = max(0.0, (relative - error) * ratio - rounding)
     system = system.without_negligible_terms(_DROPPED_SHARE * room)
     share = _FORMULA_SHARE * relative * ratio
-    (system, in_operator), (fitted, in_state) = system.fitted(share), enlarged.fitted(share)
+    fitted, in_state = enlarged.fitted(share, longest_free_table(system.h1_alpha + system.h2_alpha))
+    system, in_operator = system.fitted(share)
     system = attrs.evolve(system, enlarged=fitted)
     formulas = (
         (math.expm1(in_operator) + in_state) * (1 + rounding) * math.exp(system.dropped + share)

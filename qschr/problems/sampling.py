@@ -13,13 +13,11 @@ from numpy.typing import NDArray
 from qualtran import Bloq
 
 from bloqs import Tensor
-from bloqs.core.precision import working_precision
 from bloqs.encodings.base import Encoding
 from bloqs.encodings.spectrum import Range
 from qschr.errors import InputError, TooLargeError
 from qschr.expression import Expression
-from qschr.formulas import balls
-from qschr.formulas.state import FormulaState
+from qschr.formulas.state import FormulaState, precise_values
 from qschr.operators import Operator, diagonal, diagonals, identity
 from qschr.operators.operator import Hermitian
 from qschr.problems.fields import Summand, Values, as_formula, as_spatial
@@ -72,10 +70,7 @@ def vector_of(values: Values) -> Any:
         return values.array
     if math.prod(values.shape) > LONGEST_STATE_TABLE:
         return _formula_factor(values, every) or values.field(every).values()
-    values.field(every).values()  # It names the place of a pole.
-    with working_precision(balls.BITS):
-        found = balls.values(values.field(every), list(map(range, values.shape)))
-        return balls.each(complex, found).astype(complex)
+    return precise_values(values.field(every))
 
 
 def _on_whole_grid(grid: Grid, field: Any, name: str) -> Any:

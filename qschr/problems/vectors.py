@@ -19,7 +19,7 @@ from bloqs.core.rounding import power_below
 from bloqs.initial_state import PrepareProduct, state_bitsize
 from qschr.circuits.compile import as_gates
 from qschr.errors import InputError, TooLargeError
-from qschr.formulas.state import FittedState, FormulaState
+from qschr.formulas.state import FittedState, FormulaState, precise_values
 from qschr.operators.layout import Axes, canonical, positions, total_bits
 from qschr.statevector import audit
 from qschr.statevector.engine import state_vector
@@ -162,11 +162,16 @@ class Vector:
         """The 2-norm."""
         return self.product.norm
 
-    def fitted(self, tolerance: float) -> tuple["Vector", float]:
-        """With its formulas fitted, and a bound, at most `tolerance`, on its relative change."""
+    def fitted(self, tolerance: float, longest_table: float = 0) -> tuple["Vector", float]:
+        """With its formulas fitted, and a bound, at most `tolerance`, on its relative change.
+
+        A formula of up to `longest_table` entries becomes a table.
+        """
         factors, error = list(self.product.factors), 0.0
         for i, factor in enumerate(factors):
-            if isinstance(factor, FormulaFactor) and self.norm:
+            if isinstance(factor, FormulaFactor) and _length(factor) <= longest_table:
+                factors[i] = precise_values(factor.state.field).ravel()
+            elif isinstance(factor, FormulaFactor) and self.norm:
                 factors[i] = found = FormulaFactor(factor.state, power_below(tolerance / 4))
                 error = (1 + error) * (1 + found.fit.error / found.fit.norm) - 1
         return attrs.evolve(self, product=Separable(factors)), error

@@ -441,3 +441,15 @@ def test_a_file_means_what_python_means(tmp_path, table, expected):
     path.write_text(f"time = 0.1\n[pde]\npoints = 5\norigin = -1\nlength = 2\nu0 = 'e^x'\n{table}")
     made = expected(points=5, u0="exp(x)", time=0.1, origin=-1, length=2)
     np.testing.assert_allclose(classical(qschr.load(path)), classical(made), atol=1e-12)
+
+
+def test_a_table_takes_the_place_of_a_formula_beside_a_long_evolution(monkeypatch):
+    monkeypatch.setattr(sampling, "LONGEST_STATE_TABLE", 0)
+    at, (x,) = system([7], ["dirichlet"], 1)
+    for time, has_formula in ((0.01, True), (1, False)):
+        problem = advection_diffusion(7, "exp(2j*x)", time, diffusivity=1, reaction=9)
+        solver = qschr.build(problem, 0.01, "optimal")
+        assert (
+            "PreparePolynomial" in str(qschr.hierarchy(solver, depth=9, estimate=True))
+        ) == has_formula
+    assert_solves(solver, exact(at(0)[0] + 9 * np.eye(7), np.exp(2j * x)), qschr.emulate)
