@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection
-from typing import SupportsComplex
+import numbers
+from collections.abc import Callable, Collection
+from typing import Any, SupportsComplex
 
 import attrs
 import numpy as np
@@ -15,9 +16,28 @@ from qschr.expression import calculus, parser, separation, tree
 __all__ = ["Expression", "constant", "parse"]
 
 
+def _operator(head: str, *, reflected: bool = False) -> Callable[[Expression, Any], Expression]:
+    def method(self: Expression, other: Any) -> Expression:
+        if isinstance(other, numbers.Complex):
+            other = constant(other)
+        if not isinstance(other, Expression):
+            return NotImplemented
+        left, right = (other, self) if reflected else (self, other)
+        return left.apply("+", -right) if head == "-" else left.apply(head, right)
+
+    return method
+
+
 @attrs.frozen(repr=False)
 class Expression:
-    """A function of named variables, made by `parse`. Equal structures compare and hash equal."""
+    """A function of named variables, made by `parse`. Equal structures compare and hash equal.
+
+    Arithmetic takes numbers on either side, and drops terms that are 0 and factors that are 1.
+
+    >>> x = parse("x", "x")
+    >>> print((1 - x) ** 2 / 1 + 0 * x)
+    (1 - x)**2
+    """
 
     root: tree.Node
 
@@ -47,11 +67,14 @@ class Expression:
         shape = np.broadcast_shapes(*(array.shape for array in arrays.values()))
         return np.broadcast_to(tree.evaluate(self.root, arrays), shape).copy()
 
-    def __add__(self, other: Expression) -> Expression:
-        return self.apply("+", other)
+    __add__, __radd__ = _operator("+"), _operator("+", reflected=True)
+    __sub__, __rsub__ = _operator("-"), _operator("-", reflected=True)
+    __mul__, __rmul__ = _operator("*"), _operator("*", reflected=True)
+    __truediv__, __rtruediv__ = _operator("/"), _operator("/", reflected=True)
+    __pow__, __rpow__ = _operator("**"), _operator("**", reflected=True)
 
-    def __mul__(self, other: Expression) -> Expression:
-        return self.apply("*", other)
+    def __neg__(self) -> Expression:
+        return Expression(self.root.args[0]) if self.root.head == "-" else self.apply("-")
 
     def apply(self, function: str, *others: Expression) -> Expression:
         """A function or an operator of this expression, and of any further arguments."""
@@ -62,7 +85,11 @@ class Expression:
         return Expression(calculus.substitute(self.root, {variable: value.root}))
 
     def derivative(self, variable: str) -> Expression:
-        """Away from its jumps."""
+        """Away from its jumps, poles and branch cuts, which `pieces.py` finds.
+
+        Raises:
+            InputError: It has a function whose derivative is not known.
+        """
         return Expression(calculus.derivative(self.root, variable))
 
     def square_root(self) -> Expression:

@@ -24,7 +24,7 @@ def degree(node: Node, variable: str) -> float:
     if not node.args:
         return 1
     degrees = [degree(arg, variable) for arg in node.args]
-    if node.head in ("+", "-", "real", "imag", "conj"):
+    if node.head in ("+", "-", "real", "imag", "conj", "snap"):
         return max(degrees)
     if node.head == "*" or (node.head == "/" and not degrees[1]):
         return sum(degrees)
@@ -38,7 +38,8 @@ def _avoids_negatives(z: acb) -> bool:
     return z.real > 0 or not z.imag.contains(0)
 
 
-def _avoids_cuts(name: str, args: list[acb]) -> bool:
+def avoids_cuts(name: str, args: list[acb]) -> bool:
+    """Whether these arguments keep clear of the function's branch cuts."""
     z = args[0]
     if name == "**":
         return (args[1].imag.is_zero() and args[1].real.is_integer()) or _avoids_negatives(z)
@@ -58,7 +59,7 @@ def continued(node: Node, balls: Balls, variable: str) -> acb:
     if variable not in node.variables or not node.args:
         return enclose(node, balls)
     name, args = str(node.head), [continued(arg, balls, variable) for arg in node.args]
-    if not (all(arg.is_finite() for arg in args) and _avoids_cuts(name, args)):
+    if not (all(arg.is_finite() for arg in args) and avoids_cuts(name, args)):
         return _UNKNOWN
     z = args[0]
     if name in ("real", "imag"):

@@ -1,14 +1,17 @@
 """Building trees from others: arithmetic that folds constants, substitution and derivatives."""
 
+import cmath
+import functools
 from collections.abc import Mapping
 
 from qschr.errors import InputError
 from qschr.expression import parser
+from qschr.expression.functions import STEPS
 from qschr.expression.tree import ONE, Node, chain, evaluate, number
 
 ZERO = number(0.0)
 
-_STEPS = ("heaviside", "sign", "floor", "ceil")
+_ALWAYS_REAL = ("abs", "real", "imag", "heaviside", "floor", "ceil", "min", "max")
 _POLYNOMIAL = ("+", "-", "*", "/", "**", "abs", "min", "max", "real", "imag", "conj")
 
 _DERIVATIVES = {
@@ -27,7 +30,6 @@ _DERIVATIVES = {
     "erfc": "-2/sqrt(pi)*exp(-x^2)",
     "abs": "sign(x)",
     "-": "-1",
-    **dict.fromkeys(_STEPS, "0"),
 }
 
 
@@ -38,6 +40,12 @@ def apply(head: str, *args: Node) -> Node:
     if head in ("+", "*"):
         neutral = ZERO if head == "+" else ONE
         node = chain(head, *([arg for arg in args if arg != neutral] or [neutral]))
+    elif head in ("/", "**") and args[1] == ONE:
+        node = args[0]
+    elif head == "/" and args[0] == ZERO and args[1].variables:
+        node = ZERO
+    elif head == "**" and args[1] == ZERO:
+        node = ONE
     else:
         node = Node(head, args)
     return node if node.variables else number(evaluate(node, {}).item())
@@ -49,6 +57,12 @@ def substitute(node: Node, values: Mapping[str, Node]) -> Node:
         return node
     if not node.args:
         return values[str(node.head)]
+    if node.head in ("snap", "/") and node.variables <= values.keys():
+        # These look into their arguments, which therefore must not be folded first.
+        if not any(values[name].variables for name in node.variables):
+            point = {name: evaluate(values[name], {}) for name in node.variables}
+            if cmath.isfinite(value := evaluate(node, point).item()):
+                return number(value)
     return apply(str(node.head), *(substitute(arg, values) for arg in node.args))
 
 
@@ -66,7 +80,7 @@ def square_root(node: Node) -> Node:
 def is_piecewise_polynomial(node: Node) -> bool:
     """Whether it is a polynomial between its kinks and jumps."""
     head, args = node.head, node.args
-    if not (node.variables and args) or head in _STEPS:
+    if not (node.variables and args) or head in STEPS:
         return True
     if head == "/" and args[1].variables:
         return False
@@ -75,8 +89,47 @@ def is_piecewise_polynomial(node: Node) -> bool:
     return head in _POLYNOMIAL and all(map(is_piecewise_polynomial, args))
 
 
+@functools.lru_cache(maxsize=4096)
+def is_real(node: Node) -> bool:
+    """Whether its form shows it to be real, for real variables."""
+    head, args = node.head, node.args
+    if not node.variables:
+        return not evaluate(node, {}).imag
+    if not args or head in _ALWAYS_REAL:
+        return True
+    if head in ("sqrt", "log", "log2", "log10", "**") and not is_positive(args[0], or_zero=True):
+        return head == "**" and is_real(args[0]) and _is_multiple(args[1], 1)
+    return head not in ("asin", "acos") and all(map(is_real, args))
+
+
+def _is_multiple(node: Node, unit: int) -> bool:
+    return isinstance(node.head, float) and node.head % unit == 0
+
+
+@functools.lru_cache(maxsize=4096)
+def is_positive(node: Node, *, or_zero: bool = False) -> bool:
+    """Whether its form shows that. A ball cannot, if its ends are orders of magnitude apart."""
+    head, args = node.head, node.args
+    if not is_real(node):
+        return False
+    if not node.variables:
+        return bool((value := evaluate(node, {})) > 0 or (or_zero and value == 0))
+    if head in ("exp", "cosh", "sech", "erfc"):
+        return True
+    if or_zero and (head == "abs" or (head == "**" and _is_multiple(args[1], 2))):
+        return True
+    if head == "+":
+        has_positive = or_zero or any(map(is_positive, args))
+        return has_positive and all(is_positive(arg, or_zero=True) for arg in args)
+    factors = args[:1] if head == "**" else args
+    return head in ("*", "/", "**", "sqrt") and all(
+        is_positive(arg, or_zero=or_zero) for arg in factors
+    )
+
+
+@functools.lru_cache(maxsize=1024)
 def derivative(node: Node, variable: str) -> Node:
-    """Away from its jumps."""
+    """In a real variable, away from its jumps, poles and branch cuts."""
     if variable not in node.variables:
         return ZERO
     head, args = str(node.head), node.args
@@ -86,7 +139,15 @@ def derivative(node: Node, variable: str) -> Node:
         rest = args[1] if len(args) == 2 else Node(head, args[1:])
         text = f"(x + y {'+' if head == 'max' else '-'} abs(x - y))*0.5"
         return derivative(substitute(parser.parse(text, "xy"), {"x": args[0], "y": rest}), variable)
+    if head in STEPS:
+        if not is_real(node):
+            raise InputError(f"The derivative of {node} is not known, as it may be complex.")
+        return ZERO
     slopes = [derivative(arg, variable) for arg in args]
+    if head == "snap":
+        return slopes[0]
+    if head == "abs" and not is_real(args[0]):
+        return apply("real", apply("*", apply("conj", apply("sign", args[0])), slopes[0]))
     if head == "+":
         return apply("+", *slopes)
     if head == "*":

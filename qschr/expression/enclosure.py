@@ -10,13 +10,10 @@ from collections.abc import Callable, Mapping
 from flint import acb, arb
 
 from qschr.expression.functions import CONSTANTS
-from qschr.expression.tree import ONE, Node, chain, evaluate, negate, number
+from qschr.expression.tree import Node, switches
 
 Balls = Mapping[str, acb]
 """The range of each variable."""
-
-_ZERO = number(0.0)
-_STEPS = ("heaviside", "sign", "abs", "floor", "ceil", "min", "max")
 
 
 def interval(low: float, high: float) -> acb:
@@ -54,6 +51,18 @@ def _root(x: acb) -> acb:
     return _rising(acb.sqrt)(x) if x.real.lower() >= 0 else x.sqrt()
 
 
+def _heaviside(x: acb, at_zero: acb | None = None) -> acb:
+    if at_zero is None or not x.contains(acb(0)):
+        return _rising(lambda x: (x.sgn() + 1) / 2)(x)
+    return at_zero if x.is_zero() else _between(arb(0).union(arb(1)), at_zero.real)
+
+
+def _real_only(function: Callable[..., acb]) -> Callable[..., acb]:
+    """With no value off the real axis, as in double precision."""
+    unknown = acb(arb.nan(), arb.nan())
+    return lambda *args: function(*args) if all(z.imag.contains(0) for z in args) else unknown
+
+
 _FUNCTIONS: dict[str, Callable[..., acb]] = {
     "+": lambda *args: functools.reduce(operator.add, args),
     "*": lambda *args: functools.reduce(operator.mul, args),
@@ -70,11 +79,12 @@ _FUNCTIONS: dict[str, Callable[..., acb]] = {
     "imag": lambda x: acb(x.imag),
     "conj": acb.conjugate,
     "sign": acb.sgn,
-    "floor": _rising(lambda x: acb(x.real.floor())),
-    "ceil": _rising(lambda x: acb(x.real.ceil())),
-    "heaviside": _rising(lambda x: (x.sgn() + 1) / 2),
-    "min": lambda *args: acb(functools.reduce(arb.min, (arg.real for arg in args))),
-    "max": lambda *args: acb(functools.reduce(arb.max, (arg.real for arg in args))),
+    "snap": lambda x: x,
+    "floor": _real_only(_rising(lambda x: acb(x.real.floor()))),
+    "ceil": _real_only(_rising(lambda x: acb(x.real.ceil()))),
+    "heaviside": _real_only(_heaviside),
+    "min": _real_only(lambda *args: acb(functools.reduce(arb.min, (z.real for z in args)))),
+    "max": _real_only(lambda *args: acb(functools.reduce(arb.max, (z.real for z in args)))),
 }
 
 
@@ -89,44 +99,7 @@ def enclose(node: Node, balls: Balls) -> acb:
         return acb(node.head)
     if not node.args:
         return balls[node.head] if node.variables else acb(CONSTANTS[node.head])
-    return _FUNCTIONS[node.head](*(enclose(arg, balls) for arg in node.args))
-
-
-def _step_branch(name: str, args: list[Node], balls: Balls) -> Node | None:
-    values = [enclose(arg, balls) for arg in args]
-    first = values[0].real
-    if not all(value.imag.is_zero() for value in values):
-        return None if values[0].contains(acb(0)) else Node(name, tuple(args))
-    if name in ("min", "max"):
-        beats = operator.lt if name == "min" else operator.gt
-        for arg, value in zip(args, values, strict=True):
-            others = (v for other, v in zip(args, values, strict=True) if other != arg)
-            if all(beats(value.real, other.real) for other in others):
-                return arg
-        return None
-    if name in ("floor", "ceil"):
-        whole = _FUNCTIONS[name](values[0]).real
-        return number(float(whole)) if whole.is_exact() else None
-    if first > 0:
-        return args[0] if name == "abs" else ONE
-    if first < 0:
-        return {"abs": negate(args[0]), "sign": negate(ONE), "heaviside": _ZERO}[name]
-    return None
-
-
-def branch(node: Node, balls: Balls) -> Node | None:
-    """The formula without steps or kinks that holds throughout, if one can be proved to."""
-    if not node.variables:
-        return number(evaluate(node, {}).item())
-    if not node.args:
-        return node
-    found = [branch(arg, balls) for arg in node.args]
-    if _ZERO in {"*": found, "/": found[:1]}.get(str(node.head), ()):
-        return _ZERO
-    if len(args := [arg for arg in found if arg is not None]) < len(found):
-        return None
-    name = str(node.head)
-    whole = chain(name, *args) if name in ("+", "*") else Node(name, tuple(args))
-    if not whole.variables:
-        return branch(whole, balls)
-    return _step_branch(name, args, balls) if name in _STEPS else whole
+    value = _FUNCTIONS[node.head](*(enclose(arg, balls) for arg in node.args))
+    if value.is_finite() or node.head not in ("*", "/"):
+        return value
+    return acb(0) if any(enclose(s, balls).is_zero() for s in switches(node)) else value

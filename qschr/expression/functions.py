@@ -22,6 +22,18 @@ def _principal(function: Function) -> Function:
     return lambda *args: continued(*(arg + 0 for arg in args))
 
 
+def _cut_outwards(function: Function, along: complex) -> Function:
+    """On the cuts that run outwards from ±`along`, take the sides that sympy and Arb take."""
+
+    def continued(z: np.ndarray) -> np.ndarray:
+        value = _principal(function)(z)
+        if along == 1:
+            return np.where((z.imag == 0) & (z.real > 1), value.conj(), value)
+        return np.where((z.real == 0) & (z.imag < -1), -value.conj(), value)
+
+    return continued
+
+
 def _real_only(function: Function) -> Function:
     """Make `function` NaN off the real axis."""
     return lambda *args: function(*(np.where(arg.imag == 0, arg.real, np.nan) for arg in args))
@@ -45,9 +57,9 @@ FUNCTIONS: dict[str, Function] = {
     "sin": np.sin,
     "cos": np.cos,
     "tan": np.tan,
-    "asin": _principal(np.arcsin),
-    "acos": _principal(np.arccos),
-    "atan": np.arctan,
+    "asin": _cut_outwards(np.arcsin, 1),
+    "acos": _cut_outwards(np.arccos, 1),
+    "atan": _cut_outwards(np.arctan, 1j),
     "sinh": np.sinh,
     "cosh": np.cosh,
     "tanh": np.tanh,
@@ -66,10 +78,13 @@ FUNCTIONS: dict[str, Function] = {
     "erfc": _real_only(np.vectorize(math.erfc, otypes=[float])),
     "floor": _real_only(np.floor),
     "ceil": _real_only(np.ceil),
-    "heaviside": _real_only(lambda x: np.heaviside(x, 0.5)),
+    "heaviside": _real_only(lambda x, at_zero=0.5: np.heaviside(x, at_zero)),
     "min": _real_only(_folded(np.minimum)),
     "max": _real_only(_folded(np.maximum)),
 }
+
+STEPS = ("heaviside", "sign", "floor", "ceil")
+KINKS = ("abs", "min", "max")
 
 VARIADIC = frozenset({"min", "max"})
 

@@ -2,15 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+import functools
+from collections.abc import Iterator, Mapping, Sequence
 
 import attrs
 import numpy as np
 
-from qschr.expression.functions import CONSTANTS, FUNCTIONS, OPERATORS
+from qschr.expression.functions import CONSTANTS, FUNCTIONS, OPERATORS, STEPS
 
 _SUM, _PRODUCT, _SIGN, _POWER, _ATOM = range(5)
 _PRECEDENCE = {"+": _SUM, "*": _PRODUCT, "/": _PRODUCT, "**": _POWER}
+
+ROUNDING = 2.0**-51
+"""What one operation may change, relatively. A grid's coordinate takes three roundings."""
 
 
 @attrs.frozen(cache_hash=True)
@@ -19,6 +23,10 @@ class Node:
 
     A leaf's head is a number, or the name of a constant or variable. The operators "+" and "*"
     take two or more arguments, and "-" takes one.
+
+    Two forms come from sympy alone. A second argument of "heaviside" is its value at zero. "snap"
+    is its argument, made a whole number where only rounding keeps it from being one, so that a
+    point which lies on a jump gets the value at the jump.
     """
 
     head: str | complex
@@ -54,23 +62,76 @@ def chain(operator: str, *operands: Node) -> Node:
     return args[0] if len(args) == 1 else Node(operator, args)
 
 
+def walk(node: Node) -> Iterator[Node]:
+    """It, and every node below it."""
+    yield node
+    for arg in node.args:
+        yield from walk(arg)
+
+
+def _is_made_of_steps(node: Node) -> bool:
+    if node.head == "heaviside" or not node.variables:
+        return True
+    return bool(node.args) and all(map(_is_made_of_steps, node.args))
+
+
+@functools.lru_cache(maxsize=4096)
+def switches(node: Node) -> tuple[Node, ...]:
+    """Its factors that are made of heavisides. Where one is 0 so is it, whatever the others are."""
+    if node.head in ("*", "/", "-"):
+        factors = node.args if node.head == "*" else node.args[:1]
+        return tuple(switch for factor in factors for switch in switches(factor))
+    return (node,) if node.variables and _is_made_of_steps(node) else ()
+
+
 def evaluate(node: Node, values: Mapping[str, np.ndarray]) -> np.ndarray:
     """The value of `node` in double precision, real unless it has an imaginary part."""
     with np.errstate(all="ignore"):
         return _value(node, values)
 
 
-def _value(node: Node, values: Mapping[str, np.ndarray]) -> np.ndarray:
-    if not isinstance(node.head, str):
-        result = np.asarray(node.head)
-    elif node.args:
-        function = OPERATORS.get(node.head) or FUNCTIONS[node.head]
-        result = np.asarray(function(*[_value(arg, values) for arg in node.args]))
-    else:
-        result = values[node.head] if node.variables else np.asarray(CONSTANTS[node.head])
+def with_noise(node: Node, values: Mapping[str, np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
+    """Its value, and to first order the most that rounding can have moved it between jumps."""
+    if not node.args or node.head in STEPS:
+        value = evaluate(node, values)
+        return value, ROUNDING * np.abs(value) * (not node.args)
+    args, noises = zip(*(with_noise(arg, values) for arg in node.args), strict=True)
+    with np.errstate(all="ignore"):
+        if node.head == "snap":
+            whole = np.round(args[0].real)
+            return np.where(np.abs(args[0] - whole) <= noises[0], whole, args[0]), noises[0]
+        value = _applied(node, args, values)
+        noise = ROUNDING * np.abs(value)
+        for i, own in enumerate(noises):
+            moved = _applied(node, [*args[:i], args[i] + own, *args[i + 1 :]], values)
+            noise = noise + np.nan_to_num(np.abs(moved - value), posinf=0)
+    return value, noise
+
+
+def _plain(result: np.ndarray) -> np.ndarray:
     if result.dtype.kind == "c" and result.imag.any():
         return result.astype(complex, copy=False)
     return result.real.astype(float, copy=False)
+
+
+def _applied(
+    node: Node, args: Sequence[np.ndarray], values: Mapping[str, np.ndarray]
+) -> np.ndarray:
+    result = np.asarray((OPERATORS.get(str(node.head)) or FUNCTIONS[str(node.head)])(*args))
+    if node.head in ("*", "/") and switches(node) and not np.isfinite(result).all():
+        for switch in switches(node):
+            result = np.where(_value(switch, values) == 0, 0, result)
+    return _plain(result)
+
+
+def _value(node: Node, values: Mapping[str, np.ndarray]) -> np.ndarray:
+    if not isinstance(node.head, str):
+        return _plain(np.asarray(node.head))
+    if node.head == "snap":
+        return with_noise(node, values)[0]
+    if node.args:
+        return _applied(node, [_value(arg, values) for arg in node.args], values)
+    return _plain(values[node.head] if node.variables else np.asarray(CONSTANTS[node.head]))
 
 
 def _text(node: Node, context: int) -> str:

@@ -18,6 +18,7 @@ from numpy.typing import ArrayLike, NDArray
 from qschr.expression import tree
 from qschr.expression.analytic import degree
 from qschr.expression.enclosure import Balls, enclose, operation
+from qschr.expression.functions import KINKS, STEPS
 from qschr.expression.tree import Node
 from qschr.formulas.field import Field, Term
 
@@ -26,9 +27,9 @@ BITS = 320
 Ends: TypeAlias = Mapping[str, tuple[arb, arb]]
 """The first and the last value of each variable."""
 
-_JUMPS = ("heaviside", "sign", "floor", "ceil")
 _ZERO = tree.number(0.0)
 _FEW_ULPS = 2.0**-50
+"""How far a coordinate in double precision may be from the exact one, relatively."""
 
 
 def ball(value: Fraction) -> arb:
@@ -48,7 +49,7 @@ def each(function: Any, *arrays: Any) -> NDArray:
 
 def on_arrays(node: Node, points: Mapping[str, NDArray], doubles: Mapping[str, NDArray]) -> NDArray:
     """The values at arrays of balls. If the same points are given as doubles, jumps use those."""
-    if node.head in _JUMPS and doubles:
+    if node.head in STEPS and doubles:
         if np.isrealobj(sides := tree.evaluate(node, doubles)):
             return each(acb, sides)
     if not node.variables:
@@ -57,8 +58,14 @@ def on_arrays(node: Node, points: Mapping[str, NDArray], doubles: Mapping[str, N
         return points[str(node.head)]
     args = [on_arrays(arg, points, doubles) for arg in node.args]
     if node.head in ("+", "*"):
-        return np.asarray(functools.reduce(np.add if node.head == "+" else np.multiply, args))
-    return each(operation(str(node.head)), *args)
+        found = np.asarray(functools.reduce(np.add if node.head == "+" else np.multiply, args))
+    else:
+        found = each(operation(str(node.head)), *args)
+    if node.head in ("*", "/") and tree.switches(node):
+        for switch in () if each(acb.is_finite, found).all() else tree.switches(node):
+            is_off = each(acb.is_zero, on_arrays(switch, points, doubles)).astype(bool)
+            found = np.where(is_off, np.array(acb(0), object), found)
+    return found
 
 
 def _doubles(field: Field, term: Term, indices: Sequence[ArrayLike]) -> dict[str, NDArray]:
@@ -123,19 +130,33 @@ def _without_kink(node: Node, ends: Ends) -> Node:
 
 
 def _without_jump(node: Node, ends: Ends) -> Node:
-    """The constant that it is, a few ulps beyond the box as well."""
+    """The constant that it is, also where rounding moves the box or the step's argument."""
+    argument, *others = node.args
+    if not node.variables:
+        return tree.number(tree.evaluate(node, {}).item())
     wider = {}
     for name, (low, high) in ends.items():
         margin = low.abs_upper().max(high.abs_upper()) * _FEW_ULPS
         wider[name] = (low - margin, high + margin)
-    first, *rest = map(operation(str(node.head)), _extremes(node.args[0], wider))
-    is_settled = first.is_exact() and all(first == other for other in rest)
-    return tree.number(complex(first)) if is_settled else node
+    extremes, fixed = _extremes(argument, wider), [enclose(other, {}) for other in others]
+
+    def settled(noise: float) -> acb | None:
+        step = operation(str(node.head))
+        first, *rest = (step(value + arb(0, noise), *fixed) for value in extremes)
+        return first if first.is_exact() and all(first == other for other in rest) else None
+
+    if settled(0.0) is None:
+        return node
+    corners = np.ix_(*([float(low), float(high)] for low, high in ends.values()))
+    noise = np.nan_to_num(tree.with_noise(argument, dict(zip(ends, corners, strict=True)))[1]).max()
+    # Plain rounding is a quarter of that figure, and a snap reaches as far again as all of it.
+    side = settled(float(noise) * (2 if argument.head == "snap" else 0.25))
+    return node if side is None else tree.number(complex(side))
 
 
 def _resolved(node: Node, ends: Ends, pinned: Mapping[str, NDArray]) -> Node:
     """Without the jumps and kinks that the box avoids. `pinned` variables have a single value."""
-    if node.head in _JUMPS and node.variables <= pinned.keys():
+    if node.head in STEPS and node.variables <= pinned.keys():
         side = tree.evaluate(node, pinned)
         if np.isrealobj(side) and np.isfinite(side):
             return tree.number(side.item())
@@ -145,9 +166,9 @@ def _resolved(node: Node, ends: Ends, pinned: Mapping[str, NDArray]) -> Node:
     if _ZERO in {"*": args, "/": args[:1]}.get(str(node.head), ()):
         return _ZERO
     node = node if args == node.args else Node(node.head, args)
-    if node.head in ("abs", "min", "max"):
+    if node.head in KINKS:
         return _without_kink(node, ends)
-    return _without_jump(node, ends) if node.head in _JUMPS else node
+    return _without_jump(node, ends) if node.head in STEPS else node
 
 
 class Patch:

@@ -8,13 +8,13 @@ from flint import acb, arb
 
 from bloqs.core.precision import working_precision
 from qschr.expression.enclosure import enclose
-from qschr.expression.tree import Node
+from qschr.expression.pieces import POLE_GROWTH
+from qschr.expression.tree import Node, walk
 from qschr.formulas.balls import BITS, Ends, ball, hull, size_above
 from qschr.formulas.field import Field
 
 _DEPTH = 80
 _MOST_CELLS = 3000
-_GROWTH = 1.25
 
 
 def _size_near(formula: Node, cell: Ends, distance: float) -> float:
@@ -35,6 +35,7 @@ def _plainest(low: arb, high: arb) -> float:
 def _pole(formula: Node, box: Ends) -> Ends | None:
     """A tiny cell on which no bound is found, and towards which the formula grows."""
     names = [name for name in box if name in formula.variables]
+    steps = [node for node in walk(formula) if node.head == "heaviside"]
     pending = [(box, 0)]
     for _ in range(_MOST_CELLS):
         if not pending:
@@ -50,8 +51,10 @@ def _pole(formula: Node, box: Ends) -> Ends | None:
                 ({**cell, name: half}, depth + 1) for half in ((middle, high), (low, middle))
             ]
             continue
+        if any(len(step.args) == 2 and not enclose(step, hull(cell)).is_exact() for step in steps):
+            continue  # A branch of a Piecewise ends here, and no point need be taken from its end.
         near, far = (_size_near(formula, cell, distance) for distance in (2.0, 2.0**40))
-        if near > _GROWTH * far or not math.isfinite(near):
+        if near > POLE_GROWTH * far or not math.isfinite(near):
             return cell
     return None
 

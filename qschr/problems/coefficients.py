@@ -13,11 +13,27 @@ import sympy
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
-from qschr.errors import InputError
+from qschr.errors import InputError, TooLargeError
 from qschr.expression import Expression, parse
-from qschr.expression.pieces import Piece, largest_size, point_above, smooth_pieces
-from qschr.problems.functions import from_sympy
-from qschr.problems.jumps import MAX_PIECES, Gap, Span, merged, sampled_jumps, spans_between
+from qschr.expression.pieces import (
+    Piece,
+    has_bounded_slope,
+    has_kinks,
+    largest_size,
+    point_above,
+    pole,
+    smooth_pieces,
+)
+from qschr.problems.functions import from_sympy, steps_of
+from qschr.problems.jumps import (
+    MAX_PIECES,
+    Gap,
+    Span,
+    merged,
+    sampled_jumps,
+    spans_between,
+    too_many_jumps,
+)
 
 N_STRETCHES = 64
 """The classical solver chooses its longest step anew on each of this many stretches of the time."""
@@ -25,11 +41,18 @@ N_STRETCHES = 64
 _SAMPLES_PER_STRETCH = 256
 _SAMPLES = N_STRETCHES * _SAMPLES_PER_STRETCH + 1
 _POLE = 1e6
+"""A peak between the samples that is this much higher than all of them is refused as a pole."""
+
 _MOST_PEAKS = 8
+_MOST_KINKS = 256
+"""With more pieces than this the time is cut at jumps alone, and kinks are left to the clock."""
+
+_FLAT = 2.0**-50
+"""Samples that agree to their last bits are a constant, which is then listed as an assumption."""
 
 
 def _is_flat(values: NDArray) -> bool:
-    return bool(np.abs(values - values[0]).max() <= 2.0**-50 * abs(values[0]))
+    return bool(np.abs(values - values[0]).max() <= _FLAT * abs(values[0]))
 
 
 def _pairs(terms: Iterable[tuple[object, object]]) -> tuple[tuple[object, object], ...]:
@@ -126,9 +149,39 @@ class Coefficient:
     @functools.cached_property
     def _formulas(self) -> list[Piece] | None:
         """An expression's pieces, which are found without sampling."""
-        if not isinstance(self.source, Expression):
+        if not (isinstance(self.source, Expression) and self.time):
             return None
-        return smooth_pieces(self.source, 0.0, self.time, MAX_PIECES)
+        found = None
+        if has_kinks(self.source):
+            found = smooth_pieces(self.source, 0.0, self.time, _MOST_KINKS)
+        found = found or smooth_pieces(self.source, 0.0, self.time, MAX_PIECES, keep_kinks=True)
+        if found is None:
+            self(np.linspace(0, 1, _SAMPLES))  # Having no value would be the plainer fault.
+            raise TooLargeError(
+                f"The search for the jumps of the coefficient {self.name} gave up. Either they cut "
+                f"the time into more than {MAX_PIECES:,} pieces, which is the limit, or the "
+                "argument of a step, a pole or a branch cut stays too near its jump to tell the "
+                "side. Solve for a shorter time, or write it with fewer and simpler steps."
+            )
+        self(np.array([0.0, 1.0]))  # It must have a value at both ends.
+        if (time := pole(self.source, found, 0.0, self.time)) is not None:
+            raise self._not_finite(time)
+        return found
+
+    @functools.cached_property
+    def is_differentiable(self) -> bool:
+        """Whether it is proved to be the integral of `source.derivative("t")`, which is bounded.
+
+        So it may have kinks, but no jump. It is False wherever that is not known.
+        """
+        if not (isinstance(self.source, Expression) and self._formulas):
+            return False
+        try:
+            slope = Coefficient(self.source.derivative("t"), self.name, self.time)
+            is_proved = has_bounded_slope(self.source, self._formulas, 0.0, self.time)
+            return is_proved and bool(np.isfinite(slope.values).all())
+        except InputError:
+            return False
 
     @functools.cached_property
     def gaps(self) -> list[Gap]:
@@ -136,7 +189,15 @@ class Coefficient:
         if self.span or not self.time:
             return []
         if self._formulas is None:
-            return sampled_jumps(self, self.samples)
+            steps = steps_of(self.source) if isinstance(self.source, sympy.Expr) else []
+            known = [gap for f in steps for gap in Coefficient(f, self.name, self.time).gaps]
+            if not known:
+                return sampled_jumps(self, self.samples, self.name)
+            for span in spans_between(known):
+                piece, length = attrs.evolve(self, span=span), span.end - span.start
+                found = sampled_jumps(piece, piece.samples, self.name)
+                known += [(span.start + a * length, span.start + b * length) for a, b in found]
+            return known
         edges = [0.0, *(edge / self.time for piece in self._formulas for edge in piece[:2]), 1.0]
         gaps = [gap for gap in zip(edges[::2], edges[1::2], strict=True) if gap[0] < gap[1]]
         for _ in range(_MOST_PEAKS):
@@ -240,7 +301,10 @@ class Coefficient:
 
 def common_spans(coefficients: Iterable[Coefficient]) -> list[Span]:
     """The pieces of time in which none of them jumps."""
-    return spans_between(itertools.chain.from_iterable(f.gaps for f in coefficients))
+    spans = spans_between(itertools.chain.from_iterable(f.gaps for f in coefficients))
+    if len(spans) > MAX_PIECES:
+        raise too_many_jumps("Between them, the jumps of the coefficients cut")
+    return spans
 
 
 @functools.lru_cache(maxsize=256)
@@ -279,9 +343,7 @@ def _in_time(function: sympy.Expr, owner: str) -> Expression | sympy.Expr:
         )
     if names[0].lower() not in ("t", "time"):
         warnings.warn(f"The symbol {names[0]} in {owner} is taken to be the time.", stacklevel=2)
+    function = function.xreplace(dict.fromkeys(function.free_symbols, sympy.Symbol("t")))
     with contextlib.suppress(InputError):
-        renamed = function.xreplace(dict.fromkeys(function.free_symbols, sympy.Symbol("t")))
-        # A branch may have no value outside its own piece, where zero times it would be NaN.
-        if not any(piece.has(sympy.Pow, sympy.log) for piece in renamed.atoms(sympy.Piecewise)):
-            return from_sympy(renamed, "t")
+        return from_sympy(function, "t")
     return function

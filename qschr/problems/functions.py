@@ -1,17 +1,22 @@
 """Users' functions: which variables a callable names, and sympy expressions as our own."""
 
+import contextlib
 import functools
 import inspect
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 import sympy
 from sympy.logic.boolalg import Boolean
 
 from qschr.errors import InputError
-from qschr.expression import Expression, parse
+from qschr.expression import Expression, constant, parse
+from qschr.expression.functions import FUNCTIONS
 
 _VARIABLES = frozenset("xyzt")
+_DIGITS = 17
+"""As many as tell any two doubles apart. sympy prints 15."""
 
 
 def parameter_names(function: Callable[..., object]) -> tuple[str, ...]:
@@ -56,36 +61,118 @@ def by_name(function: Callable[..., object], axes: str, name: str) -> Callable[.
     return lambda *points: function(*(points[axes.index(axis)] for axis in meant))
 
 
-def _indicator(condition: Boolean) -> sympy.Expr:
-    if isinstance(condition, sympy.And):
-        return sympy.Mul(*map(_indicator, condition.args))
-    if isinstance(condition, sympy.Or):
-        return 1 - sympy.Mul(*(1 - _indicator(part) for part in condition.args))
-    if hasattr(condition, "gts"):
-        return sympy.Heaviside(condition.gts - condition.lts)
-    if condition == sympy.true:
-        return sympy.S.One
-    raise InputError(f"the condition {condition} is no inequality.")
+def _step(argument: Expression, at_zero: complex) -> Expression:
+    return argument.apply("snap").apply("heaviside", constant(at_zero))
 
 
-def _by_steps(*branches: tuple[sympy.Expr, Boolean]) -> sympy.Expr:
-    total, rest = sympy.S.Zero, sympy.S.One
-    for value, condition in branches:
-        total += rest * _indicator(condition) * value
-        rest *= 1 - _indicator(condition)
-    if branches[-1][1] != sympy.true:
-        raise InputError("the last condition of a Piecewise must be True.")
-    return total
+def _whole(name: str) -> Callable[[Expression], Expression]:
+    return lambda z: z.apply("snap").apply(name)
+
+
+def _phase(z: Expression) -> Expression:
+    return z.apply("log").apply("imag")
+
+
+def _remainder(a: Expression, b: Expression) -> Expression:
+    return b * ((a / b).apply("snap") - _whole("floor")(a / b))
+
+
+def _sinc(z: Expression) -> Expression:
+    size = z.apply("abs")
+    return _step(size, 0) * z.apply("sin") / z + _step(-size, 1)
+
+
+_REWRITTEN: dict[type, Callable[..., Expression]] = {
+    sympy.Heaviside: lambda z, at_zero: _step(z, at_zero.evaluate().item()),
+    sympy.sign: _whole("sign"),
+    sympy.floor: _whole("floor"),
+    sympy.ceiling: _whole("ceil"),
+    sympy.Mod: _remainder,
+    sympy.frac: lambda z: _remainder(z, constant(1)),
+    sympy.re: lambda z: z.apply("real"),
+    sympy.im: lambda z: z.apply("imag"),
+    sympy.conjugate: lambda z: z.apply("conj"),
+    sympy.arg: _phase,
+    sympy.atan2: lambda y, x: _phase(x + 1j * y),
+    sympy.sinc: _sinc,
+}
+"""The functions whose text our parser does not know, or would read with another value at a jump."""
+
+
+def _indicators(condition: Boolean, variables: str) -> tuple[Expression, Expression]:
+    """1 where it holds and 1 where it does not, each 0 elsewhere. Neither has a difference."""
+    if condition in (sympy.true, sympy.false):
+        return constant(bool(condition)), constant(not condition)
+    if isinstance(condition, sympy.And | sympy.Or):
+        order = 1 if isinstance(condition, sympy.And) else -1
+        every, some_not = constant(1), constant(0)
+        for part in condition.args:
+            holds, fails = _indicators(part, variables)[::order]
+            every, some_not = every * holds, some_not + every * fails
+        return (every, some_not) if order == 1 else (some_not, every)
+    if isinstance(condition, sympy.Rel):
+        left, right = (
+            constant(side) if side.is_infinite else from_sympy(side, variables)
+            for side in condition.args
+        )
+        if isinstance(condition, sympy.Eq | sympy.Ne):
+            distance = (left - right).apply("abs")
+            equal, unequal = _step(-distance, 1), _step(distance, 0)
+            return (equal, unequal) if isinstance(condition, sympy.Eq) else (unequal, equal)
+        gap = left - right if ">" in condition.rel_op else right - left
+        if any(side.is_infinite for side in condition.args):
+            gap = constant(-1 if condition.lts == sympy.oo or condition.gts == -sympy.oo else 1)
+        at_zero = "=" in condition.rel_op
+        return _step(gap, at_zero), _step(-gap, not at_zero)
+    if isinstance(condition, sympy.Contains) and hasattr(condition.args[1], "as_relational"):
+        return _indicators(condition.args[1].as_relational(condition.args[0]), variables)
+    if isinstance(condition, Boolean) and (plain := condition.to_nnf()) != condition:
+        return _indicators(plain, variables)
+    raise InputError(f"The condition {condition} is no comparison. Write it with <, <= or Eq.")
+
+
+def _rewritten(function: sympy.Expr, variables: str) -> Expression:
+    if not isinstance(function, sympy.Piecewise):
+        return _REWRITTEN[type(function)](*(from_sympy(a, variables) for a in function.args))
+    total, rest = constant(0), constant(1)
+    for value, condition in function.args:
+        holds, fails = _indicators(condition, variables)
+        total, rest = total + rest * holds * from_sympy(value, variables), rest * fails
+    return total + rest * constant(np.nan) if rest != constant(0) else total
 
 
 def from_sympy(function: sympy.Expr, variables: str) -> Expression:
-    """The same formula, if our expressions can say it."""
-    function = function.replace(sympy.Piecewise, _by_steps)
-    function = function.replace(sympy.Heaviside, lambda x, *_: sympy.Heaviside(x))
-    digits = {number: sympy.Float(number, 17) for number in function.atoms(sympy.Float)}
-    if others := sorted({str(s) for s in function.free_symbols if str(s).lower() not in variables}):
+    """The same formula, with the same values at its jumps, if our expressions can say it."""
+    names = {str(symbol) for symbol in function.free_symbols}
+    others = {name for name in names if name.lower() not in set(variables)}
+    others |= {name for name in names if name != name.lower() and name.lower() in names}
+    if others:
         raise InputError(
-            f"{function} has the free symbol {', '.join(others)}, where only "
+            f"{function} has the free symbol {', '.join(sorted(others))}, where only "
             f"{', '.join(variables)} may vary. Put a number in its place."
         )
-    return parse(str(function.xreplace(digits)), variables)
+    special = sorted(function.atoms(sympy.Piecewise, *_REWRITTEN), key=sympy.default_sort_key)
+    stand_ins: dict[Any, Any] = {f: sympy.Symbol(f"_{k}") for k, f in enumerate(special)}
+    digits = {number: sympy.Float(number, _DIGITS) for number in function.atoms(sympy.Float)}
+    plain = function.xreplace(digits | stand_ins)
+    called = {type(call).__name__ for call in plain.atoms(sympy.Function)}
+    if unknown := sorted(name for name in called if name.lower() not in FUNCTIONS):
+        raise InputError(
+            f"{function} uses {', '.join(unknown)}, which an expression cannot. Give it as a "
+            "Python function, for example by sympy.lambdify."
+        )
+    used = {str(symbol): f for f, symbol in stand_ins.items() if symbol in plain.free_symbols}
+    result = parse(str(plain), [*variables, *used])
+    for name, part in used.items():
+        result = result.replace(name, _rewritten(part, variables))
+    return result
+
+
+def steps_of(function: sympy.Expr) -> list[Expression]:
+    """The steps in a function of t that our expressions cannot say as a whole."""
+    found = []
+    for part in function.atoms(sympy.Rel, *_REWRITTEN):
+        with contextlib.suppress(InputError):
+            is_condition = isinstance(part, sympy.Rel)
+            found.append(_indicators(part, "t")[0] if is_condition else from_sympy(part, "t"))
+    return sorted(found, key=str)

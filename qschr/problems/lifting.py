@@ -10,7 +10,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from qschr.errors import InputError
 from qschr.expression import Expression, constant, parse
 from qschr.problems.coefficients import Coefficient, as_coefficient
 from qschr.problems.fields import (
@@ -83,16 +82,9 @@ def _slope(function: Any, time: float) -> Any:
     """f', or None if f jumps or has no formula."""
     if not isinstance(function, Coefficient):
         return 0
-    if not isinstance(function.source, Expression):
+    if not (isinstance(function.source, Expression) and function.is_differentiable):
         return None
-    inner = np.array([edge for gap in function.gaps if 0 < gap[0] and gap[1] < 1 for edge in gap])
-    changes = np.diff(function(inner).reshape(-1, 2)) if len(inner) else np.zeros(1)
-    if np.abs(changes).max() > 1e-12 * np.abs(function.values).max():
-        return None
-    try:
-        return as_coefficient(function.source.derivative("t"), "a boundary value's slope", time)
-    except InputError:
-        return None
+    return as_coefficient(function.source.derivative("t"), "a boundary value's slope", time)
 
 
 def lifts(grid: Grid, time: float) -> list[Lift]:

@@ -184,3 +184,16 @@ def test_the_square_root_is_that_of_the_size(text, function):
     np.testing.assert_allclose(
         parse(text, "x").square_root().evaluate(x=x), np.sqrt(np.abs(function(x)))
     )
+
+
+def test_arithmetic_takes_numbers_on_either_side_and_folds():
+    x, points = parse("x", "x"), np.array([0.3, 1.7])
+
+    def formula(x):
+        return (2 - x) ** 3 / (1j + x) - np.float64(3) * 2**x + 1 / -x - (x - 4) * x**x / 5
+
+    np.testing.assert_allclose(formula(x).evaluate(x=points), formula(points))
+    assert [x + 0, 0 + x, x - 0, 1 * x, x / 1, x**1, 0 - (0 - x)] == [x] * 7
+    assert [0 * x, 0 / x, x**0 - 1] == [parse("0")] * 3
+    with pytest.raises(TypeError):
+        x + "1"
