@@ -1,5 +1,6 @@
 """Opening a saved report, and building its circuit again."""
 
+import contextlib
 import json
 import os
 from collections.abc import Mapping
@@ -10,6 +11,7 @@ from bloqs.core.tally import StageCost
 from qschr.costs.report import COUNTS, FORMAT_VERSION, RENAMED_STAGES, Report
 from qschr.errors import InputError
 from qschr.files.source import MIB, located, read_text
+from qschr.operators.spectrum import without_search
 from qschr.planning.saved import from_choices
 from qschr.problems.ode import LinearODE, model_of
 from qschr.readout.circuit import Readout
@@ -98,12 +100,19 @@ def rebuild(problem: LinearODE, saved: Saved, quantity: Quantity | None = None) 
             "The report holds no choices: it has format 1, or is not a solver's. Use qschr.build, "
             "with the report's epsilon and profile."
         )
-    try:
+
+    def circuit() -> Solver | Readout:
         if "quantity" in summary:
             return from_summary(problem, summary, quantity)
-        plan, system, circuit = from_choices(model, problem.norm_lower_bound, choices)
+        plan, system, bloq = from_choices(model, problem.norm_lower_bound, choices)
+        return Solver(bloq, plan, problem, system)
+
+    try:
+        with contextlib.suppress(InputError):
+            return circuit()
+        with without_search():
+            return circuit()
     except InputError:
         raise
     except _MALFORMED as error:
         raise InputError(f"The report's choices are incomplete or damaged, at {error}.") from None
-    return Solver(circuit, plan, problem, system)

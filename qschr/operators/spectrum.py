@@ -1,5 +1,10 @@
 """Splitting an operator by axes, and tightening the bound on its growth."""
 
+import contextlib
+import contextvars
+import functools
+import math
+from collections.abc import Iterator
 from fractions import Fraction
 
 import numpy as np
@@ -8,11 +13,20 @@ from scipy.sparse.linalg import splu
 
 from bloqs import Diagonal, Hop, Tensor
 from bloqs.core.base import tally
+from bloqs.encodings.spectrum import Range
+from bloqs.encodings.sums import pauli_letters
 from qschr.errors import TooLargeError
-from qschr.operators.layout import axis_bits
-from qschr.operators.operator import Hermitian, Operator
+from qschr.operators.banded import top_between
+from qschr.operators.layout import Axes, axis_bits
+from qschr.operators.operator import Hermitian, Operator, matrix_of
+from qschr.operators.symbol import top_by_symbol
 
 _NOTICEABLE_GROWTH = 0.02
+_FAR = 1  # A bound that costs less than a factor of e is not worth seconds of search.
+_MATRIX_ROUNDING = Fraction(1, 2**44)  # Of forming H1 and of its eigenvalues, relative to its norm.
+_MOST_ROWS = 2**18
+_MOST_ENTRIES = 2**24
+_SEARCHES = contextvars.ContextVar("searches", default=True)
 
 
 def by_axis(operator: Operator) -> list[Operator] | None:
@@ -69,34 +83,103 @@ def _is_above(level: float, h: sp.csr_array) -> bool:
     return bool(np.array_equal(lu.perm_r, lu.perm_c) and np.all(lu.U.diagonal().real > 0))
 
 
-def _tight_top(operator: Operator) -> Fraction:
+def _entries_per_row(part: Hermitian) -> float:
+    """About the most that its matrix has. Pauli strings that flip the same qubits share theirs."""
+    flips, others = set(), 0.0
+    for term in part.terms:
+        if (letters := pauli_letters(term)) is None:
+            others += math.prod(matrix_of(f).nnz / 2**f.system_bitsize for _, f in term.factors)
+        else:
+            flips.add(tuple(q for q, letter in letters if letter != "Z"))
+    return len(flips) + others
+
+
+def _formed(operator: Operator, most_rows: float) -> sp.csr_array | None:
+    """H1, if it has a matrix that is affordable."""
+    terms = operator.h1.terms
+    atoms = (atom for term in terms for _, atom in term.factors)
+    if operator.size > most_rows or any(tally(atom, exact=False).oracles for atom in atoms):
+        return None
+    with contextlib.suppress(TooLargeError):
+        if operator.size <= 2**12 or operator.size * _entries_per_row(operator.h1) <= _MOST_ENTRIES:
+            return operator.hermitian_part.matrix()
+    return None
+
+
+def _slack(operator: Operator) -> Fraction:
+    return _MATRIX_ROUNDING * operator.h1.bounds.radius + Fraction(operator.rounding)
+
+
+def _quick_top(operator: Operator) -> Range:
+    """Holds the top eigenvalue. It is one point if the terms or a cheap matrix give that."""
     low, high = operator.h1.bounds
     atoms = [atom for term in operator.h1.terms for _, atom in term.factors]
     if not atoms or (len(atoms) == 1 and isinstance(atoms[0], Hop | Diagonal)):
-        return high  # It is tight already.
-    if operator.size > 2**16 or any(tally(atom, exact=False).oracles for atom in atoms):
-        return high
-    try:
-        h = operator.hermitian_part.matrix()
-    except TooLargeError:
-        return high
-    slack = Fraction(2.0**-44) * operator.h1.bounds.radius + Fraction(operator.rounding)
+        return Range.of(high)
+    if (h := _formed(operator, 2**16)) is None or not is_cheap_to_factor(h):
+        return Range(low, high)
+    slack = _slack(operator)
     if operator.size <= 256:
-        return min(high, Fraction(np.linalg.eigvalsh(h.toarray())[-1]) + slack)
-    if not is_cheap_to_factor(h) or not _is_above(float(high) - _NOTICEABLE_GROWTH, h):
-        return high
+        return Range.of(min(high, Fraction(np.linalg.eigvalsh(h.toarray())[-1]) + slack))
+    if not _is_above(float(high) - _NOTICEABLE_GROWTH, h):
+        return Range.of(high)
     top, bottom = float(high), float(low)
     while top - bottom > max(_NOTICEABLE_GROWTH, float(slack)):
         middle = (top + bottom) / 2
         top, bottom = (middle, bottom) if _is_above(middle, h) else (top, middle)
-    return min(high, Fraction(top) + slack)
+    return Range.of(min(high, Fraction(top) + slack))
+
+
+@functools.lru_cache(maxsize=16)
+def _searched_top(
+    axes: Axes, terms: tuple[tuple[Tensor, Fraction], ...], known: Range, effort: float
+) -> Range:
+    """Narrows what is `known` of the top eigenvalue, by the symbol and then by the matrix."""
+    if known.high - known.low <= _FAR:
+        return known
+    operator = Operator(axes, Hermitian.of(terms), Hermitian.of([]))
+    high = min(known.high, top_by_symbol(operator.h1.terms, effort))
+    if (h := _formed(operator, effort * _MOST_ROWS)) is None:
+        return Range(known.low, high)
+    gain = _NOTICEABLE_GROWTH if high < known.high - _FAR else _FAR
+    seen, proved = map(Fraction, top_between(h, float(high), gain, effort))
+    return Range(seen, min(high, proved + _slack(operator)))
+
+
+@contextlib.contextmanager
+def without_search() -> Iterator[None]:
+    """Keeps the quick bounds, on which the circuits of release 0.1.0 rest."""
+    token = _SEARCHES.set(False)
+    try:
+        yield
+    finally:
+        _SEARCHES.reset(token)
+
+
+def top_range(operator: Operator, effort: float = 1.0) -> Range:
+    """Holds the top eigenvalue of H1, for an operator that has been multiplied by the time.
+
+    Adding up the terms' bounds can overstate it, and the cost is exponential in it. So it is
+    computed to within 0.02 where a matrix is cheap, axis by axis if need be. Otherwise a better
+    bound is searched for, with this share of the usual effort. Only the upper end is proved.
+    """
+    lines, bounds = by_axis(operator) or [operator], operator.h1.bounds
+    tops = [_quick_top(line) for line in lines]
+    quick = bounds.within(functools.reduce(Range.plus, tops))
+    # An equation or a product that knows of a better bound than its terms give has a close one.
+    is_known = (
+        quick.high <= _FAR and bounds.high < Hermitian.of(operator.h1.terms.items()).bounds.high
+    )
+    if is_known or not _SEARCHES.get():
+        return quick
+    searched = (
+        _searched_top(line.axes, tuple(line.h1.terms.items()), top, effort)
+        for line, top in zip(lines, tops, strict=True)
+    )
+    low, high = functools.reduce(Range.plus, searched)
+    return Range(max(low, quick.low), high if high < quick.high - _FAR else quick.high)
 
 
 def top_of_h1(operator: Operator) -> Fraction:
-    """A bound on the top eigenvalue of H1, for an operator that has been multiplied by the time.
-
-    Adding up the terms' bounds can overstate it, and the cost is exponential in it. So it is
-    computed to within 0.02 where a matrix is affordable, axis by axis if need be.
-    """
-    tops = map(_tight_top, by_axis(operator) or [operator])
-    return min(operator.h1.bounds.high, sum(tops, Fraction(0)))
+    """The upper end of `top_range`."""
+    return top_range(operator).high

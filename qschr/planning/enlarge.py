@@ -5,7 +5,7 @@ rate g_m(t) / r_m. The paper takes r = T. Here r is chosen to make the circuit c
 """
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from fractions import Fraction
 from functools import cached_property
 
@@ -24,7 +24,7 @@ from qschr.operators import Operator, identity
 from qschr.operators.eigenbasis import cheapest_basis
 from qschr.operators.layout import Axes
 from qschr.operators.operator import Hermitian
-from qschr.operators.spectrum import top_of_h1
+from qschr.operators.spectrum import top_range
 from qschr.operators.structured import matrix_unit
 from qschr.problems.classical import strength
 from qschr.problems.coefficients import Coefficient
@@ -33,6 +33,7 @@ from qschr.problems.model import Model
 from qschr.problems.vectors import Vector
 
 _NODES = (1 - np.cos(np.linspace(0, np.pi, 17))) / 2
+_REPEATED = 1 / 32  # The effort for a bound that is needed at every point of the clock.
 
 
 def _part_in_first_block(part: Hermitian, index_bits: int, bits: int) -> Hermitian:
@@ -135,11 +136,14 @@ class Piece:
 
     def own_ranges(self, fractions: NDArray[np.float64]) -> list[Range]:
         """Bounds on the eigenvalues of A's Hermitian part, at each of these times."""
-        ranges = []
+        ranges = [Range(low, top.high) for low, top in self.own_ends(fractions)]
+        return ranges * (len(fractions) // len(ranges))
+
+    def own_ends(self, fractions: NDArray[np.float64]) -> Iterator[tuple[Fraction, Range]]:
+        """The lower of those bounds and the range of the top eigenvalue, once if A is constant."""
         for fraction in fractions[: None if self.own_varying else 1, None]:
             frozen, _ = _gathered(self.own, ((f(fraction)[0], o) for f, o in self.own_varying))
-            ranges.append(Range(frozen.h1.bounds.low, top_of_h1(frozen)))
-        return ranges * (len(fractions) // len(ranges))
+            yield frozen.h1.bounds.low, top_range(frozen, _REPEATED if self.own_varying else 1)
 
     def couplings(self, fractions: NDArray[np.float64]) -> NDArray[np.float64]:
         """The norm of the sources' operator, at each of these times."""
@@ -228,6 +232,12 @@ class Enlarged:
     def log_growth(self) -> float:
         """About the logarithm of the most by which the norm of v can grow."""
         return sum(piece.log_growth for piece in self.pieces) + self.log_gain
+
+    @property
+    def unseen_growth(self) -> float:
+        """About how much of `log_growth` may be due to a loose bound, and not to A."""
+        gaps = ([top.high - top.low for _, top in p.own_ends(_NODES[2::4])] for p in self.pieces)
+        return float(sum(sum(gap) / len(gap) for gap in gaps))
 
 
 def _pieces(

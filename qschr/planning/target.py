@@ -10,6 +10,7 @@ from bloqs.core.rounding import round_down
 from bloqs.encodings.links import Links
 from qschr.errors import InputError, TooLargeError, TooPreciseError
 from qschr.formulas.encoding import formula_calls
+from qschr.planning.enlarge import Enlarged
 from qschr.planning.extrapolate import extrapolated_norm
 from qschr.problems.classical import log_solution_norm, strength
 from qschr.problems.model import Model
@@ -142,9 +143,21 @@ def _power(log: float) -> str:
     return f"{math.exp(log):.3g}" if abs(log) < _LOG_RANGE else f"10^{log / math.log(10):.0f}"
 
 
-def check_range(log_growth: float) -> None:
+def _check_bound(log_growth: float, enlarged: Enlarged | None) -> None:
+    """Where growth is hopeless, refuses in other words if most of it was never seen in A."""
+    if enlarged and enlarged.unseen_growth > log_growth / 2:
+        raise InputError(
+            "The best bound that could be proved on the Hermitian part of A costs a growth factor "
+            f"of {_power(log_growth)}, which is hopeless. The bound may be merely loose: it was "
+            "not confirmed that A has such positive eigenvalues. Write the damping as -L†L with "
+            "qschr.dissipative, use fewer unknowns, or shorten the time."
+        )
+
+
+def check_range(log_growth: float, enlarged: Enlarged | None = None) -> None:
     """Refuses a growth factor that double precision cannot hold."""
     if log_growth > _LOG_RANGE:
+        _check_bound(log_growth, enlarged)
         raise InputError(
             f"The Hermitian part of A has positive eigenvalues, which costs a growth factor of "
             f"{_power(log_growth)}. That overflows double precision. Shorten the time."
@@ -156,20 +169,27 @@ def check_range(log_growth: float) -> None:
         )
 
 
-def norm_ratio(norm: Norm, initial_norm: float, log_growth: float, epsilon: float) -> float:
+def norm_ratio(
+    norm: Norm,
+    initial_norm: float,
+    log_growth: float,
+    epsilon: float,
+    enlarged: Enlarged | None = None,
+) -> float:
     """The norm of u(T) over the most that it could have been. A hopeless one is refused."""
     log_decay = norm.log - math.log(initial_norm)
     log_ratio = log_decay - log_growth
     is_certifiable = log_ratio + math.log(epsilon) > math.log(SMALLEST_TOLERANCE)
     excess = math.exp(min(_LOG_RANGE, math.log(100 * SMALLEST_TOLERANCE / epsilon) - log_ratio))
     if log_growth > 1 and not is_certifiable and log_growth > -log_decay and log_ratio <= -7:
+        _check_bound(log_growth, enlarged)
         raise InputError(
             f"The Hermitian part of A has positive eigenvalues, which costs a growth factor of "
             f"{_power(log_growth)}, while the norm of u changes by {_power(log_decay)}. Amplifying "
             f"by the ratio is hopeless at epsilon = {epsilon:.2g}. Shorten the time, or change "
             "variables so that A is closer to normal."
         )
-    check_range(log_growth)
+    check_range(log_growth, enlarged)
     if norm.log > _LOG_RANGE:
         raise InputError(
             f"The norm of u(T) is {_power(norm.log)}, which overflows. Change the units."

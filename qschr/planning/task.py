@@ -101,7 +101,7 @@ def _clock(
     enlarged: Enlarged, norm: Norm, relative: float, given: Clock | int | None, is_relaxed: bool
 ) -> tuple[Clock, float]:
     """The clock, whose bitsize or whole may be given, and its error relative to u(T)."""
-    ratio = norm_ratio(norm, enlarged.initial_norm, enlarged.log_growth, relative)
+    ratio = norm_ratio(norm, enlarged.initial_norm, enlarged.log_growth, relative, enlarged)
     matrices = tractable_system(enlarged.model, 1e-3 * relative * ratio)
     unit = math.exp(norm.log - matrices.log_scale)
     rates, tolerance = [p.growth_rate for p in enlarged.pieces], _CLOCK_SHARE * relative * unit
@@ -139,7 +139,7 @@ def make_task(
     enlarged = enlarge(relaxation.model if relaxation else model, relative, decay, source_scale)
     chosen, error = None, 0.0
     if enlarged.varies:
-        check_range(enlarged.log_growth)  # Such a solution is slow to find, so this comes first.
+        check_range(enlarged.log_growth, enlarged)  # First, as such a solution is slow to find.
         try:
             norm = against or solution_norm(model, lower_bound)
             change = norm.log - math.log(model.initial.norm or 1e-300)
@@ -160,7 +160,7 @@ def make_task(
         norm = against or solution_norm(model, lower_bound)
 
     system = autonomous_system(enlarged, chosen)
-    ratio = norm_ratio(norm, enlarged.initial_norm, system.log_growth, relative)
+    ratio = norm_ratio(norm, enlarged.initial_norm, system.log_growth, relative, enlarged)
     rounding = math.expm1(min(1.0, system.rounding))
     relaxed = relaxation.error / enlarged.initial_norm if relaxation else 0.0
     room = max(0.0, (relative - error) * ratio - rounding - relaxed / math.exp(system.log_growth))
@@ -173,7 +173,7 @@ def make_task(
     formulas = (
         (math.expm1(in_operator) + in_state) * (1 + rounding) * math.exp(system.dropped + share)
     )
-    ratio = norm_ratio(norm, enlarged.initial_norm, system.log_growth, relative)
+    ratio = norm_ratio(norm, enlarged.initial_norm, system.log_growth, relative, enlarged)
     # The two changes to the generator compound.
     dropped = math.expm1(system.dropped) * (1 + rounding)
     spent = ErrorBudget(

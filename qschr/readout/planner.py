@@ -58,7 +58,7 @@ def yardstick(log_size: float) -> target.Norm:
 def _largest_norm(model: Model) -> float:
     """A little more than the initial norm times the growth factor."""
     enlarged = enlarge(model, 1e-3, 0.0)
-    target.check_range(enlarged.log_growth)
+    target.check_range(enlarged.log_growth, enlarged)
     return round_up(1.0001 * enlarged.initial_norm * math.exp(enlarged.log_growth))
 
 
