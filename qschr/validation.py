@@ -36,11 +36,34 @@ def plain_number(value: Any, name: str) -> Any:
     return number if number.imag else number.real
 
 
+def without_qobj(value: Any) -> Any:
+    """QuTiP's `Qobj` as a vector or a sparse matrix, also within lists. Anything else is kept."""
+    if type(value) in (list, tuple):
+        return type(value)(v if isinstance(v, float) else without_qobj(v) for v in value)
+    if not (hasattr(value, "dims") and callable(getattr(value, "full", None))):
+        return value
+    if getattr(value, "isbra", False) and not getattr(value, "isket", False):
+        raise InputError("A Qobj is a bra, whose entries are conjugated. Give its ket, by .dag().")
+    stored: Any = getattr(value, "data", None)
+    stored = stored.as_scipy() if hasattr(stored, "as_scipy") else stored
+    matrix = sp.csr_array(stored if sp.issparse(stored) else np.asarray(value.full()), copy=True)
+    matrix = matrix if matrix.data.imag.any() else matrix.real
+    return matrix.toarray().ravel() if matrix.shape[1] == 1 else matrix
+
+
+def _dense(values: Any) -> Any:
+    if type(values) in (list, tuple) and any(map(sp.issparse, values)):
+        return [_dense(value) for value in values]
+    return values.toarray() if sp.issparse(values) else values
+
+
 def finite_array(values: Any, name: str) -> NDArray:
     """A float or complex copy of an array of finite numbers."""
-    given = np.empty(0)
+    given, values = np.empty(0), without_qobj(values)
+    if np.ma.is_masked(values):
+        raise InputError(f"{name} has masked entries. Give them values, as with .filled(0).")
     try:
-        given = values.toarray() if sp.issparse(values) else np.asarray(values)
+        given = np.asarray(_dense(values))
         is_text = given.dtype.kind in "SU" or (
             given.dtype == object and any(isinstance(v, str | bytes) for v in given.flat)
         )

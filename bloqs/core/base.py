@@ -5,6 +5,7 @@ import functools
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from functools import cached_property
+from typing import Any, Self
 
 import attrs
 from qualtran import AddControlledT, Bloq, BloqBuilder, CtrlSpec, QBit, Register, Signature, SoquetT
@@ -22,6 +23,7 @@ from qualtran.resource_counting import (
 from bloqs.core.builder import Circuit
 from bloqs.core.composite import add_netlist
 from bloqs.core.netlist import Netlist, Wires, inverse, is_gate, qubit_change, steps
+from bloqs.core.table import refuse_symbols
 from bloqs.core.tally import T_DEPTH_OF_AND, StageCost, Tally
 
 
@@ -31,6 +33,13 @@ class GateBloq(Bloq):
     Its Qualtran decomposition, its adjoint, its controlled form, its costs, its simulation and its
     export all follow from that description. All of its registers are THRU registers.
     """
+
+    def __new__(cls, *args: Any, **kwargs: Any) -> Self:
+        if cls.__module__.startswith("bloqs."):  # A user's own subclass may count in symbols.
+            fields = zip(getattr(cls, "__match_args__", ()), args, strict=False)
+            given = (v for name, v in (*fields, *kwargs.items()) if name != "t_count")
+            refuse_symbols(given, cls.__name__)
+        return super().__new__(cls)
 
     @abc.abstractmethod
     def circuit(self, c: Circuit) -> None:

@@ -2,6 +2,9 @@
 
 import math
 
+ULP = 2.0**-52
+"""The relative spacing of doubles. One operation errs by half of it, at most."""
+
 
 def round_up(value: float, bits: int = 10) -> float:
     """To this many significant bits."""

@@ -7,6 +7,7 @@ from fractions import Fraction
 from typing import Any
 
 import numpy as np
+import sympy
 from numpy.typing import ArrayLike, NDArray
 
 
@@ -20,6 +21,8 @@ class Table:
             self.array, self._digest = values.array, values._digest
             return
         source = np.asarray(values)
+        if source.dtype == object:
+            refuse_symbols(source.flat, "A table")
         if source.dtype.kind not in "biufc" or not np.all(np.isfinite(source)):
             raise ValueError("A table needs finite numbers.")
         if source.dtype.kind == "c" and not source.imag.any():
@@ -49,6 +52,19 @@ class Table:
         if self.array.size <= 16:
             return f"Table({self.array.tolist()})"
         return f"<Table of shape {self.array.shape}, {self._digest.hex()[:8]}>"
+
+
+def refuse_symbols(values: Iterable[object], owner: str) -> None:
+    """Names the free symbols in the first of these values, or lists of them, that has any."""
+    for value in values:
+        if type(value) is tuple or type(value) is list:
+            refuse_symbols(value, owner)
+        elif isinstance(value, sympy.Basic) and value.free_symbols:
+            names = ", ".join(sorted(map(str, value.free_symbols)))
+            raise ValueError(
+                f"{owner} has the free symbol {names}, so it has no gates to count. Put a number "
+                "in its place."
+            )
 
 
 def padded(values: ArrayLike, bitsize: int) -> NDArray:

@@ -21,6 +21,9 @@ def is_alias_sampling(bloq: Bloq) -> bool:
     return isinstance(bloq, StatePreparationAliasSampling | SparseStatePreparationAliasSampling)
 
 
+_IN_COMPARING = 1e-15  # Weights that agree this well differ only by the rounding of the comparison.
+
+
 def foreign_parts(bloq: Bloq) -> list[Bloq]:
     """The distinct Bloqs from elsewhere that run within this one, itself included."""
     seen: dict[GateBloq, None] = {}
@@ -60,7 +63,7 @@ def weight_rounding(bloq: Bloq) -> dict[str, float]:
         if is_alias_sampling(part) and part not in compared:
             found.append((type(part).__name__, 2.0**-part.mu))
     totals = {name: sum(v for other, v in found if other == name) for name, _ in found}
-    return {name: total for name, total in totals.items() if total > 1e-15}
+    return {name: total for name, total in totals.items() if total > _IN_COMPARING}
 
 
 def _inner_encodings(encoding: BlockEncoding) -> Iterator[BlockEncoding]:

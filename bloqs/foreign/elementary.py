@@ -25,6 +25,7 @@ _CONTROLLED = {gates.Toffoli: X, gates.CYGate: Y, gates.CHadamard: H}
 _SWAPS = (gates.TwoBitSwap, gates.TwoBitCSwap)
 QUALTRAN_PRECISION = 1e-11
 _ANGLE_ROUNDING = 2.0**-50
+_UNITARY = 1e-12  # A gate's tensor may be this far from unitary, by the rounding of its entries.
 
 
 def is_elementary(bloq: Bloq) -> bool:
@@ -83,7 +84,7 @@ def add_from_matrix(c: Circuit, bloq: Bloq, wires: Wires) -> None:
         matrix = bloq.tensor_contract() if len(wires) == 1 else None
     except (NotImplementedError, qualtran.DecomposeTypeError):
         matrix = None
-    if matrix is None or not np.allclose(matrix @ matrix.conj().T, np.eye(2), rtol=0, atol=1e-12):
+    if matrix is None or not np.abs(matrix @ matrix.conj().T - np.eye(2)).max() <= _UNITARY:
         raise no_gates(bloq)
     phase = np.angle(np.linalg.det(matrix)) / 2
     top, bottom = matrix[:, 0] * np.exp(-1j * phase)

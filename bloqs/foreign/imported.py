@@ -9,7 +9,6 @@ import attrs
 import cirq
 import numpy as np
 import qualtran
-import sympy
 from qualtran import Bloq, QAny, Register, Side, Signature
 from qualtran.bloqs import basic_gates as gates
 from qualtran.bloqs.mcmt import And
@@ -18,6 +17,7 @@ from qualtran.cirq_interop import CirqGateAsBloq
 from bloqs.core.base import GateBloq, Repeat
 from bloqs.core.builder import Circuit
 from bloqs.core.netlist import ALLOCATE, FREE, Step, Wires, X, is_gate, on, qubit_change
+from bloqs.core.table import refuse_symbols
 from bloqs.core.tally import Tally
 from bloqs.foreign import cirq_gates, elementary
 from bloqs.foreign.cleanliness import not_proved_clean
@@ -53,12 +53,7 @@ def check_is_numeric(bloq: Bloq) -> None:
             value = value.num_qubits if isinstance(value, qualtran.QDType) else value
             if isinstance(value, Bloq):
                 check_is_numeric(value)
-            elif isinstance(value, sympy.Basic) and value.free_symbols:
-                names = ", ".join(sorted(map(str, value.free_symbols)))
-                raise ValueError(
-                    f"{type(bloq).__name__} has the free symbol {names}, so it has no gates to "
-                    "count. Put a number in its place."
-                )
+            refuse_symbols([value], type(bloq).__name__)
 
 
 class _Layout(NamedTuple):

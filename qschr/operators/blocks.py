@@ -19,6 +19,7 @@ from qschr.operators.inspection import from_matrix
 from qschr.operators.layout import Axes, axis_bits, canonical
 from qschr.operators.operator import Hermitian, Operator, exact_parts
 from qschr.operators.structured import identity
+from qschr.validation import without_qobj
 
 _Terms = list[tuple[Tensor, Fraction]]
 
@@ -162,7 +163,7 @@ def block(rows: Sequence[Sequence[Any]]) -> Operator:
     array([[ 0. ,  1. ],
            [-1. , -0.5]])
     """
-    blocks = _operators(rows)
+    blocks = _operators(without_qobj(rows))
     return Operator(
         (len(blocks), *blocks[0][0].axes),
         _hermitian_part(blocks),

@@ -6,6 +6,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from bloqs import MatrixUnit
+from bloqs.core.rounding import ULP
 from bloqs.encodings.low_rank import Border
 from bloqs.gates.preparation import row_norms
 from qschr.operators.layout import Axes, positions, total_bits
@@ -82,7 +83,7 @@ def border_splits(h: sp.csr_array, axes: Axes) -> Iterator[Split]:
     norms = row_norms(vectors)
     columns = np.hstack([np.equal.outer(np.arange(size), kept), vectors.T / norms])
     core = np.kron([[0, 1], [1, 0]], np.diag(norms))
-    error = 2.0**-51 * (norm_bound(h) + norm_bound(rest))  # Of the subtractions.
+    error = 2 * ULP * (norm_bound(h) + norm_bound(rest))  # Of the subtractions.
     yield Split(part, sp.csr_array(rest + corner), columns, core, error)
     if 0 < corner.nnz <= _MOST_UNITS and is_kept.all():
         units = sum(_units(sp.triu(corner, 1, "coo"), axes), part)

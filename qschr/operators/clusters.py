@@ -19,6 +19,7 @@ from numpy.typing import NDArray
 
 from bloqs.encodings.spectrum import Range
 from bloqs.encodings.sums import Letters
+from qschr.progress import MANY_TERMS, track
 
 _Support = frozenset[int]
 
@@ -111,7 +112,8 @@ def pauli_range(terms: Iterable[tuple[Letters, Fraction]]) -> Range:
         total = total.plus(Range(-size, size))
     clusters = _clusters(sorted(by_support, key=lambda s: (min(s), -len(s), sorted(s))), width)
     holders = Counter(support for members in clusters for support in members)
-    for members in clusters:
+    is_long = sum(map(len, by_support.values())) >= MANY_TERMS
+    for members in track(clusters, "Bounding a Pauli sum", len(clusters), show=is_long):
         shares = [(letters, w / holders[s]) for s in members for letters, w in by_support[s]]
         total = total.plus(_cluster_range(shares))
     return total

@@ -9,12 +9,14 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from bloqs import Diagonal, PauliString
+from bloqs.core.rounding import ULP
 from bloqs.encodings.spectrum import Range
 from qschr.errors import InputError
 from qschr.expression import constant, parse
 from qschr.formulas.bounds import part_range
 from qschr.formulas.encoding import Formula
 from qschr.formulas.field import Field, Term
+from qschr.formulas.state import precise_values
 from qschr.operators.layout import Axes, positions, total_bits
 from qschr.operators.operator import Operator
 from qschr.operators.structured import identity, of_encoding
@@ -25,6 +27,8 @@ LONGEST_TABLE = 64
 
 HEADROOM = Fraction(65, 64)
 """Polynomial pieces overshoot a smooth peak, so the scale leaves room for that."""
+
+_FEW_DIGITS = 2.0**-44  # A loss up to this is charged, and changes no gate.
 
 
 def _real_table(axes: Axes, values: NDArray[np.float64]) -> Operator:
@@ -40,7 +44,7 @@ def _real_table(axes: Axes, values: NDArray[np.float64]) -> Operator:
     else:
         varying = of_encoding(axes, Diagonal(table))
     total = middle * identity(*axes) + half * varying
-    return Operator(axes, total.h1, total.h2, 2.0**-51 * max(-low, high))
+    return Operator(axes, total.h1, total.h2, 2 * ULP * max(-low, high))
 
 
 def _from_table(values: ArrayLike) -> Operator:
@@ -49,6 +53,15 @@ def _from_table(values: ArrayLike) -> Operator:
         raise InputError("A diagonal needs an array with a value for each point.")
     flat = array.ravel()
     return _real_table(array.shape, flat.real) + 1j * _real_table(array.shape, flat.imag)
+
+
+def _tabulated(field: Field) -> Operator:
+    """In double precision, unless a far origin or a cancellation costs that its digits."""
+    plain, precise = field.values(), precise_values(field)
+    error = float(np.abs(plain - precise).max())
+    if error > _FEW_DIGITS * np.abs(precise).max():
+        return _from_table(precise)
+    return _from_table(plain).charged(error)
 
 
 def _part_of_formula(field: Field, part: str) -> Operator:
@@ -103,5 +116,5 @@ def diagonal(
         return _from_table(values)
     field = _field(values, points, start, spacing)
     if math.prod(field.shape) <= LONGEST_TABLE:
-        return _from_table(field.values())
+        return _tabulated(field)
     return _part_of_formula(field, "real") + 1j * _part_of_formula(field, "imag")

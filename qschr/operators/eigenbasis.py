@@ -88,7 +88,8 @@ def _in_ordered_basis(
     cleaned = _without_noise(turned, 4 * noise, step / unit)
     encoded = from_matrix(cleaned, axes=operator.axes) + centre * identity(*operator.axes)
     rounding = encoded.rounding + 2 * noise + float(np.linalg.norm(turned - cleaned, 2))
-    return change, attrs.evolve(encoded, rounding=rounding) * Fraction(unit)
+    scaled = attrs.evolve(encoded, rounding=rounding) * Fraction(unit)
+    return change, scaled.charged(operator.given_rounding)
 
 
 def cheapest_basis(

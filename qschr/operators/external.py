@@ -22,6 +22,9 @@ from qschr.statevector import audit
 from qschr.statevector.engine import MAX_READ_BITS, block_of
 from qschr.validation import real_number
 
+_READING_NOISE = 1e-12  # Of a block that is read off simulated gates, relative to alpha.
+_NOT_WORTH_A_QUERY = 1e-9  # A part this small, relative to alpha, is left out and charged.
+
 
 def _matrix(atom: Encoding) -> tuple[Encoding, np.ndarray | None]:
     """The encoding and its matrix, which is read off its gates and attached where need be."""
@@ -41,7 +44,7 @@ def _matrix(atom: Encoding) -> tuple[Encoding, np.ndarray | None]:
 
 def _part(atom: Encoding, stated: Range | None) -> Operator:
     """One Hermitian part. Its `rounding` is what its errors change in the matrix."""
-    axes, slack = (2**atom.system_bitsize,), atom.epsilon + 1e-12 * atom.alpha
+    axes, slack = (2**atom.system_bitsize,), atom.epsilon + _READING_NOISE * atom.alpha
     rounding = atom.alpha * tally(atom, exact=False).matrix_error
     atom, matrix = _matrix(atom)
     if matrix is None:
@@ -54,10 +57,19 @@ def _part(atom: Encoding, stated: Range | None) -> Operator:
     low, high = np.linalg.eigvalsh(matrix)[[0, -1]]
     if stated and (low < stated.low - slack or high > stated.high + slack):
         raise InputError(f"h1_bounds is wrong: H1 has eigenvalues from {low:.6g} to {high:.6g}.")
-    if (size := max(-low, high)) <= min(slack, 1e-9 * atom.alpha):
+    if (size := max(-low, high)) <= min(slack, _NOT_WORTH_A_QUERY * atom.alpha):
         return attrs.evolve(0 * of_encoding(axes, atom), rounding=size + atom.epsilon)
     known = Range.of(low - slack, high + slack)
     return attrs.evolve(of_encoding(axes, atom, known), rounding=rounding)
+
+
+def _skew(whole: Rewired) -> float:
+    """The anti-Hermitian part that a block has beyond its gates' errors, where it can be read."""
+    if audit.can_simulate(whole):
+        with contextlib.suppress(TooLargeError):
+            block, errors = block_of(whole), _READING_NOISE + tally(whole, exact=False).error
+            return max(0.0, np.linalg.norm(block - block.conj().T, 2) / 2 - whole.alpha * errors)
+    return 0.0
 
 
 def _parts(source: object, name: str, self_inverse: bool, stated: Range | None) -> Operator:
@@ -86,6 +98,8 @@ def _parts(source: object, name: str, self_inverse: bool, stated: Range | None) 
         # The stated error is that of A as a whole, and the real part has it already.
         rounding = max(0.0, imaginary.rounding - whole.alpha * stated_error(source))
         total += 1j * attrs.evolve(imaginary, rounding=rounding)
+    else:  # The checks let a very small one pass.
+        total = total.charged(_skew(whole))
     return total.assuming(*assumptions)
 
 

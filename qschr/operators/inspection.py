@@ -12,6 +12,7 @@ import scipy.linalg
 import scipy.sparse as sp
 
 from bloqs import Dense, Hop, Sparse
+from bloqs.core.rounding import ULP
 from bloqs.encodings.spectrum import Range
 from qschr.errors import InputError, TooLargeError
 from qschr.operators.borders import border_splits
@@ -22,9 +23,12 @@ from qschr.operators.operator import MAX_MATRIX_BITS, Hermitian, Operator
 from qschr.operators.splits import Split, disc_edges, norm_bound, split_bounds
 from qschr.operators.structured import identity, matrix_unit, of_encoding, pauli_sum
 from qschr.pricing import Quote, evolution_price
-from qschr.validation import finite_array
+from qschr.validation import finite_array, whole_number, without_qobj
 
-_SAME = 2.0**-50  # Entries this close, relative to the largest, are taken to be equal.
+# Entries this close, relative to the largest, are taken to be equal. Whatever that changes is then
+# measured against the matrix itself, and charged.
+_SAME = 4 * ULP
+_IN_NOISE_TABLE = 2.0**-40  # The relative rounding of a table of noise, generously.
 _MAX_EIGEN_SIZE = 1024
 MAX_DENSE_SIZE = 64
 _MAX_PAULI_BITS = 8
@@ -130,7 +134,7 @@ def _middle_and_half(h: np.ndarray) -> tuple[float, float]:
     if len(h) <= 2:  # Then the ends are exact, which spares `Dense` its ancilla.
         row = centred[0, 0].real, centred[0, 1:].real.sum(), centred[0, 1:].imag.sum()
         is_centred = centred[0, 0] == -centred[-1, -1]
-        return first, math.hypot(*row) + (not is_centred) * 2.0**-52 * abs(first)
+        return first, math.hypot(*row) + (not is_centred) * ULP * abs(first)
     low, high = np.linalg.eigvalsh(centred)[[0, -1]]
     step = 2.0 ** (math.frexp((high - low) * 1.2345)[1] - 24)
     middle = first + step * round((high + low) / 2 / step)
@@ -173,7 +177,7 @@ def _bounds(h: sp.csr_array, splits: list[Split]) -> Range:
     if size > _MAX_EIGEN_SIZE:
         return discs.within(split_bounds(splits[-1])) if splits else discs
     low, high = np.linalg.eigvalsh(h.toarray())[[0, -1]]
-    slack = 2.0**-50 * math.sqrt(size) * float(discs.radius)
+    slack = 4 * ULP * math.sqrt(size) * float(discs.radius)  # The eigensolver's error.
     return discs.within(Range.of(low - slack, high + slack))
 
 
@@ -202,7 +206,9 @@ def _joined(split: Split, axes: Axes, negligible: float) -> Iterator[tuple[Quote
         size, table = norm_bound(noise), None
         if size > ROUNDING * max(1.0, float(split.part.norm_bound), negligible / MOST_NOISE):
             table = next(_as_sparse(hermitian_parts(sp.csr_array(noise))[0], axes), None)
-        extra, error = (extra + table, error + 2.0**-40 * size) if table else (extra, error + size)
+        if table:
+            extra, size = extra + table, _IN_NOISE_TABLE * size
+        error += size
     for _, rest in rests:
         main = split.part + rest
         yield Quote.of(main.h1.terms), attrs.evolve(main + extra, rounding=rest.rounding + error)
@@ -224,7 +230,7 @@ def _candidates(
     if not found:
         return []
     bounds, results = _bounds(h, splits), []
-    in_part = 2.0**-51 * abs(h).sum(axis=1).max()  # One rounding went into the Hermitian part.
+    in_part = 2 * ULP * abs(h).sum(axis=1).max()  # One rounding went into the Hermitian part.
     for price, candidate in found:
         off = float(candidate.rounding + in_part)
         part = Hermitian(
@@ -266,7 +272,7 @@ def from_matrix(matrix: Any, *, axes: Axes | None = None, name: str = "The matri
         axes: The grid that it acts on, if that has several axes that are no powers of two.
         name: What an error message calls it.
     """
-    if sp.issparse(matrix):
+    if sp.issparse(matrix := without_qobj(matrix)):
         shape = matrix.shape
     else:
         matrix = finite_array(matrix, name)
@@ -274,7 +280,7 @@ def from_matrix(matrix: Any, *, axes: Axes | None = None, name: str = "The matri
         shape = matrix.shape
     if len(shape) != 2 or shape[0] != shape[1] or not shape[0]:
         raise InputError(f"{name} must be square, but its shape is {shape}.")
-    axes = axes or shape[:1]
+    axes = tuple(whole_number(n, "Each of axes", 1) for n in axes or shape[:1])
     if math.prod(axes) != shape[0]:
         raise InputError(
             f"{name} has {shape[0]} rows, but the grid {axes} has {math.prod(axes)} points."

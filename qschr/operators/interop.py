@@ -63,9 +63,8 @@ def _from_cirq(value: Any, qubits: Sequence[cirq.Qid] | None) -> list[tuple[str,
 def weighted_strings(value: Any, qubits: Qubits | None = None) -> list[tuple[Any, Any]]:
     """Unchecked pairs of a string and its weight, which may repeat a string.
 
-    The first letter is the most significant qubit of that library's own matrix. For Cirq that is
-    the least qubit, unless `qubits` gives another order. For Qiskit it is the one numbered highest,
-    which its labels also put first.
+    The first letter is the most significant qubit. For Cirq that is the first in sorted order,
+    unless `qubits` gives another. For Qiskit it is the one numbered highest, as in its labels.
     """
     if names_qubits(value):
         return _from_cirq(value, qubits or named_qubits([value]))

@@ -11,6 +11,7 @@ import numpy as np
 import scipy.sparse as sp
 from numpy.typing import NDArray
 
+from bloqs.core.rounding import ULP
 from bloqs.encodings.low_rank import Reflections
 from bloqs.gates.gauge import merged, repeats, to_echelon
 from bloqs.gates.preparation import row_norms
@@ -28,8 +29,8 @@ _ROUNDS = 3
 _STEPS = 80
 _STANDS_OUT = 3
 _FLAT = 0.4  # A spectrum that falls no further than this is given up at once.
-_EXACT = 2.0**-49
-_FAINT = 2.0**-20
+_EXACT = 8 * ULP  # A fit this close is as good as doubles allow, so the search stops.
+_FAINT = 2.0**-20  # Relatively smaller eigenvalues get a term of their own, which may be dropped.
 
 ROUNDING = 2.0**-42
 """What is left over is mere rounding up to this relative size."""
@@ -197,6 +198,6 @@ def low_rank_splits(h: sp.csr_array, axes: Axes, negligible: float) -> Iterator[
     part, faint = (_projectors(values[i], vectors[:, i], axes) for i in (~is_faint, is_faint))
     # The product of the vectors is rounded, and so are their norms and the two subtractions.
     lengths = np.abs(row_norms(vectors.T) ** 2 - 1)
-    error = 2.0**-51 * ((len(values) + 4) * total + norm_bound(sparse)) + lengths @ np.abs(values)
+    error = 2 * ULP * ((len(values) + 4) * total + norm_bound(sparse)) + lengths @ np.abs(values)
     rest = sp.csr_array(sparse)
     yield Split(part, rest, vectors, np.diag(values), float(error), faint, (noise, specks))

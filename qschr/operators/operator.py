@@ -14,6 +14,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from bloqs import Tensor
+from bloqs.core.rounding import ULP
 from bloqs.encodings.base import Encoding, UnknownMatrixError
 from bloqs.encodings.spectrum import Range
 from bloqs.encodings.sums import pauli_letters
@@ -142,6 +143,8 @@ class Operator:
     """A bound on the norm of its terms, if one is known apart from the bounds on H1 and H2."""
     factors: tuple["Operator", ...] = attrs.field(default=(), kw_only=True)
     """The operators whose terms multiply to its own, if it was made with `@`."""
+    given_rounding: float = attrs.field(default=0.0, kw_only=True)
+    """The part of `rounding` that `given` has too, and that no other encoding of it avoids."""
 
     __array_ufunc__ = None  # So that a numpy scalar times an operator is an operator.
 
@@ -180,6 +183,12 @@ class Operator:
         if self.h1.tight_bounds == self.h1.bounds:
             return self
         return attrs.evolve(self, h1=Hermitian(self.h1.terms, self.h1.tight_bounds))
+
+    def charged(self, error: float) -> "Operator":
+        """As it stands for an operator that is up to this much further from it."""
+        return attrs.evolve(
+            self, rounding=self.rounding + error, given_rounding=self.given_rounding + error
+        )
 
     def assuming(self, *sentences: str) -> "Operator":
         """With further assumptions."""
@@ -324,7 +333,7 @@ def _check_operator(value: object) -> None:
 def _modulus(real: Fraction, imag: Fraction) -> Fraction:
     """A tight upper bound on it."""
     small, large = sorted([abs(real), abs(imag)])
-    return large * Fraction(math.hypot(1, small / large) * (1 + 2.0**-50)) if small else large
+    return large * Fraction(math.hypot(1, small / large) * (1 + 4 * ULP)) if small else large
 
 
 def _scaled(rounding: float, factor: Fraction) -> float:

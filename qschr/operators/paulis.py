@@ -12,6 +12,7 @@ import scipy.linalg
 import scipy.sparse as sp
 
 from bloqs import Tensor
+from bloqs.core.rounding import ULP
 from bloqs.encodings.base import Encoding, UnknownMatrixError
 from bloqs.encodings.spectrum import Range
 from bloqs.encodings.sums import pauli_letters
@@ -27,7 +28,7 @@ _Key = tuple[int, int]
 _ZERO, _ONE = Fraction(0), Fraction(1)
 _POWERS_OF_I = ((_ONE, _ZERO), (_ZERO, _ONE), (-_ONE, _ZERO), (_ZERO, -_ONE))
 _WIDEST_FACTOR = 4
-_NOISE = 2.0**-50
+_NOISE = 4 * ULP  # A weight this small beside the largest entry is left out, and charged.
 
 
 def _n_y(key: _Key) -> int:
@@ -65,7 +66,7 @@ class Paulis:
     @property
     def norm_bound(self) -> float:
         """About the sum of the weights' sizes, and no less."""
-        return (1 + _NOISE) * math.fsum(math.hypot(*weight) for weight in self.weights.values())
+        return (1 + 4 * ULP) * math.fsum(math.hypot(*weight) for weight in self.weights.values())
 
     def adjoint(self) -> "Paulis":
         """The conjugate transpose."""
@@ -130,7 +131,7 @@ def of_matrix(matrix: sp.csr_array, most: float = math.inf) -> tuple[Paulis, flo
         kept = np.where(np.abs(values.view(float)) > level, values.view(float), 0).view(complex)
         # The strings that share these flips are a diagonal matrix times one permutation.
         dropped += math.sqrt(size) * float(scipy.linalg.norm(values - kept))
-        dropped += 2.0**-52 * bitsize * math.sqrt(size) * float(scipy.linalg.norm(values))
+        dropped += ULP * bitsize * math.sqrt(size) * float(scipy.linalg.norm(values))
         if len(terms) + np.count_nonzero(kept) > most:
             return None
         for z in np.flatnonzero(kept).tolist():
@@ -172,7 +173,7 @@ def of_operator(operator: Operator) -> tuple[Paulis, float] | None:
         if (found := _of_encoding(term)) is None:
             return None
         terms += [(key, times(weight, w)) for key, w in found[0].weights.items()]
-        rounding += (1 + _NOISE) * math.hypot(*weight) * found[1]
+        rounding += (1 + 4 * ULP) * math.hypot(*weight) * found[1]
     place = 0
     for size in reversed(operator.axes):
         if size > 1:

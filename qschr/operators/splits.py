@@ -12,12 +12,15 @@ from numpy.typing import NDArray
 from scipy.sparse.csgraph import reverse_cuthill_mckee
 from scipy.sparse.linalg import splu
 
+from bloqs.core.rounding import ULP
 from bloqs.encodings.spectrum import Range
 from qschr.operators.layout import Axes, positions, total_bits
 from qschr.operators.operator import Operator
 
 _BISECTIONS = 32
 _MOST_WORK = 2**25
+_EIGENSOLVER = 256 * ULP  # Its relative error on a core of up to a few hundred rows.
+_IN_SUMS = 1 + 2.0**-20  # Covers the rounding of a sum of up to 2**32 entries.
 
 
 class Split(NamedTuple):
@@ -55,13 +58,13 @@ def norm_bound(h: NDArray | sp.csr_array) -> float:
     if not largest:
         return 0.0
     frobenius = largest * math.sqrt(((sizes / largest) ** 2).sum())
-    return min(float(sizes.sum(axis=1).max()), frobenius) * (1 + 2.0**-20)
+    return min(float(sizes.sum(axis=1).max()), frobenius) * _IN_SUMS
 
 
 def disc_edges(h: sp.csr_array) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
     """The two ends of Gershgorin's discs. As diagonal matrices, they lie below and above h."""
     centres = h.diagonal().real
-    radii = abs(h - sp.diags_array(centres)).sum(axis=1) * (1 + 2.0**-52 * np.diff(h.indptr))
+    radii = abs(h - sp.diags_array(centres)).sum(axis=1) * (1 + ULP * np.diff(h.indptr))
     return centres - radii, centres + radii
 
 
@@ -76,8 +79,10 @@ def _least_gap(gram: Callable[[float], NDArray], columns: NDArray, core: NDArray
     def is_above(gap: float) -> bool:
         g = gram(gap)
         trace = float(np.trace(g).real)
-        root = np.linalg.cholesky(g + 2.0**-50 * (len(columns) + len(g)) * trace * np.eye(len(g)))
-        return np.linalg.eigvalsh(root.conj().T @ core @ root)[-1] < 1 - 2.0**-44 * trace * weight
+        root = np.linalg.cholesky(g + 4 * ULP * (len(columns) + len(g)) * trace * np.eye(len(g)))
+        return (
+            np.linalg.eigvalsh(root.conj().T @ core @ root)[-1] < 1 - _EIGENSOLVER * trace * weight
+        )
 
     low, high = 0.0, 2.0 ** math.frexp(1.2345 * weight * np.linalg.norm(columns) ** 2)[1]
     for _ in range(_BISECTIONS + len(core).bit_length()):
@@ -99,7 +104,7 @@ def _top_by_diagonal(diagonal: NDArray[np.float64], columns: NDArray, core: NDAr
     core = scipy.linalg.block_diag(core, np.diag(diagonal[peaks] - ceiling))
     depths = (ceiling - np.minimum(diagonal, ceiling))[:, None]
     gap = _least_gap(lambda gap: columns.conj().T @ (columns / (depths + gap)), columns, core)
-    rounding = 2.0**-50 * (np.linalg.norm(core) + np.abs(diagonal).max())
+    rounding = 4 * ULP * (np.linalg.norm(core) + np.abs(diagonal).max())
     return Fraction(ceiling) + Fraction(gap) + Fraction(rounding)
 
 
@@ -111,7 +116,7 @@ def _top_by_solving(split: Split, ceiling: float) -> Fraction:
     """
     columns = split.columns.astype(np.result_type(split.columns, split.rest.dtype))
     one, count = sp.eye_array(len(columns)), int(np.diff(split.rest.indptr).max()) + 4
-    rounding = 2.0**-50 * count * (abs(ceiling) + norm_bound(split.rest))
+    rounding = 4 * ULP * count * (abs(ceiling) + norm_bound(split.rest))
     below = (ceiling + rounding) * one - split.rest
 
     def gram(gap: float) -> NDArray:
@@ -119,7 +124,7 @@ def _top_by_solving(split: Split, ceiling: float) -> Fraction:
         solved = splu(matrix).solve(columns)
         residual = columns - matrix @ solved
         size = np.linalg.norm(solved)
-        doubt = (rounding + 2.0**-50 * count * gap) * size
+        doubt = (rounding + 4 * ULP * count * gap) * size
         more = 2 * doubt * size + (np.linalg.norm(residual) + doubt) ** 2 / gap
         g = columns.conj().T @ solved + solved.conj().T @ residual
         return (g + g.conj().T) / 2 + more * np.eye(len(g))
@@ -148,7 +153,5 @@ def split_bounds(split: Split) -> Range:
         high = _top_by_diagonal(upper, split.columns, split.core)
         if high > upper.max() and _is_thin(split):
             high = min(high, _top_by_solving(split, float(upper.max())))
-    off = (
-        split.error + sum(map(norm_bound, split.noise)) + 2.0**-51 * max(-lower.min(), upper.max())
-    )
+    off = split.error + sum(map(norm_bound, split.noise)) + 2 * ULP * max(-lower.min(), upper.max())
     return Range(low, high).plus(Range.of(-off, off))

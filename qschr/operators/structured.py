@@ -13,7 +13,8 @@ from qschr.errors import InputError
 from qschr.operators.interop import is_pauli_sum, named_qubits, weighted_strings
 from qschr.operators.layout import Axes, axis_bits, total_bits
 from qschr.operators.operator import Hermitian, Operator, exact_parts
-from qschr.validation import whole_number
+from qschr.progress import MANY_TERMS, track
+from qschr.validation import refuse_symbols, whole_number
 
 
 def _size(size: object) -> int:
@@ -52,6 +53,7 @@ def shift(size: int, offset: int = 1, boundary: str = "dirichlet") -> Operator:
     size = _size(size)
     if boundary not in BOUNDARIES:
         raise InputError(f"The boundary must be one of {', '.join(BOUNDARIES)}, not {boundary!r}.")
+    refuse_symbols([offset], "An offset")
     if not isinstance(offset, numbers.Integral):
         raise InputError(f"An offset must be a whole number, not {offset!r}.")
     if boundary == "periodic":
@@ -102,8 +104,10 @@ def pauli_sum(terms: object, qubits: Iterable[object] | None = None) -> Operator
 
     Args:
         terms: Such a mapping, a `cirq.PauliSum` or `cirq.PauliString`, or Qiskit's `SparsePauliOp`
-            or `Pauli`. The matrix is the one that its own library gives.
-        qubits: For Cirq, all the qubits with the top one first. By default the sum's own, sorted.
+            or `Pauli`. Qiskit's matrix is the one that Qiskit gives.
+        qubits: For Cirq, all the qubits with the top one first. By default those that it acts on,
+            sorted. The matrix is Cirq's `terms.matrix(qubits)`. A `PauliString`'s own `matrix()`
+            differs where its factors were not written in sorted order.
 
     >>> import cirq
     >>> a, b = cirq.LineQubit.range(2)
@@ -120,7 +124,8 @@ def pauli_sum(terms: object, qubits: Iterable[object] | None = None) -> Operator
     bitsize = len(pairs[0][0])
     if named and len(named) != bitsize:
         raise InputError(f"There are {len(named)} qubits, but the strings have {bitsize} letters.")
-    weights = [(pauli_term(key), exact_parts(w, f"The weight of {key}")) for key, w in pairs]
+    read = track(pairs, "Reading Pauli strings", len(pairs), show=len(pairs) >= MANY_TERMS)
+    weights = [(pauli_term(key), exact_parts(w, f"The weight of {key}")) for key, w in read]
     h1, h2 = (Hermitian.of((term, w[part]) for term, w in weights) for part in (0, 1))
     return Operator((2**bitsize,), h1, h2)
 

@@ -26,6 +26,7 @@ from qschr import pricing
 from qschr.errors import InputError
 from qschr.planning.system import System
 from qschr.profiles.search import Kernel
+from qschr.progress import tick
 
 FINEST_PRECISION = 1e-38
 _TRACE_WEIGHT = 8  # More than the runs of an amplified attempt, times its amplitude.
@@ -138,6 +139,7 @@ class Blueprint:
 
     def estimate(self) -> Tally:
         """The attempt's tally, without phases or synthesis."""
+        tick()
         return tally(self.attempt, exact=False)
 
     def gate_error(self) -> float:

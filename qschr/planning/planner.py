@@ -23,6 +23,7 @@ from qschr.planning.width import LONGEST_NARROW_TABLE, Family, Option, fewest_t_
 from qschr.problems.model import Model
 from qschr.profiles import Profile
 from qschr.profiles.search import Kernel, Search
+from qschr.progress import MANY_TERMS, counting
 
 # Each cost is logarithmic in its error, so the first of each share follows the slope of that
 # logarithm. In a small circuit whole steps and whole qubits matter more, and the others are tried.
@@ -210,7 +211,9 @@ def make_plan(
 
     try:
         limit = overrides.max_qubits
-        found = fewest_t_gates(families(), limit) if limit else planner(epsilon).cheapest()
+        terms = sum(len(part.weights) for part in (model.fixed, *(p for _, p in model.varying)))
+        with counting(f"Planning for {terms:,} terms", " circuits", show=terms >= MANY_TERMS):
+            found = fewest_t_gates(families(), limit) if limit else planner(epsilon).cheapest()
         return attrs.evolve(found[0], options=overrides.given), *found[1:]
     except TooPreciseError as error:
         refusal = error

@@ -34,6 +34,7 @@ from qschr.problems.jumps import (
     spans_between,
     too_many_jumps,
 )
+from qschr.validation import without_qobj
 
 N_STRETCHES = 64
 """The classical solver chooses its longest step anew on each of this many stretches of the time."""
@@ -59,7 +60,7 @@ def _pairs(terms: Iterable[tuple[object, object]]) -> tuple[tuple[object, object
     pairs = tuple(terms) if isinstance(terms, Iterable) else ()
     if not pairs or not all(isinstance(pair, tuple | list) and len(pair) == 2 for pair in pairs):
         raise InputError("TimeDependent takes a list of (function, value) pairs.")
-    return tuple((function, value) for function, value in pairs)
+    return tuple((function, without_qobj(value)) for function, value in pairs)
 
 
 @attrs.frozen(eq=False)

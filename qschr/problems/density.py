@@ -14,6 +14,7 @@ import scipy.sparse as sp
 from numpy.typing import NDArray
 
 from bloqs.core.base import GateBloq
+from bloqs.core.rounding import ULP
 from bloqs.encodings.spectrum import Range
 from bloqs.gates.vectorised import PrepareKronecker, PreparePauliVector
 from qschr.errors import InputError, TooLargeError
@@ -26,8 +27,9 @@ from qschr.problems.vectors import MAX_VECTOR_BITS, Implicit, Separable, Vector
 from qschr.validation import finite_array
 
 _KETS = {"0": (1, 0), "1": (0, 1), "+": (0.5**0.5,) * 2, "-": (0.5**0.5, -(0.5**0.5))}
-_NOISE = 1e-12
-_TRACE_SLACK = 1e-6
+# These only decide what is refused as no density matrix. One that passes is evolved as it is.
+_NOISE = 1e-12  # What a computed matrix may miss of being Hermitian and positive.
+_TRACE_SLACK = 1e-6  # What entries of seven digits may miss of a unit trace.
 _MOST_STRINGS = 1024
 
 
@@ -175,7 +177,7 @@ def _state_factors(value: Any, size: int) -> dict[str, NDArray]:
     # A whole state has a row for each of the states, which outnumber the spins.
     is_list = isinstance(value, list | tuple) or (isinstance(value, np.ndarray) and value.ndim > 1)
     if is_list and len(value) != size and not any(np.isscalar(item) for item in value):
-        if 2 ** len(value) == size or all(len(np.atleast_1d(item)) == 2 for item in value):
+        if 2 ** len(value) == size or all(np.shape(item)[:1] == (2,) for item in value):
             return _spin_factors(value, size, name)
     return {name: _factor(value, size, name)}
 
@@ -237,12 +239,13 @@ def read_observable(value: object, model: Model) -> Weights:
     rest, constant, limits = _traceless(given)
     if not rest.norm:
         raise InputError(
-            f"No circuit is needed: the observable is {constant:g} times the identity."
+            f"No circuit is needed: the observable is {constant:g} times the identity"
+            + (f", to within {given.rounding:.2g}." if given.rounding else ".")
         )
     vector = attrs.evolve(
         Vector.of(rest, model.axes, name), assumptions=tuple(sorted(given.assumptions))
     )
     # The eigenvalues of a density matrix add up to its trace, so that is all an error in O meets.
-    rounding = 1.01 * given.rounding + 2.0**-50 * len(state.factors) * given.norm_bound
+    rounding = 1.01 * given.rounding + 4 * ULP * len(state.factors) * given.norm_bound
     trace = state.trace
     return Weights(vector, constant * trace, rounding, limits.times(Fraction(trace)))

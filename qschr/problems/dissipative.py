@@ -12,24 +12,27 @@ import numpy as np
 import scipy.sparse as sp
 from numpy.typing import NDArray
 
-from bloqs.core.rounding import round_up
+from bloqs.core.rounding import ULP, round_up
 from bloqs.core.table import bits_for
 from qschr.errors import InputError, TooLargeError
 from qschr.operators import Operator, block, from_matrix, identity
 from qschr.problems.model import Model
 from qschr.problems.ode import LinearODE, make_model, problem_of
 from qschr.problems.split import Drift, Split
-from qschr.validation import finite_array, real_number
+from qschr.validation import finite_array, real_number, without_qobj
 
 _LARGEST_DENSE = 1024
 _MOST_COMPONENTS = 16
+_IN_NORMS = 1.0001  # Far above the error of a computed norm, and far below what shows in a cost.
+_IN_PRODUCTS = 2.0**-30  # The rounding of products of up to 1024 terms, with room to spare.
+_CLEARLY_BROKEN = 1e-9  # A promise that is missed by less is still listed as an assumption.
 
 
 def _rows(value: Any) -> sp.csr_array:
     array = value if sp.issparse(value) else finite_array(value, "L")
     if array.ndim != 2 or not array.shape[0]:
         raise InputError(f"L must be a matrix, but its shape is {array.shape}.")
-    return sp.csr_array(array) * 1.0
+    return sp.csr_array(array).astype(complex if array.dtype.kind == "c" else float)
 
 
 def _squares(rows: sp.csr_array) -> list[sp.csr_array]:
@@ -49,7 +52,8 @@ def _proved_drifts(skew: NDArray, rows: NDArray) -> Iterator[Drift]:
         factor = (2 * np.eye(len(skew)) - modes @ modes.conj().T) @ skew @ inverse
         half = factor @ rows / 2
         slope, rest = (np.linalg.norm(m, 2) for m in (factor, skew - half - half.conj().T))
-        yield Drift(round_up(1.0001 * slope, 8), round_up(rest + 2.0**-30 * slope * values[0], 4))
+        rest += _IN_PRODUCTS * slope * values[0]
+        yield Drift(round_up(_IN_NORMS * slope, 8), round_up(rest, 4))
 
 
 def _check_drift(slope: float, skew: NDArray, rows: NDArray) -> None:
@@ -58,7 +62,7 @@ def _check_drift(slope: float, skew: NDArray, rows: NDArray) -> None:
     for t in largest * 4.0 ** np.arange(-8, 1):
         ceiling = slope * (t * np.eye(len(skew)) + gram / t) / 2
         least = min(np.linalg.eigvalsh(ceiling + way * skew)[0] for way in (1, -1))
-        if least < -1e-9 * (slope * largest**2 / t + np.abs(skew).max()):
+        if least < -_CLEARLY_BROKEN * (slope * largest**2 / t + np.abs(skew).max()):
             raise InputError(
                 f"drift is {slope:g}, but |Im <u, B u>| exceeds that times |u| |L u| for some u. "
                 "Raise it, or leave it out."
@@ -128,7 +132,7 @@ class Dissipative:
         else:
             A = from_matrix(B.matrix() - rows.conj().T @ rows, name="B - L†L")
             most = (abs(rows).T @ abs(rows).sum(axis=1)).max() * (2 + (rows != 0).sum(axis=0).max())
-            A = attrs.evolve(A, rounding=A.rounding + 2.0**-52 * float(most + B.norm_bound))
+            A = A.charged(ULP * float(most + B.norm_bound))
         model = make_model(A, self.u0, real_number(self.time, "The time", 0), self.b)
         return attrs.evolve(model, split=self._split)
 
@@ -193,4 +197,5 @@ def dissipative(
     >>> dissipative([[0, 1], [-1, 0]], [[30, -30]], [1, 0])
     <LinearODE with 2 unknowns on [0, 1]>
     """
+    B, L, u0, b = map(without_qobj, (B, L, u0, b))
     return problem_of(Dissipative(B, L, u0, time, b, drift), epsilon, norm_lower_bound, norm)

@@ -14,19 +14,20 @@ import attrs
 import numpy as np
 import scipy.sparse as sp
 
-from bloqs.core.rounding import round_down
+from bloqs.core.rounding import ULP, round_down
 from bloqs.encodings.spectrum import Range
 from qschr.errors import InputError, TooLargeError
+from qschr.expression import Expression
 from qschr.operators import Operator, from_matrix, identity
 from qschr.operators.interop import Qubits, is_pauli_sum, named_qubits
-from qschr.operators.operator import Hermitian
+from qschr.operators.operator import Hermitian, exact_parts
 from qschr.operators.paulis import Paulis
-from qschr.problems.coefficients import Coefficient, TimeDependent, as_coefficient
+from qschr.problems.coefficients import Coefficient, TimeDependent, as_coefficient, common_spans
 from qschr.problems.density import DensityMatrix, read_state
 from qschr.problems.model import Model
 from qschr.problems.ode import LinearODE, make_model, problem_of
-from qschr.problems.spins import Given, read_operator
-from qschr.validation import real_number
+from qschr.problems.spins import SKEW_NOISE, Given, not_hermitian, read_operator, sizes_of_sums
+from qschr.validation import real_number, without_qobj
 
 # A matrix with more Pauli strings than this is cheaper from a table. A jump's count is squared.
 _MOST_STRINGS = 1024
@@ -43,7 +44,7 @@ def _on_grid(paulis: Paulis, known: Range | None = None) -> Operator:
 
 def _charged(operator: Operator, rounding: float, sources: Iterable[Given]) -> Operator:
     sentences = (sentence for given in sources for sentence in given.assumptions)
-    return attrs.evolve(operator, rounding=operator.rounding + rounding).assuming(*sentences)
+    return operator.charged(rounding).assuming(*sentences)
 
 
 def _sides(left: sp.csr_array, sign: int) -> Operator:
@@ -87,7 +88,7 @@ def _matrix_dissipator(jump: Given) -> Operator:
     product = matrix.conj().T @ matrix
     rate = sp.csr_array(product + product.conj().T) / 2
     whole = from_matrix(matrix).kron(from_matrix(matrix.conj())) - _sides(rate, 1) / 2
-    return _charged(whole, 2.0**-51 * (jump.size + 2) * jump.norm_bound**2, [])
+    return _charged(whole, 2 * ULP * (jump.size + 2) * jump.norm_bound**2, [])
 
 
 def _dissipator(jumps: tuple[Given, ...]) -> Operator:
@@ -104,13 +105,60 @@ def _dissipator(jumps: tuple[Given, ...]) -> Operator:
     return _charged(total, rounding, jumps)
 
 
-def _real_function(function: object, owner: str, time: float) -> object:
-    found = as_coefficient(function, owner, time)
-    if not isinstance(found, Coefficient):
-        return real_number(found, f"The coefficient of {owner}")
-    if found.values.imag.any():
-        raise InputError(f"The coefficient {found.name} must be real, so that it is Hermitian.")
-    return found
+def _value_at(function: Coefficient, part: str, t: float) -> float:
+    return getattr(function(np.array([t / (function.time or 1)]))[0], part)
+
+
+def _part_of(function: Coefficient | complex, part: str) -> object:
+    """The "real" or "imag" part of a function of time."""
+    if not isinstance(function, Coefficient):
+        return getattr(function, part)
+    if not function.values.imag.any():
+        return function if part == "real" else 0
+    if isinstance(function.source, Expression):
+        return attrs.evolve(function, source=function.source.apply(part))
+    return attrs.evolve(function, source=functools.partial(_value_at, function, part))
+
+
+def _largest_skew(terms: list[tuple[Coefficient | complex, Given]], time: float) -> float:
+    """Of the anti-Hermitian part of their sum, at the functions' samples. Only noise may pass."""
+    parts, largest = [part for _, given in terms for part in given.parts()], 0.0
+    for span in common_spans(f for f, _ in terms if isinstance(f, Coefficient)):
+        pieces = (f.within(span) if isinstance(f, Coefficient) else f for f, _ in terms)
+        samples = (p.samples if isinstance(p, Coefficient) else [p] for p in pieces)
+        values = np.array(np.broadcast_arrays(*samples), complex)
+        weights = np.stack([values.imag, values.real], axis=1).reshape(len(parts), -1)
+        skews = sizes_of_sums(parts, weights)
+        size = np.abs(values).max(axis=1) @ [given.norm_bound for _, given in terms]
+        if skews.max() > SKEW_NOISE * size:
+            t = time * (span.start + float(span.length) * (skews.argmax() + 0.5) / len(skews))
+            when = f" near t = {t:.3g}" if len(skews) > 1 or span.length < 1 else ""
+            raise not_hermitian("The Hamiltonian", skews.max(), when)
+        largest = max(largest, skews.max() + 4 * ULP * size)
+    return float(largest)
+
+
+def _coherent(
+    hamiltonian: Iterable[tuple[object, Given]], time: float
+) -> list[tuple[Any, Operator]]:
+    """The terms of rho to -i [H(t), rho]. Only their sum need be Hermitian."""
+    terms: list[tuple[Any, Operator]] = []
+    others = []
+    for i, (given, energy) in enumerate(hamiltonian, start=1):
+        owner = f"term {i} of the Hamiltonian"
+        function: Any = as_coefficient(given, owner, time)
+        if not isinstance(function, Coefficient):
+            function = complex(*exact_parts(function, f"The coefficient of {owner}"))
+        if energy.is_hermitian and not np.any(getattr(function, "values", function).imag):
+            terms.append((_part_of(function, "real"), _commutator(energy.hermitian())))
+        else:
+            others.append((function, energy))
+    for function, energy in others:
+        real, imag = map(_commutator, energy.parts())
+        terms += [(_part_of(function, "real"), real), (_part_of(function, "imag"), -imag)]
+    if others:
+        terms.append((1, (0 * terms[0][1]).charged(2 * _largest_skew(others, time))))
+    return terms
 
 
 def _as_jumps(jumps: Any) -> tuple[object, ...]:
@@ -119,7 +167,7 @@ def _as_jumps(jumps: Any) -> tuple[object, ...]:
         return ()
     if is_pauli_sum(jumps) or sp.issparse(jumps) or not isinstance(jumps, Iterable):
         return (jumps,)
-    items = tuple(jumps)
+    items = without_qobj(tuple(jumps))
     rows = [row for row in items if isinstance(row, list | tuple | np.ndarray) and len(row)]
     return (items,) if rows and all(np.isscalar(row[0]) for row in rows) else items
 
@@ -138,7 +186,7 @@ class Lindblad:
     """The equation in checked copies, which need no other library on a sweep's workers.
 
     Attributes:
-        hamiltonian: Pairs of a function of time, or a number, and a Hermitian operator.
+        hamiltonian: Pairs of a function of time, or a number, and an operator.
     """
 
     hamiltonian: tuple[tuple[object, Given], ...]
@@ -148,11 +196,9 @@ class Lindblad:
 
     def model(self) -> Model:
         time = real_number(self.time, "The time", 0)
-        parts = [
-            (_real_function(function, f"term {i} of the Hamiltonian", time), _commutator(energy))
-            for i, (function, energy) in enumerate(self.hamiltonian, start=1)
-        ]
-        parts += [(1, _dissipator(self.jumps))] if self.jumps else []
+        parts = _coherent(self.hamiltonian, time)
+        if self.jumps:
+            parts.append((1, _dissipator(self.jumps)))
         model = make_model(TimeDependent(parts), self.rho0, time, None)
         return attrs.evolve(model, least_norm=_least_norm(model))
 
@@ -181,7 +227,7 @@ def _read(
         terms = list(hamiltonian.terms)
     named = named_qubits([*(value for _, value in terms), *jumps], qubits)
     energies = tuple(
-        (function, read_operator(value, "The Hamiltonian", named, _MOST_STRINGS).hermitian())
+        (function, read_operator(value, "The Hamiltonian", named, _MOST_STRINGS))
         for function, value in terms
     )
     losses = tuple(
@@ -210,7 +256,7 @@ def lindblad(
 
     Args:
         hamiltonian: H, as anything that `pauli_sum` takes, an `Operator` or a matrix. Or a
-            `TimeDependent` sum of those with real functions, or None.
+            `TimeDependent` sum of those, or None. Only the sum need be Hermitian.
         jumps: A list of operators in those forms, each times the square root of its rate.
         rho0: A string of 0, 1, + and -, or a list or `Separable` with a vector or a density matrix
             for each spin, the top one first. Or a vector or density matrix of the whole system.
@@ -225,5 +271,6 @@ def lindblad(
     >>> lindblad({"XI": 1, "ZZ": 0.5}, [{"IX": 0.1, "IY": 0.1j}], "01", time=2)
     <LinearODE with 16 unknowns on [0, 2]>
     """
+    hamiltonian, jumps, rho0 = map(without_qobj, (hamiltonian, jumps, rho0))
     equation = _read(hamiltonian, _as_jumps(jumps), rho0, time, qubits)
     return problem_of(equation, epsilon, norm_lower_bound, norm)

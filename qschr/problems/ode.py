@@ -22,7 +22,7 @@ from qschr.operators.operator import exact_parts
 from qschr.problems.coefficients import Coefficient, TimeDependent, as_coefficient
 from qschr.problems.model import Model, Source
 from qschr.problems.vectors import Vector
-from qschr.validation import positive_number, real_number, refuse_symbols
+from qschr.validation import positive_number, real_number, refuse_symbols, without_qobj
 
 
 def is_function(value: object) -> bool:
@@ -95,6 +95,9 @@ def make_model(A: object, u0: object, time: float, b: object, offset: object = N
     )
     constant = [part if w == 1 else part * w for w, part in pairs if not isinstance(w, Coefficient)]
     fixed = _tightened(functools.reduce(op.add, constant or [zero]))
+    for w, part in pairs:  # What was rounded to nothing needs no clock, but is still charged.
+        if isinstance(w, Coefficient) and part.is_zero and part.rounding:
+            fixed = fixed.charged(float(abs(w.values).max()) * part.rounding)
     peaks = [(1.0, fixed), *((float(abs(w.values).max()), part) for w, part in varying)]
     if any(Fraction(peak) * Fraction(time) * o.norm_bound > 1e24 for peak, o in peaks):
         raise InputError("The norm of A times the time is above 1e24. Check the units of both.")
@@ -174,7 +177,12 @@ class LinearODE:
         norm_lower_bound: float | None = None,
         norm: float | None = None,
     ) -> None:
-        self._state(_Ode(A, u0, time, b), epsilon, norm_lower_bound, norm)
+        self._state(
+            _Ode(without_qobj(A), without_qobj(u0), time, without_qobj(b)),
+            epsilon,
+            norm_lower_bound,
+            norm,
+        )
 
     def _state(
         self, equation: Equation, epsilon: object, lower_bound: object, norm: object

@@ -1,6 +1,7 @@
 """Reading a Hamiltonian, a jump operator or an observable, in whichever form a user has it."""
 
 import math
+from collections.abc import Iterable, Sequence
 from fractions import Fraction
 from typing import Any
 
@@ -8,15 +9,21 @@ import attrs
 import cirq
 import numpy as np
 import scipy.sparse as sp
+from numpy.typing import NDArray
 
+from bloqs.core.rounding import ULP
 from qschr.errors import InputError
 from qschr.files.source import located
 from qschr.operators import Operator, pauli_sum, paulis
+from qschr.operators.inspection import hermitian_parts
 from qschr.operators.interop import Qubits, is_pauli_sum, names_qubits
 from qschr.operators.paulis import Paulis
 from qschr.validation import finite_array
 
-_SKEW_NOISE = 1e-12
+SKEW_NOISE = 1e-12
+"""An anti-Hermitian part up to this relative size is taken for rounding, left out and charged."""
+
+_IN_SUMS = 1 + 2.0**-30  # Covers the rounding of a sum of up to 2**22 entries.
 
 
 @attrs.frozen(eq=False)
@@ -53,22 +60,57 @@ class Given:
                 "each operator on the whole system, and with Cirq's name all of its qubits."
             )
 
+    def parts(self) -> tuple["Given", "Given"]:
+        """The Hermitian P and Q for which it is P + iQ."""
+        forms: Iterable[Paulis | sp.csr_array]
+        if isinstance(self.form, Paulis):
+            bitsize, pairs, noise = self.form.bitsize, self.form.weights.items(), 0.0
+            forms = (
+                Paulis.of(bitsize, ((k, (w[i], Fraction(0))) for k, w in pairs)) for i in (0, 1)
+            )
+        else:
+            forms, noise = map(sp.csr_array, hermitian_parts(self.form)), ULP * self.norm_bound
+        real, imag = (attrs.evolve(self, form=f, rounding=self.rounding + noise) for f in forms)
+        return real, imag
+
+    @property
+    def is_hermitian(self) -> bool:
+        """Whether it is so but for noise."""
+        return self.parts()[1].norm_bound <= SKEW_NOISE * self.norm_bound
+
     def hermitian(self) -> "Given":
         """Without an anti-Hermitian part that is mere noise. A larger one is refused."""
-        form: Paulis | sp.csr_array
-        if isinstance(self.form, Paulis):
-            pairs = self.form.weights.items()
-            form = Paulis.of(self.form.bitsize, ((key, (w[0], Fraction(0))) for key, w in pairs))
-            skew, noise = math.fsum(abs(w[1]) for _, w in pairs), 0.0
+        real, imag = self.parts()
+        if not self.is_hermitian:
+            raise not_hermitian(self.name, imag.norm_bound)
+        return attrs.evolve(real, rounding=real.rounding + imag.norm_bound)
+
+
+def not_hermitian(name: str, skew: float, when: str = "") -> InputError:
+    """The error for an operator with an anti-Hermitian part of this size."""
+    return InputError(
+        f"{name} is not Hermitian{when}: its anti-Hermitian part has a size of up to {skew:.3g}. "
+        "The weight of a Pauli string or any Hermitian term must be real, and other terms need "
+        "their adjoints. Give losses as jump operators."
+    )
+
+
+def sizes_of_sums(terms: Sequence[Given], weights: NDArray[np.float64]) -> NDArray[np.float64]:
+    """Bounds on the norms of real combinations of Hermitian operators, one for each column."""
+    forms = [term.form for term in terms]
+    rows: list[dict[Any, complex]] = []
+    is_paulis = all(isinstance(form, Paulis) for form in forms)
+    for form in forms:
+        if isinstance(form, Paulis) and is_paulis:
+            rows.append({key: float(real) for key, (real, _) in form.weights.items()})
         else:
-            form = sp.csr_array(self.form / 2 + self.form.conj().T / 2)
-            skew, noise = norm_bound(self.form - form), 2.0**-52 * self.norm_bound
-        if skew > _SKEW_NOISE * self.norm_bound:
-            raise InputError(
-                f"{self.name} is not Hermitian: its anti-Hermitian part has a size of up to "
-                f"{skew:.3g}. Give Pauli strings real weights, and losses as jump operators."
+            rows.append(
+                dict((form.operator().matrix() if isinstance(form, Paulis) else form).todok())
             )
-        return attrs.evolve(self, form=form, rounding=self.rounding + skew + noise)
+    keys = list(dict.fromkeys(key for row in rows for key in row)) or [None]
+    triangle = np.linalg.qr([[row.get(key, 0.0) for row in rows] for key in keys], "r")
+    # The Frobenius norm bounds that of a matrix, and the sum of the weights that of a Pauli sum.
+    return np.linalg.norm(triangle @ weights, axis=0) * (math.sqrt(len(keys)) if is_paulis else 1)
 
 
 def states(size: int) -> str:
@@ -80,7 +122,7 @@ def states(size: int) -> str:
 def norm_bound(matrix: sp.csr_array) -> float:
     """From the largest sums of a row and of a column. It also bounds the matrix of moduli."""
     sums = (math.sqrt(abs(matrix).sum(axis=axis).max()) for axis in (0, 1))
-    return math.prod(sums) * (1 + 2.0**-30)
+    return math.prod(sums) * _IN_SUMS
 
 
 def _matrix(value: Any, name: str) -> sp.csr_array:
@@ -112,7 +154,7 @@ def read_operator(value: object, name: str, qubits: Qubits | None, most_strings:
         with located(name):
             if value.given is None:  # Then forming it adds its terms up in double precision.
                 sizes = (math.hypot(*w) * term.alpha for term, w in value.weights.items())
-                rounding += 2.0**-50 * len(value.weights) * math.fsum(sizes)
+                rounding += 4 * ULP * len(value.weights) * math.fsum(sizes)
             value = value.matrix()
     matrix = _matrix(value, name)
     form, more = paulis.of_matrix(matrix, most_strings) or (matrix, 0.0)

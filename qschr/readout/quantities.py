@@ -7,7 +7,7 @@ import attrs
 from qschr.errors import InputError
 from qschr.files.readout import DEFAULT_CONFIDENCE, MAX_CONFIDENCE, PARTS
 from qschr.problems.ode import LinearODE, model_of
-from qschr.validation import positive_number, real_number
+from qschr.validation import positive_number, real_number, without_qobj
 
 
 def _check_part(_: object, __: object, part: object) -> None:
@@ -25,7 +25,7 @@ class Overlap:
         part: "real" or "imag".
     """
 
-    weights: object
+    weights: object = attrs.field(converter=without_qobj)
     part: str = attrs.field(default="real", validator=_check_part)
 
 
@@ -44,7 +44,7 @@ class Expectation:
             `BlockEncoding`.
     """
 
-    weights: object
+    weights: object = attrs.field(converter=without_qobj)
 
 
 @attrs.frozen(eq=False)
@@ -65,7 +65,7 @@ class Observable:
     0.554
     """
 
-    operator: object
+    operator: object = attrs.field(converter=without_qobj)
 
 
 Quantity: TypeAlias = Overlap | Norm | Expectation | Observable

@@ -274,7 +274,7 @@ def test_a_matrix_observable_with_many_strings_stays_a_matrix(monkeypatch):
         ((H, [JUMPS[0], 0.3], "00"), "Jump operator 2 must be a Pauli sum"),
         ((H, [TimeDependent([("t", H)])], "00"), "Only the Hamiltonian"),
         ((TimeDependent([("1j*t", H)]), [], "00"), "must be real"),
-        ((TimeDependent([(1j, H)]), [], "00"), "finite real number"),
+        ((TimeDependent([(1j, H)]), [], "00"), "must be real"),
         ((None, [cirq.depolarize(0.1)], "0"), "Jump operator 1 is a Cirq gate that has no unitary"),
         ((None, [], "0"), "Give a Hamiltonian or a jump"),
         ((None, [{"X": 1e200}], "0"), "Change its units"),
