@@ -1,3 +1,3 @@
-"""The release. It is known without package metadata, which a plain clone lacks."""
+"""The release. The package takes its number from here. Raise it whenever a count changes."""
 
-VERSION = "0.1.0"
+VERSION = "0.2.0"

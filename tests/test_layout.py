@@ -47,6 +47,8 @@ def test_every_public_name_is_documented_and_in_the_reference(package):
 
 
 def test_the_version_is_the_packages():
-    assert tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["version"] == VERSION
+    settings = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))
+    assert settings["project"]["dynamic"] == ["version"]
+    assert f'"{VERSION}"' in (ROOT / settings["tool"]["hatch"]["version"]["path"]).read_text()
     citation = (ROOT / "CITATION.cff").read_text(encoding="utf-8")
     assert re.findall(r"^version: (.*)$", citation, re.MULTILINE) == [VERSION]

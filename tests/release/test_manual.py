@@ -17,6 +17,7 @@ import pytest
 
 import qschr
 from qschr import cli
+from qschr.version import VERSION
 from tests.references import ROOT
 
 pytestmark = pytest.mark.release
@@ -103,6 +104,7 @@ def test_a_fresh_install_runs_the_main_job_from_another_folder(source, tmp_path)
     run([*install, requirement], tmp_path)
     shutil.copy(ROOT / "examples" / "tiny.toml", tmp_path)
     command = tmp_path / "fresh" / "bin" / "qschr"
+    assert list(tmp_path.glob(f"fresh/lib/*/site-packages/qschr-{VERSION}.dist-info"))
     assert "exact" in run([command, "report", "tiny.toml"], tmp_path)
     assert "Error against scipy" in run([command, "simulate", "tiny.toml"], tmp_path)
     (tmp_path / "norm.toml").write_text(
