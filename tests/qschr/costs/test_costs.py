@@ -1,4 +1,4 @@
-import importlib.metadata
+import itertools
 import json
 import math
 
@@ -7,13 +7,14 @@ import pytest
 import sympy
 from qualtran.bloqs.basic_gates import OnEach, TGate
 from qualtran.resource_counting import GateCounts
-from qualtran.surface_code import AlgorithmSummary, PhysicalCostModel, SimpleDataBlock
+from qualtran.surface_code import AlgorithmSummary, CCZ2TFactory, PhysicalCostModel, SimpleDataBlock
 
 import qschr
 from bloqs import Oracle, Ramp, synthesis
 from bloqs.core import base
 from bloqs.qsp import phases
 from qschr import InputError
+from qschr.version import VERSION
 from tests.references import ROOT, example
 
 
@@ -141,9 +142,48 @@ def test_physical_costs_are_qualtrans_for_the_true_counts(report):
     assert qschr.physical_cost(report, physical_error=1e-4).code_distance < cost.code_distance
     assert qschr.physical_cost(report, factories=4).hours < cost.hours
     model = PhysicalCostModel.make_beverland_et_al(15)
-    assert qschr.physical_cost(report, model=model).physical_qubits == model.n_phys_qubits(summary)
+    own = qschr.physical_cost(report, model=model, failure_probability=0.9)
+    assert own.physical_qubits == model.n_phys_qubits(summary)
     with pytest.raises(InputError, match="Lower physical_error"):
-        qschr.physical_cost(report, failure_probability=1e-30)
+        qschr.physical_cost(report, failure_probability=1e-45)
+
+
+def large(report):
+    return attrs.evolve(report, t_count=4 * 10**8, and_count=10**8, qubits=100, t_depth=10**8)
+
+
+def test_a_model_that_misses_the_target_says_so_with_a_chance_of_at_most_1(report):
+    with pytest.warns(UserWarning, match="misses the failure probability of 0.01"):
+        cost = qschr.physical_cost(large(report), model=PhysicalCostModel.make_gidney_fowler(15))
+    assert cost.failure_probability == 1 and "misses the target of 0.01" in str(cost)
+    assert "misses" not in str(qschr.physical_cost(report))
+
+
+def test_noisy_hardware_takes_larger_distances(report):
+    cost = qschr.physical_cost(large(report), physical_error=4e-3)
+    factory = attrs.evolve(
+        cost.model.factory, distillation_l0_d=35, distillation_l1_d=41, distillation_l2_d=67
+    )
+    known = attrs.evolve(cost.model, factory=factory, data_block=SimpleDataBlock(data_d=77))
+    enough = qschr.physical_cost(large(report), model=known)
+    assert max(cost.failure_probability, enough.failure_probability) <= 0.01
+    assert cost.physical_qubits * cost.hours <= enough.physical_qubits * enough.hours
+    worse = qschr.physical_cost(large(report), physical_error=7e-3, failure_probability=0.1)
+    assert worse.code_distance > 101 and worse.failure_probability <= 0.1
+
+
+def test_no_layout_has_fewer_qubit_hours(report):
+    cost = qschr.physical_cost(report, reaction_time_us=1)
+    gates = GateCounts(t=report.t_count - 4 * report.and_count, and_bloq=report.and_count)
+    summary = AlgorithmSummary(n_algo_qubits=report.qubits, n_logical_gates=gates)
+    models = (
+        attrs.evolve(cost.model, factory=CCZ2TFactory(a, b), data_block=SimpleDataBlock(data_d=d))
+        for a, b, d in itertools.product(range(5, 31, 2), repeat=3)
+        if a < b
+    )
+    fit = (m for m in models if m.error(summary) <= 0.01)
+    least = min(m.n_phys_qubits(summary) * m.duration_hr(summary) for m in fit)
+    assert cost.physical_qubits * cost.hours == pytest.approx(least)
 
 
 def test_a_third_level_of_distillation_supplies_what_two_cannot(report):
@@ -195,7 +235,9 @@ def test_no_number_of_factories_beats_the_depth(report):
     assert many.hours == pytest.approx(floor) and many.failure_probability <= 0.01
     assert qschr.physical_cost(report, factories=10**6, reaction_time_us=2).hours < floor / 4
     own = attrs.evolve(many.model, data_block=SimpleDataBlock(data_d=15))
-    assert qschr.physical_cost(report, model=own).hours == pytest.approx(floor)
+    assert qschr.physical_cost(report, model=own, failure_probability=0.5).hours == pytest.approx(
+        floor
+    )
 
 
 def test_gates_side_by_side_share_their_layers():
@@ -205,7 +247,7 @@ def test_gates_side_by_side_share_their_layers():
 
 def test_attempts_and_the_version_are_reported(report):
     assert report.attempts == 2 * report.plan.rounds + 1
-    assert report.version == importlib.metadata.version("qschr") and not report.assumptions
+    assert report.version == VERSION and not report.assumptions
 
 
 @pytest.mark.parametrize(("profile", "epsilon"), [("erf", 0.1), ("erf", 0.01), ("optimal", 0.5)])
