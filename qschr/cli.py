@@ -2,20 +2,23 @@
 
 import argparse
 import contextlib
+import functools
+import io
 import json
 import math
 import multiprocessing
 import os
+import signal
 import sys
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TextIO
 
 import qschr
 from qschr.errors import InputError
-from qschr.output import check_writable, write_text
+from qschr.output import legible, write_bytes, write_text, writing
 from qschr.version import VERSION
 
 if TYPE_CHECKING:
@@ -27,6 +30,8 @@ if TYPE_CHECKING:
 
 PROFILES = ("erf", "exponential", "cutoff", "hermite", "fourier", "quartic", "optimal")
 _PLOT_TYPES = (".png", ".svg", ".pdf")
+_OUTPUTS = ("output", "csv", "plot", "html", "latex")
+_DOCUMENTS = ("html", "latex")  # Without a file, they are printed.
 _OVERRIDES = ("fast_forward", "max_qubits")
 # Every option that bears on the figures.
 _SETTINGS = (
@@ -76,7 +81,11 @@ def _command(args: argparse.Namespace) -> "list[Listing]":
 
 
 def _problem(args: argparse.Namespace) -> "qschr.LinearODE":
-    problem = qschr.load(args.file)
+    from qschr.files.source import files_read
+
+    with files_read() as inputs:
+        problem = qschr.load(args.file)
+    _check_outputs(args, inputs)
     if problem.readout and args.epsilon:
         raise InputError(
             f"{args.file} has a [readout] table, whose accuracy is no epsilon. Use --tolerance."
@@ -96,40 +105,71 @@ def _solver(args: argparse.Namespace, problem: "qschr.LinearODE") -> "Solver | R
     return qschr.build(problem, args.epsilon, **options)
 
 
-def _check_outputs(args: argparse.Namespace, *paths: str | None) -> None:
-    seen = set()
-    for path in filter(None, paths):
-        check_writable(path)
-        if Path(path).resolve() in seen:
-            raise InputError(f"Two outputs would both go to {path}. Give each its own name.")
-        seen.add(Path(path).resolve())
-        if Path(path).resolve() == Path(args.file).resolve():
-            raise InputError(
-                f"{path} is the problem file itself. Choose another name for the output."
-            )
+def _outputs(args: argparse.Namespace) -> tuple[dict[str, str], list[str]]:
+    """The outputs that go to files, with their paths, and those that are printed."""
+    given = {name: path for name, path in _given(args, _OUTPUTS).items() if path}
+    printed = [name for name in _DOCUMENTS if given.get(name) == "-"]
+    return {name: path for name, path in given.items() if name not in printed}, printed
 
 
-def _check_documents(args: argparse.Namespace, *others: str | None) -> None:
-    paths = {"--html": args.html, "--latex": args.latex}
-    _check_outputs(args, *others, *(path for path in paths.values() if path != "-"))
-    printed = ["--json"] * args.json + [flag for flag, path in paths.items() if path == "-"]
-    if len(printed) > 1:
+def _check_outputs(args: argparse.Namespace, inputs: Sequence[Path]) -> None:
+    from qschr.files.outputs import check_outputs
+
+    files, printed = _outputs(args)
+    flags = {f"--{name}": path for name, path in files.items()}
+    check_outputs(flags, inputs, prints=args.run is not _export)
+    if len(printed := ["json"] * getattr(args, "json", False) + printed) > 1:
         raise InputError(
-            f"{printed[0]} and {printed[1]} cannot both go to standard output. Give {printed[1]} "
-            "a file."
+            f"--{printed[0]} and --{printed[1]} cannot both go to standard output. Give "
+            f"--{printed[1]} a file."
         )
+    if "plot" in files and Path(args.plot).suffix.lower() not in _PLOT_TYPES:
+        raise InputError(f"The plot's name must end in one of {', '.join(_PLOT_TYPES)}.")
 
 
-def _publish(args: argparse.Namespace, plain: str, **writers: Callable[[], str]) -> None:
-    """Writes the documents that were asked for. One with no file is printed, and `plain` is not."""
-    paths = {name: path for name in writers if (path := getattr(args, name))}
-    if "-" not in paths.values():
-        print(plain)
-    for name, path in paths.items():
-        if path == "-":
-            print(writers[name](), end="")
-        else:
-            write_text(path, [writers[name]()])
+def _print(text: str, stream: TextIO | None) -> None:
+    if stream is None:  # It was closed before the program began.
+        return
+    try:
+        stream.write(legible(text, stream.encoding))
+        stream.flush()
+    except OSError:
+        # Python would try the rest of the buffer again on its way out.
+        with contextlib.suppress(OSError), open(os.devnull, "wb") as nowhere:
+            os.dup2(nowhere.fileno(), stream.fileno())
+        raise
+
+
+def _say(kind: str, message: object) -> None:
+    with contextlib.suppress(OSError):
+        _print(f"qschr: {kind}: {message}\n", sys.stderr)
+
+
+def _publish(args: argparse.Namespace, plain: str, **makers: Callable[[], "str | Figure"]) -> None:
+    """Prints `plain`, or the document without a file, and writes the other outputs.
+
+    One that fails loses no other.
+    """
+    files, printed = _outputs(args)
+
+    def show() -> None:
+        with writing("to standard output"):
+            _print(str(makers[printed[0]]()) if printed else f"{plain}\n", sys.stdout)
+
+    def save(name: str) -> None:
+        if isinstance(made := makers[name](), str):
+            return write_text(files[name], [made])
+        made.savefig(image := io.BytesIO(), format=Path(files[name]).suffix[1:].lower())
+        write_bytes(files[name], [image.getvalue()])
+
+    failures = []
+    for step in (show, *(functools.partial(save, name) for name in files if name in makers)):
+        try:
+            step()
+        except InputError as error:
+            failures.append(str(error))
+    if failures:
+        raise InputError(" ".join(failures))
 
 
 def _saved_report(args: argparse.Namespace) -> None:
@@ -147,7 +187,6 @@ def _saved_report(args: argparse.Namespace) -> None:
 
 
 def _report(args: argparse.Namespace) -> None:
-    _check_documents(args)
     if Path(args.file).suffix.lower() == ".json":
         return _saved_report(args)
     problem, command = _problem(args), _command(args)
@@ -167,67 +206,58 @@ def _report(args: argparse.Namespace) -> None:
     )
 
 
-def _check_plot(args: argparse.Namespace) -> None:
-    _check_outputs(args, args.plot)
-    if args.plot and Path(args.plot).suffix.lower() not in _PLOT_TYPES:
-        raise InputError(f"The plot's name must end in one of {', '.join(_PLOT_TYPES)}.")
-
-
-def _save(figure: "Figure", path: str) -> None:
-    try:
-        figure.savefig(path)
-    except OSError as error:
-        raise InputError(f"Cannot write {path}: {error.strerror}.") from None
-
-
 def _simulate(args: argparse.Namespace) -> None:
-    _check_plot(args)
     solver = _solver(args, _problem(args))
     result = (
         qschr.emulate(solver)
         if args.method == "emulate"
         else qschr.simulate(solver, method=args.method)
     )
-    print(json.dumps(result.to_dict()) if args.json else result)
-    if args.plot and isinstance(result, qschr.ReadoutSimulation):
-        _save(qschr.plots.readout(result), args.plot)
-    elif args.plot and isinstance(result, qschr.Simulation):
-        _save(qschr.plots.solution(result), args.plot)
+    is_readout = isinstance(result, qschr.ReadoutSimulation)
+    draw: Any = qschr.plots.readout if is_readout else qschr.plots.solution
+    text = json.dumps(result.to_dict()) if args.json else str(result)
+    _publish(args, text, plot=lambda: draw(result))
 
 
 def _export(args: argparse.Namespace) -> None:
-    _check_outputs(args, args.output)
     solver = _solver(args, _problem(args))
     limit = {"max_gates": args.max_gates} if args.max_gates else {}
     qschr.write_qasm(solver, args.output, **limit)
 
 
+@contextlib.contextmanager
+def _pool(jobs: int) -> Iterator[ProcessPoolExecutor]:
+    """Ctrl-C is left to this process, which then ends its workers in the middle of their points."""
+    others, context = multiprocessing.active_children(), multiprocessing.get_context("spawn")
+    with ProcessPoolExecutor(jobs, context, signal.signal, (signal.SIGINT, signal.SIG_IGN)) as pool:
+        try:
+            yield pool
+        except BaseException:
+            for worker in set(multiprocessing.active_children()).difference(others):
+                worker.terminate()
+            raise
+
+
 def _sweep(args: argparse.Namespace) -> None:
-    _check_documents(args, args.csv, args.plot)
-    _check_plot(args)
     problem, settings, command = _problem(args), _given(args), _command(args)
     from qschr.documents.latex import as_latex
     from qschr.documents.web import as_page
     from qschr.sweeps.result import blocks_of, charts_of
 
-    with contextlib.ExitStack() as stack:
-        if args.jobs > 1:
-            pool = ProcessPoolExecutor(args.jobs, multiprocessing.get_context("spawn"))
-            settings["executor"] = stack.enter_context(pool)
-        result = qschr.sweep(problem, **settings)
+    with _pool(args.jobs) if args.jobs > 1 else contextlib.nullcontext() as executor:
+        result = qschr.sweep(problem, executor=executor, **settings)
+    has_failed = all(row["failure"] for row in result.rows)
     title, blocks = Path(args.file).name, blocks_of(result, command)
     _publish(
         args,
         json.dumps({"rows": result.rows, **result.summary}) if args.json else str(result),
         html=lambda: as_page(title, blocks, charts_of(result)),
         latex=lambda: as_latex(title, blocks),
+        csv=result.to_csv,
+        **({} if has_failed else {"plot": lambda: qschr.plots.sweep(result)}),
     )
-    if args.csv:
-        result.to_csv(args.csv)
-    if all(row["failure"] for row in result.rows):
+    if has_failed:
         raise InputError(f"Every point failed. The first: {result.rows[0]['failure']}")
-    if args.plot:
-        _save(qschr.plots.sweep(result), args.plot)
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -337,21 +367,16 @@ def _parser() -> argparse.ArgumentParser:
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    """Runs a command, and returns the exit code: 2 for bad input."""
+    """Runs a command, and returns the exit code: 2 for bad input, or output that was refused."""
     args = _parser().parse_args(argv)
     try:
         with warnings.catch_warnings():
-            warnings.showwarning = lambda text, *_, **__: print(
-                f"qschr: warning: {text}", file=sys.stderr
-            )
+            warnings.showwarning = lambda text, *_, **__: _say("warning", text)
+            _check_outputs(args, [Path(args.file)])
             args.run(args)
-        sys.stdout.flush()
     except InputError as error:
-        print(f"qschr: error: {error}", file=sys.stderr)
+        _say("error", error)
         return 2
     except KeyboardInterrupt:
         return 130
-    except BrokenPipeError:
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        return 1
     return 0

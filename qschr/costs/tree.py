@@ -4,6 +4,7 @@ import html
 import itertools
 import shutil
 import subprocess
+import sys
 from collections import Counter, defaultdict
 from collections.abc import Iterator
 
@@ -14,6 +15,7 @@ from bloqs.core.base import Controlled, GateBloq, Inverse, Repeat, netlist_of, t
 from bloqs.core.netlist import is_gate, steps
 from bloqs.foreign.imported import Imported
 from qschr.circuits.compile import as_gates, compile_rotations
+from qschr.output import legible
 from qschr.validation import whole_number
 
 
@@ -49,7 +51,7 @@ class Hierarchy:
             yield from child._lines(rest + joint, rest + below)
 
     def __str__(self) -> str:
-        return "\n".join(self._lines())
+        return legible("\n".join(self._lines()), getattr(sys.stdout, "encoding", None))
 
     __repr__ = __str__
 

@@ -5,7 +5,7 @@ import re
 import string
 import unicodedata
 
-from qschr.documents.text import code_point
+from qschr.output import code_point
 
 _GREEK = {
     **{

@@ -4,13 +4,9 @@ import re
 from collections.abc import Sequence
 
 from qschr.documents.blocks import Block, Listing, Notes, Table
+from qschr.output import code_point, legible
 
 _UNPRINTABLE = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff]")
-
-
-def code_point(character: str) -> str:
-    """What stands for a character that cannot be shown."""
-    return f"[U+{ord(character):04X}]"
 
 
 def printable(text: str) -> str:
@@ -20,22 +16,22 @@ def printable(text: str) -> str:
 
 def _lines(block: Block, blocks: Sequence[Block]) -> list[str]:
     if isinstance(block, Notes):
-        return [f"- {sentence}" for sentence in block.sentences]
+        return [f"- {legible(sentence)}" for sentence in block.sentences]
     if isinstance(block, Listing):
         return [block.lead, *(f"  {line}" for line in block.text.splitlines())]
     alike = (b for b in blocks if isinstance(b, Table) and b.columns == block.columns)
     cells = [row for table in alike for row in (table.header, *table.rows) if row]
-    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+    widths = [max(len(legible(cell)) for cell in column) for column in zip(*cells, strict=True)]
     pads = [str.rjust if kind == "r" else str.ljust for kind in block.columns]
     return [
-        "  ".join(pad(cell, width) for pad, cell, width in zip(pads, row, widths, strict=True))
+        "  ".join(pad(legible(c), width) for pad, c, width in zip(pads, row, widths, strict=True))
         for row in (block.header, *block.rows)
         if row
     ]
 
 
 def as_text(blocks: Sequence[Block]) -> str:
-    """Tables of the same kind line up with one another."""
+    """Tables of the same kind line up. All but listings is ASCII, which any stream can print."""
     paragraphs = (
         "\n".join([block.title, *(f"  {line}".rstrip() for line in _lines(block, blocks))])
         for block in blocks

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import io
 import zipfile
-from typing import IO
+from typing import IO, Any
 
 import numpy as np
 
@@ -75,7 +75,13 @@ def _read_sparse(data: bytes) -> Array:
 
     with np.load(io.BytesIO(data), allow_pickle=False) as archive:
         check_size(tuple(map(int, archive["shape"][:32])), stored=0)
-    matrix = scipy.sparse.load_npz(io.BytesIO(data))
+    return checked_sparse(scipy.sparse.load_npz(io.BytesIO(data)))
+
+
+def checked_sparse(matrix: Any) -> Array:
+    """A sparse array from a file, in rows. A ValueError says that its indices are damaged."""
+    import scipy.sparse
+
     if matrix.format in ("csr", "csc", "bsr"):
         # scipy's compiled conversions trust the indices.
         matrix.check_format(full_check=True)

@@ -9,7 +9,7 @@ import numpy as np
 
 from qschr.errors import InputError, TooLargeError
 from qschr.expression import Expression
-from qschr.files.arrays import SUFFIXES, read_array
+from qschr.files.arrays import SUFFIXES, WITH_VARIABLE, read_array
 from qschr.files.records import OdeTable, Part
 from qschr.files.shapes import MAX_ENTRIES, Expect, conform
 from qschr.files.source import located
@@ -24,17 +24,23 @@ _FILE_NAME = re.compile(r"(\b[a-z_]\w*\.\w+|\.[a-z]{2}\w*)$", re.IGNORECASE)
 def read_ode(content: object, folder: Path, time: float) -> OdeTable:
     """Validate an [ode] table whose paths are relative to `folder`."""
     table = Table(content, ("A", "u0", "b"))
-    A = table.read("A", lambda value: _parts(value, folder, "square", time))
+
+    def read(key: str, expect: Expect, time: float | None) -> tuple[Part, ...]:
+        return table.read(key, lambda value: _parts(value, key, folder, expect, time))
+
+    A = read("A", "square", time)
     size = A[0].values.shape[0]
-    (u0,) = table.read("u0", lambda value: _parts(value, folder, size, None))
-    b = table.read("b", lambda value: _parts(value, folder, size, time)) if "b" in table else ()
+    (u0,) = read("u0", size, None)
+    b = read("b", size, time) if "b" in table else ()
     return OdeTable(A, u0.values, tuple(part for part in b if part.values.any()))
 
 
-def _parts(value: object, folder: Path, expect: Expect, time: float | None) -> tuple[Part, ...]:
+def _parts(
+    value: object, key: str, folder: Path, expect: Expect, time: float | None
+) -> tuple[Part, ...]:
     """The parts of a file or inline array, constant first. It may use t if `time` is given."""
     if isinstance(value, str) and _is_path(name := value.strip()):
-        return (Part(None, read_array(folder / name.replace("\\", "/"), expect)),)
+        return (Part(None, read_array(folder / name.replace("\\", "/"), expect, key)),)
     shape, entries = _layout(value)
     sums: dict[Expression | None, np.ndarray] = {None: np.zeros(shape, complex)}
     for index, entry in zip(np.ndindex(shape), entries, strict=True):
@@ -48,7 +54,10 @@ def _parts(value: object, folder: Path, expect: Expect, time: float | None) -> t
 
 
 def _is_path(text: str) -> bool:
-    return text.lower().endswith(SUFFIXES) or bool(_FILE_NAME.search(text[-100:]))
+    end = text[-100:]
+    return end.lower().endswith(SUFFIXES) or bool(
+        _FILE_NAME.search(end) or WITH_VARIABLE.fullmatch(end)
+    )
 
 
 def _layout(value: object) -> tuple[tuple[int, ...], list[object]]:

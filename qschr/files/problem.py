@@ -52,6 +52,14 @@ def read_problem_file(path: str | os.PathLike[str]) -> ProblemFile:
         return attrs.evolve(file, readout=readout)
 
 
+def is_problem_file(path: Path) -> bool:
+    """Whether it is TOML with an equation's table, whatever its name."""
+    try:
+        return bool({"ode", "pde"} & set(map(str.lower, _parse_toml(read_text(path, MAX_BYTES)))))
+    except InputError:
+        return False
+
+
 def _to_epsilon(value: object) -> float:
     return to_real(value, "a number between 0 and 1, such as 1e-3", lambda number: 0 < number < 1)
 

@@ -50,5 +50,5 @@ def _to_weights(value: object, folder: Path, file: ProblemFile) -> Expression | 
         size = math.prod(equation.points)
     else:
         return to_expression(value, AXES[: len(equation.points)])
-    (part,) = _parts(value, folder, size, None)
+    (part,) = _parts(value, "weights", folder, size, None)
     return part.values

@@ -6,6 +6,7 @@ import io
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
 from pathlib import Path
 
 from qschr.errors import InputError, TooLargeError
@@ -20,6 +21,18 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
 }
 _TYPOGRAPHY = str.maketrans("−–‐‑“”‘’\u00a0\u2009\u202f", "----\"\"''   ", "\u200b\ufeff")
+_READ: ContextVar[list[Path]] = ContextVar("read")
+
+
+@contextmanager
+def files_read() -> Iterator[list[Path]]:
+    """A list that gains each file that is read meanwhile."""
+    paths: list[Path] = []
+    token = _READ.set(paths)
+    try:
+        yield paths
+    finally:
+        _READ.reset(token)
 
 
 @contextmanager
@@ -57,6 +70,7 @@ def read_bytes(path: Path, limit: int) -> bytes:
                 "Keep a large array in a .npy file or a sparse .npz file."
             )
         data = path.read_bytes()
+        _READ.get([]).append(path)
     except OSError as error:
         raise InputError(f"{error.strerror}. Check the path and its permissions.") from None
     return _unpacked(data, limit) if data.startswith(b"\x1f\x8b") else data

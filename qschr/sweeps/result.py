@@ -16,7 +16,7 @@ from qschr.documents import charts
 from qschr.documents.blocks import Block, Listing, Notes, Table
 from qschr.documents.latex import as_latex
 from qschr.documents.web import as_page
-from qschr.output import delivered
+from qschr.output import delivered, legible
 
 TITLE = "Costs over a sweep"
 SETTINGS = ("profile", "points", "time", "epsilon")
@@ -116,7 +116,8 @@ class Sweep:
         lines = ("  ".join(map(str.rjust, line, widths)).rstrip() for line in cells)
         assumed = dict.fromkeys(text for row in self.rows for text in row.get("assumptions") or ())
         table = [line + note for line, note in zip(lines, notes, strict=True)]
-        return "\n".join([*table, *(f"Assumed, and not proved: {text}" for text in assumed)])
+        table += [f"Assumed, and not proved: {text}" for text in assumed]
+        return legible("\n".join(table))
 
     __repr__ = __str__
 

@@ -1,8 +1,9 @@
 """Counting each point of a sweep, in turn or on an executor."""
 
 import itertools
+import threading
 from collections.abc import Iterable
-from concurrent.futures import CancelledError, Executor, Future, as_completed
+from concurrent.futures import CancelledError, Executor, Future
 from typing import Any
 
 from qschr.costs.report import report
@@ -82,9 +83,19 @@ def _run(tasks: list[tuple], executor: Any, progress: bool) -> list[dict[str, An
             "The executor must be a concurrent.futures.Executor or a Dask client, not "
             f"{type(executor).__name__}."
         )
-    futures = [_submitted(executor, task) for task in tasks]
-    for _ in track(as_completed(futures), "Sweeping", len(tasks), show=progress):
-        pass
+    futures, ended = [], threading.Semaphore(0)
+    try:
+        for task in tasks:
+            futures.append(_submitted(executor, task))
+            # `as_completed` never hears of a future that is cancelled while it is in the queue.
+            futures[-1].add_done_callback(lambda _: ended.release())
+        for _ in track(tasks, "Sweeping", len(tasks), show=progress):
+            while not ended.acquire(timeout=1):  # On Windows, Ctrl-C ends no endless wait.
+                pass
+    except BaseException:
+        for future in reversed(futures):
+            future.cancel()
+        raise
     return list(map(_outcome, futures))
 
 

@@ -1,6 +1,8 @@
 import hashlib
 import html
+import io
 import json
+import os
 import shlex
 import subprocess
 import sys
@@ -160,3 +162,85 @@ def test_help_and_mistakes_are_answered_without_qualtran(arguments):
 
 def test_the_command_line_offers_every_profile():
     assert sorted(as_profile(name).name for name in PROFILES) == sorted(qschr.profiles._BY_NAME)
+
+
+@pytest.fixture
+def folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    text = "time = 1\n[ode]\nA = 'A.csv'\nu0 = [1, 1]\n"
+    readout = "[readout]\nquantity = 'overlap'\nweights = 'w.txt'\ntolerance = 0.5\n"
+    files = {"p.toml": text, "q.TOML": text + readout, "p.in": text, "r.json": "{}"}
+    for name, content in (files | {"A.csv": "0,1\n-1,0\n", "w.txt": "1 2\n"}).items():
+        Path(name).write_text(content)
+    Path("soft.png").symlink_to("A.csv")
+    Path("hard.tex").hardlink_to("w.txt")
+    Path("later.tex").symlink_to("new.html")
+    return tmp_path
+
+
+@pytest.mark.parametrize(
+    ("line", "message"),
+    [
+        ("sweep p.toml --csv A.csv", "which the problem reads"),
+        ("export q.TOML -o w.txt", "which the problem reads"),
+        ("report q.TOML --latex hard.tex", "which the problem reads"),
+        ("simulate p.toml --plot soft.png", "looks like an input"),
+        ("report --latex q.TOML p.toml", "looks like an input"),
+        ("sweep --csv p.in p.toml", "looks like an input"),
+        ("report --html r.json p.toml", "looks like an input"),
+        ("report p.toml --html new.html --latex later.tex", "where --html goes"),
+        ("report p.toml --html w.txt --latex hard.tex", "where --html goes"),
+    ],
+)
+def test_no_output_replaces_an_input_or_another_output(capsys, folder, line, message):
+    def contents():
+        return {path: path.read_bytes() for path in folder.iterdir() if path.exists()}
+
+    before, (code, _, err) = contents(), run(capsys, *line.split())
+    assert code == 2 and message in err and contents() == before
+
+
+def test_no_output_replaces_what_is_printed(capsys, folder, monkeypatch):
+    with open("out.tex", "w") as stream, monkeypatch.context() as patch:
+        patch.setattr("sys.stdout", stream)
+        code, _, err = run(capsys, "report", "p.toml", "--latex", "out.tex")
+    assert code == 2 and "where standard output goes" in err
+
+
+def test_a_rewritten_file_keeps_its_mode_and_a_full_disk_leaves_it(capsys, folder, monkeypatch):
+    def full(_):
+        raise OSError(28, "No space left on device")
+
+    outputs = [Path("s.csv"), Path("s.png")]
+    line = "sweep p.toml --estimate --csv s.csv --plot s.png".split()
+    for path in outputs:
+        path.write_text("old")
+        path.chmod(0o640)
+    before = set(folder.iterdir())
+    with monkeypatch.context() as patch:
+        patch.setattr(os, "fsync", full)
+        code, out, err = run(capsys, *line)
+    assert code == 2 and "t_count" in out and err.count("No space left") == 2
+    assert [path.read_text() for path in outputs] == ["old"] * 2 and set(folder.iterdir()) == before
+    assert run(capsys, *line)[0] == 0
+    assert all(p.stat().st_mode & 0o777 == 0o640 and p.stat().st_size > 3 for p in outputs)
+
+
+def test_a_broken_pipe_gets_a_message_and_loses_no_file(capsys, folder, monkeypatch):
+    reader, writer = os.pipe()
+    os.close(reader)
+    with open(writer, "w") as stream, monkeypatch.context() as patch:
+        patch.setattr("sys.stdout", stream)
+        code, _, err = run(capsys, "report", "p.toml", "--estimate", "--latex", "r.tex")
+    assert code == 2 and "Cannot write to standard output" in err
+    assert "T gates" in Path("r.tex").read_text()
+
+
+def test_streams_without_unicode_get_what_they_can_hold(folder, monkeypatch):
+    out, err = (io.TextIOWrapper(io.BytesIO(), "cp1252") for _ in range(2))
+    monkeypatch.setattr("sys.stdout", out)
+    monkeypatch.setattr("sys.stderr", err)
+    Path("wärme熱.toml").write_text(Path("p.toml").read_text())
+    assert main(["report", "wärme熱.toml", "--estimate"]) == 0 and main(["sweep", "ε.toml"]) == 2
+    assert "wärme[U+71B1].toml" in out.buffer.getvalue().decode("cp1252")
+    assert b"epsilon.toml: there is no such file" in err.buffer.getvalue()

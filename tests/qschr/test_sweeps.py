@@ -1,6 +1,7 @@
 import csv
 import io
 import multiprocessing
+import threading
 from concurrent.futures import Future, ProcessPoolExecutor, ThreadPoolExecutor
 
 import pytest
@@ -117,3 +118,38 @@ def test_an_executor_that_goes_wrong_loses_no_finished_point(monkeypatch):
     done, cancelled, refused, stale = (row["failure"] for row in result.rows)
     assert done is None and "cancelled" in cancelled and "shut down" in refused
     assert "worker has qschr 0.0.1" in stale
+
+
+def test_a_sweep_returns_when_its_executor_drops_the_queue():
+    class Dropping(ThreadPoolExecutor):
+        def submit(self, function, problem, point, *rest):
+            future = super().submit(lambda: gate.wait() and function(problem, point, *rest))
+            if point["time"] == 3:
+                self.shutdown(wait=False, cancel_futures=True)
+                gate.set()
+            return future
+
+    def run():
+        problem = qschr.LinearODE([[1j]], [1])
+        rows.extend(qschr.sweep(problem, time=[1, 2, 3], executor=Dropping(1)).rows)
+
+    gate, rows = threading.Event(), []
+    (thread := threading.Thread(target=run, daemon=True)).start()
+    thread.join(60)
+    assert [row["failure"] for row in rows[1:]] == ["The executor cancelled this point."] * 2
+
+
+@pytest.mark.parametrize("submitted", [2, 3])
+def test_ctrl_c_cancels_the_queue(monkeypatch, submitted):
+    def interrupt(*_, **__):
+        raise KeyboardInterrupt
+
+    class Queue(list):
+        def submit(self, *_):
+            self.append(interrupt() if len(self) == submitted else Future())
+            return self[-1]
+
+    monkeypatch.setattr("qschr.sweeps.run.track", interrupt)
+    with pytest.raises(KeyboardInterrupt):
+        qschr.sweep(example("tiny"), time=[1, 2, 3], executor=(queue := Queue()))
+    assert [future.cancelled() for future in queue] == [True] * submitted

@@ -1,6 +1,7 @@
 """Sweeps on a Dask cluster of two processes on loopback."""
 
 import os
+import time
 
 import dask
 import numpy as np
@@ -65,3 +66,22 @@ def test_a_point_that_ends_every_worker_is_given_up(client, tmp_path):
     good, fatal = qschr.sweep(example("tiny"), executor=client, **options).rows
     assert fatal["failure"].startswith("KilledWorker") and fatal["t_count"] is None
     assert (good,) == qschr.sweep(example("tiny"), estimate=True).rows
+
+
+def test_ctrl_c_takes_the_queue_off_the_cluster(client, monkeypatch):
+    def interrupt(*_, **__):
+        wait_for(lambda: len(client.cluster.scheduler.tasks) >= 200)
+        raise KeyboardInterrupt
+
+    def wait_for(condition):
+        deadline = time.monotonic() + 60
+        while not condition():
+            assert time.monotonic() < deadline
+            time.sleep(0.05)
+
+    monkeypatch.setattr("qschr.sweeps.run.track", interrupt)
+    nowhere = client.get_executor(pure=False, resources={"absent": 1})  # So no point can end.
+    with pytest.raises(KeyboardInterrupt) as kept:  # Its traceback keeps the futures alive.
+        qschr.sweep(example("tiny"), time=np.linspace(0.1, 1, 200), executor=nowhere)
+    wait_for(lambda: not client.cluster.scheduler.tasks)
+    assert kept.traceback

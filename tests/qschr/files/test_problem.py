@@ -105,7 +105,7 @@ def test_scalars_for_one_axis(read):
         (ODE + "A = '1/0'", "not finite"),
         (ODE + "A = '1/t'", "not finite at t = 0"),
         (ODE + "A = 'A.csv'", "A.csv: there is no such file"),
-        (ODE + "A = 'A.mat'", "unknown kind of file"),
+        (ODE + "A = 'A.xlsx'", "unknown kind of file"),
         (ODE + "A = 1\nu0 = [1, 2]", "u0: found 2 entries"),
         (ODE + "A = 1\nu0 = 't'", "unknown name 't'"),
         (PDE + "points = 4", "boundary is missing"),
