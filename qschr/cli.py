@@ -162,8 +162,9 @@ def _publish(args: argparse.Namespace, plain: str, **makers: Callable[[], "str |
         made.savefig(image := io.BytesIO(), format=Path(files[name]).suffix[1:].lower())
         write_bytes(files[name], [image.getvalue()])
 
+    steps: list[Callable[[], None]] = [functools.partial(save, n) for n in files if n in makers]
     failures = []
-    for step in (show, *(functools.partial(save, name) for name in files if name in makers)):
+    for step in [show, *steps]:
         try:
             step()
         except InputError as error:

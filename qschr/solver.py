@@ -15,10 +15,25 @@ from qschr.planning.planner import make_plan
 from qschr.planning.relaxation.advice import advice
 from qschr.planning.system import System
 from qschr.problems.ode import LinearODE, model_of
-from qschr.profiles import as_profile
+from qschr.profiles import Profile, as_profile
 from qschr.validation import positive_number
 
 DEFAULT_EPSILON = 1e-3
+
+
+class Origin:
+    """What a circuit was planned from, and its parts then, so that a changed copy can be told.
+
+    The profile is None if no call of the planner is known to give the circuit. This is no attrs
+    class, since it must stay out of a circuit's checksum.
+    """
+
+    def __init__(self, profile: Profile | None, problem: LinearODE, *parts: object) -> None:
+        self.profile, self._parts = profile, (problem, problem.norm_lower_bound, *parts)
+
+    def holds(self, problem: LinearODE, *parts: object) -> bool:
+        """Whether these are the same parts."""
+        return self._parts == (problem, problem.norm_lower_bound, *parts)
 
 
 @attrs.frozen(cache_hash=True, repr=False)
@@ -46,6 +61,7 @@ class Solver(GateBloq):
     plan: Plan = attrs.field(eq=False)
     problem: LinearODE = attrs.field(eq=False)
     _system: System = attrs.field(eq=False)
+    _origin: Origin | None = attrs.field(default=None, eq=False)
 
     @cached_property
     def signature(self) -> Signature:
@@ -100,13 +116,12 @@ def build(
         raise InputError("amplify=False means no rounds. Leave out one of the two.")
     overrides["fast_forward"] = fast_forward or None
     choices = Overrides.of(overrides if amplify else {**overrides, "rounds": 0})
-    plan, system, circuit = make_plan(
-        model, epsilon, as_profile(profile), problem.norm_lower_bound, choices
-    )
+    chosen = as_profile(profile)
+    plan, system, circuit = make_plan(model, epsilon, chosen, problem.norm_lower_bound, choices)
     if plan.error_bound > epsilon:
         message = f"With these choices the error bound is {plan.error_bound:.3g}, above epsilon."
         warnings.warn(message, stacklevel=2)
-    solver = Solver(circuit, plan, problem, system)
+    solver = Solver(circuit, plan, problem, system, Origin(chosen, problem, circuit, plan))
     for sentence in advice_on(solver) if plan.ladder else ():
         warnings.warn(sentence, stacklevel=2)
     return solver

@@ -142,3 +142,12 @@ def per_axis(value: Any, count: int, name: str, *, shared: bool = True) -> list:
     if len(values) != count:
         raise InputError(f"{name} needs one value for each of the {count} axes, not {len(values)}.")
     return values
+
+
+def copied(value: Any) -> Any:
+    """With copies of its arrays, lists and dicts, so that their owner may go on to change them."""
+    if type(value) is dict:
+        return {key: copied(item) for key, item in value.items()}
+    if type(value) in (list, tuple):
+        return type(value)(map(copied, value))
+    return value.copy() if isinstance(value, np.ndarray) or hasattr(value, "tocsr") else value

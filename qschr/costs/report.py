@@ -13,8 +13,8 @@ from bloqs.core.base import tally
 from bloqs.core.tally import StageCost
 from qschr.circuits.compile import as_gates, compile_rotations
 from qschr.costs import tables
-from qschr.costs.stated import Stated, stated
-from qschr.costs.statement import statement
+from qschr.costs.stated import stated
+from qschr.costs.statement import parameters_of, stated_profile, statement
 from qschr.documents import charts
 from qschr.documents.latex import as_latex
 from qschr.documents.text import as_text
@@ -22,7 +22,6 @@ from qschr.documents.web import as_html, as_page
 from qschr.output import delivered
 from qschr.planning.plan import Plan
 from qschr.planning.saved import to_choices
-from qschr.profiles import _BY_NAME as PROFILE_NAMES
 from qschr.readout.circuit import Readout, parts_of
 from qschr.readout.saved import to_summary
 from qschr.solver import Solver, advice_on
@@ -35,6 +34,11 @@ COUNTS = (
     *("t_depth", "attempts", "version"),
 )
 RENAMED_STAGES = {"readout": "recovery window"}
+
+CHANGED = (
+    "The circuit was changed after it was planned. Its counts are its own, but the plan and the "
+    "error bound are those from before the change."
+)
 
 _PLAN_FIELDS = ("success_probability", "error_bound", "epsilon", "mu_max", "alpha")
 _PLAN_EXTRAS = (
@@ -65,22 +69,39 @@ def _summary(plan: Plan | None) -> dict[str, Any]:
     return summary
 
 
-def _statement(circuit: Solver | Readout, estimate: bool, t_count: object) -> dict[str, Any]:
+def _statement(
+    circuit: Solver | Readout, summary: Mapping[str, Any], estimate: bool, t_count: object
+) -> dict[str, Any]:
     """The call ends in a check of the count, so that it cannot give another one unnoticed."""
     given: dict[str, object]
+    parts: tuple[object, ...]
     if isinstance(circuit, Readout):
         plan, quantity, function = circuit.plan.attempt, circuit.quantity, "build_readout"
         given = {"tolerance": circuit.plan.tolerance, "confidence": circuit.plan.confidence}
+        parts = circuit.estimation, circuit.plan, quantity
     else:
         plan, quantity, function = circuit.plan, None, "build"
-        given = {"epsilon": plan.epsilon}
-    options = {name: stated(value) for name, value in given.items()}
-    is_named = plan.profile in PROFILE_NAMES
-    options["profile"] = stated(plan.profile) if is_named else Stated(plan.profile)
-    options |= {name: stated(value) for name, value in plan.options}
+        given, parts = {"epsilon": plan.epsilon}, (circuit.amplified, plan)
     last = f"report = qschr.report(circuit{', estimate=True' * estimate})"
     last += f"\nassert report.t_count == {t_count}" * isinstance(t_count, int)
-    return statement(circuit.problem, quantity, f"circuit = qschr.{function}", options, last=last)
+    origin, problem = circuit._origin, circuit.problem
+    if not (origin and origin.holds(problem, *parts)):
+        found = statement(problem, quantity, "", {})
+        found["reproduce"]["call"] = (
+            f"# Supply your own circuit: it was changed after qschr.{function} made it, so no call"
+            f"\n# reproduces it.\n{last}"
+        )
+        assumptions = [CHANGED, *summary["assumptions"]]
+        return found | {"assumptions": assumptions, "error_bound_is_proved": False}
+    if origin.profile is None:
+        start = "# It was rebuilt, and a new plan may differ. Save this report as report.json.\n"
+        options = {"saved": stated("report.json")}
+        return statement(problem, quantity, f"{start}circuit = qschr.rebuild", options, last=last)
+    options = {name: stated(value) for name, value in given.items()}
+    options["profile"] = stated_profile(origin.profile)
+    options |= {name: stated(value) for name, value in plan.options}
+    found = statement(problem, quantity, f"circuit = qschr.{function}", options, last=last)
+    return found | {"profile_parameters": parameters_of(origin.profile)}
 
 
 def _from_summary(name: str) -> Any:
@@ -224,7 +245,7 @@ def report(bloq: Bloq, *, estimate: bool = False, progress: bool = True) -> Repo
     if isinstance(bloq, Readout):
         summary = to_summary(bloq, exact=not estimate)
     if isinstance(bloq, Solver | Readout):
-        summary |= _statement(bloq, estimate, counted.t_count)
+        summary |= _statement(bloq, summary, estimate, counted.t_count)
         summary["advice"] = advice_on(bloq if isinstance(bloq, Solver) else parts_of(bloq)[1])
     return Report(
         t_count=counted.t_count,

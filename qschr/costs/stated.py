@@ -32,9 +32,10 @@ class Stated(NamedTuple):
 
 
 def _joined(parts: Iterable[Stated], words: str, code: str, joint: str = ", ") -> Stated:
-    texts, codes = zip(*parts, strict=True)
-    whole = None if None in codes else code.format(", ".join(codes))
-    return Stated(words.format(joint.join(texts)), whole)
+    parts = list(parts)
+    codes = [part.code for part in parts if part.code is not None]
+    whole = code.format(", ".join(codes)) if len(codes) == len(parts) else None
+    return Stated(words.format(joint.join(part.words for part in parts)), whole)
 
 
 def several(parts: Iterable[Stated], noun: str, code: str, joint: str = ", ") -> Stated:
@@ -103,6 +104,10 @@ def _operator(operator: Operator) -> Stated:
         parts = (Stated(f"({w}) {string}", f'"{string}": {w}') for string, w in pairs)
         return several(parts, f"Pauli strings on {operator.bitsize} qubits", "{{{}}}", " + ")
     sizes, terms = " × ".join(f"{n:,}" for n in operator.axes), tuple(operator.weights.items())
+    if not terms:
+        code = f"0 * qschr.operators.identity({', '.join(map(str, operator.axes))})"
+        is_exact = not (operator.rounding or operator.assumptions)
+        return Stated(f"zero operator on {sizes} points", code if is_exact else None)
     count = f"{len(terms):,} encoded term{'s' * (len(terms) != 1)}"
     return Stated(f"structured operator on {sizes} points, {count}, {_checksum(terms)}")
 

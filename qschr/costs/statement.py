@@ -16,7 +16,7 @@ from qschr.problems.model import Model
 from qschr.problems.ode import LinearODE, model_of
 from qschr.problems.pde import advection_diffusion, damped_wave, schrodinger
 from qschr.problems.vectors import Vector
-from qschr.profiles import Custom, as_profile
+from qschr.profiles import _BY_NAME as PROFILES
 from qschr.profiles.base import Profile
 from qschr.readout.quantities import Norm, Observable, Overlap, Quantity
 from qschr.validation import per_axis
@@ -142,15 +142,20 @@ def _quantity(quantity: Quantity, is_pde: bool, equation: object) -> tuple[dict[
     return {"Quantity": words, "weights": keywords["weights"].words}, code
 
 
+def parameters_of(profile: Profile) -> dict[str, Any] | None:
+    """Those that differ from the defaults. None for a profile of the user's own."""
+    kind: Any = type(profile)
+    if kind is not type(PROFILES.get(profile.name)):
+        return None
+    return attrs.asdict(profile, filter=lambda field, value: value != field.default)  # type: ignore[arg-type]
+
+
 def stated_profile(profile: Profile) -> Stated:
     """Its name, or the call that makes it if it has parameters."""
-    kind: Any = type(profile)
-    if not kind.__module__.startswith("qschr.") or kind is Custom:
+    if (parameters := parameters_of(profile)) is None:
         return Stated(profile.name)
-    if profile == as_profile(profile.name):
-        return stated(profile.name)
-    fields = attrs.asdict(profile, filter=lambda field, value: value != field.default)  # type: ignore[arg-type]
-    return Stated(profile.name, f"qschr.profiles.{kind.__name__}({_keywords(fields)})")
+    call = f"qschr.profiles.{type(profile).__name__}({_keywords(parameters)})"
+    return Stated(profile.name, call) if parameters else stated(profile.name)
 
 
 def _keywords(values: Mapping[str, object]) -> str:
@@ -195,8 +200,11 @@ def statement(
     rows["Time"] = "as in the table" if "time" in swept else f"0 to {arguments['time'].words}"
     if is_pde and "points" in swept:
         rows["Grid"] = "points along each axis as in the table, by finite differences"
-    for name, meaning in (("norm", "within 1% of"), ("norm_lower_bound", "at least")):
-        if (promise := getattr(problem, name)) is not None:
+    for name, meaning, promise in (
+        ("norm", "within 1% of", model.norm),
+        ("norm_lower_bound", "at least", problem.norm_lower_bound),
+    ):
+        if promise is not None:
             arguments[name] = stated(promise)
             rows |= {} if swept else {"Norm of u(T)": f"stated to be {meaning} {promise}"}
     setup, first = ["import qschr", _call(f"problem = qschr.{maker}", [], arguments)], ["problem"]

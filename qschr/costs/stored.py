@@ -9,15 +9,18 @@ from typing import Any, TypeAlias
 
 from bloqs.core.tally import StageCost
 from qschr.costs.report import COUNTS, FORMAT_VERSION, RENAMED_STAGES, Report
+from qschr.costs.statement import statement
 from qschr.errors import InputError
 from qschr.files.source import MIB, located, read_text
 from qschr.operators.spectrum import without_search
 from qschr.planning.saved import from_choices
 from qschr.problems.ode import LinearODE, model_of
+from qschr.profiles import Profile, as_profile
 from qschr.readout.circuit import Readout
 from qschr.readout.quantities import Quantity
 from qschr.readout.saved import from_summary
-from qschr.solver import Solver
+from qschr.solver import Origin, Solver
+from qschr.version import VERSION
 
 Saved: TypeAlias = Report | Mapping[str, Any] | str | os.PathLike[str]
 
@@ -78,6 +81,17 @@ def load_report(saved: Saved) -> Report:
         return _opened(data)
 
 
+def _profile(report: Report, problem: LinearODE) -> Profile | None:
+    """The report's, if this version's planner is known to make the report's choices with it."""
+    summary = report.summary
+    if report.version != VERSION or summary.get("profile_parameters") is None:
+        return None
+    code = statement(problem, None, "", {})["reproduce"]["problem"]
+    is_same = summary.get("reproduce", {}).get("problem", "").startswith(code)
+    kind = type(as_profile(summary["profile"]))
+    return kind(**summary["profile_parameters"]) if is_same else None
+
+
 def rebuild(problem: LinearODE, saved: Saved, quantity: Quantity | None = None) -> Solver | Readout:
     """The very circuit that a saved report counted, from the choices in it and with no search.
 
@@ -92,7 +106,8 @@ def rebuild(problem: LinearODE, saved: Saved, quantity: Quantity | None = None) 
     >>> rebuild(problem, qschr.report(solver, estimate=True).to_json()) == solver
     True
     """
-    model, summary = model_of(problem), load_report(saved).summary
+    model, report = model_of(problem), load_report(saved)
+    summary = report.summary
     if quantity is not None and "quantity" not in summary:
         raise InputError("The report is not a read-out's. Leave out the quantity.")
     if not (choices := summary.get("choices")):
@@ -102,10 +117,11 @@ def rebuild(problem: LinearODE, saved: Saved, quantity: Quantity | None = None) 
         )
 
     def circuit() -> Solver | Readout:
+        profile = _profile(report, problem)
         if "quantity" in summary:
-            return from_summary(problem, summary, quantity)
+            return from_summary(problem, summary, quantity, profile)
         plan, system, bloq = from_choices(model, problem.norm_lower_bound, choices)
-        return Solver(bloq, plan, problem, system)
+        return Solver(bloq, plan, problem, system, Origin(profile, problem, bloq, plan))
 
     try:
         with contextlib.suppress(InputError):

@@ -147,6 +147,8 @@ def how_to_reproduce(data: _Data, *, whole: bool, command: Sequence[Listing] = (
     elif data.get("choices"):
         lead += " Given the problem and the saved report, this makes the same circuit:"
         code = f'qschr.rebuild(problem, "report.json"{", quantity" * ("quantity" in data)})'
+    if data["version"] == "0.1.0" and "reproduce" in data and data["mu_max"]:
+        lead = f"That version left out any parameters that the profile was given. {lead}"
     first, *rest = [*command, Listing("", lead, code or "")] if whole or not command else command
     return [Listing("To reproduce", f"Made by {version}. {first.lead}", first.text), *rest]
 

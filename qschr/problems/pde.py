@@ -16,7 +16,7 @@ from qschr.problems.model import Model
 from qschr.problems.ode import LinearODE, problem_of
 from qschr.problems.split import Split
 from qschr.problems.wave import Wave
-from qschr.validation import per_axis, positive_number, real_number
+from qschr.validation import copied, per_axis, positive_number, real_number
 
 Boundary = str | Mapping[str, Any] | Sequence[str | Mapping[str, Any]]
 
@@ -26,12 +26,12 @@ class _Pde:
     """An equation on a box. `discretise` takes the grid, the time and the `coefficients`."""
 
     discretise: Callable[..., Model]
-    points: Any
+    points: Any = attrs.field(converter=copied)
     time: object
-    length: object
-    boundary: object
-    origin: object
-    coefficients: dict[str, object]
+    length: object = attrs.field(converter=copied)
+    boundary: object = attrs.field(converter=copied)
+    origin: object = attrs.field(converter=copied)
+    coefficients: dict[str, object] = attrs.field(converter=copied)
 
     def model(self) -> Model:
         grid = Grid.of(self.points, self.length, self.boundary, self.origin)

@@ -14,12 +14,12 @@ from bloqs.core.builder import Circuit
 from qschr.errors import InputError
 from qschr.planning.plan import Overrides
 from qschr.problems.ode import LinearODE, model_of
-from qschr.profiles import as_profile
+from qschr.profiles import Profile, as_profile
 from qschr.readout.measurement import Measurement, measurement_of
 from qschr.readout.plan import ReadoutPlan
 from qschr.readout.planner import Planned, plan_readout
 from qschr.readout.quantities import Quantity, request_of
-from qschr.solver import Solver, advice_on
+from qschr.solver import Origin, Solver, advice_on
 from qschr.validation import whole_number
 
 
@@ -52,6 +52,7 @@ class Readout(GateBloq):
     quantity: Quantity = attrs.field(eq=False)
     _measurement: Measurement = attrs.field(eq=False)
     _solver: Solver = attrs.field(eq=False)
+    _origin: Origin | None = attrs.field(default=None, eq=False)
 
     @cached_property
     def signature(self) -> Signature:
@@ -85,10 +86,14 @@ class Readout(GateBloq):
         )
 
 
-def readout_of(problem: LinearODE, quantity: Quantity, planned: Planned) -> Readout:
+def readout_of(
+    problem: LinearODE, quantity: Quantity, planned: Planned, profile: Profile | None
+) -> Readout:
     """Puts the planner's results together."""
     solver = Solver(planned.unamplified, planned.plan.attempt, problem, planned.system)
-    return Readout(planned.estimation, planned.plan, problem, quantity, planned.measurement, solver)
+    circuit, plan = planned.estimation, planned.plan
+    origin = Origin(profile, problem, circuit, plan, quantity)
+    return Readout(circuit, plan, problem, quantity, planned.measurement, solver, origin)
 
 
 def parts_of(readout: Readout) -> tuple[Measurement, Solver]:
@@ -137,7 +142,7 @@ def build_readout(
             f"{plan.success_probability:.6g}, which is short of what was asked for.",
             stacklevel=2,
         )
-    readout = readout_of(problem, request.quantity, planned)
+    readout = readout_of(problem, request.quantity, planned, as_profile(profile))
     for sentence in advice_on(parts_of(readout)[1]) if plan.attempt.ladder else ():
         warnings.warn(sentence, stacklevel=2)
     return readout

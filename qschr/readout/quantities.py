@@ -7,7 +7,11 @@ import attrs
 from qschr.errors import InputError
 from qschr.files.readout import DEFAULT_CONFIDENCE, MAX_CONFIDENCE, PARTS
 from qschr.problems.ode import LinearODE, model_of
-from qschr.validation import positive_number, real_number, without_qobj
+from qschr.validation import copied, positive_number, real_number, without_qobj
+
+
+def _kept(value: object) -> object:
+    return copied(without_qobj(value))
 
 
 def _check_part(_: object, __: object, part: object) -> None:
@@ -25,7 +29,7 @@ class Overlap:
         part: "real" or "imag".
     """
 
-    weights: object = attrs.field(converter=without_qobj)
+    weights: object = attrs.field(converter=_kept)
     part: str = attrs.field(default="real", validator=_check_part)
 
 
@@ -44,7 +48,7 @@ class Expectation:
             `BlockEncoding`.
     """
 
-    weights: object = attrs.field(converter=without_qobj)
+    weights: object = attrs.field(converter=_kept)
 
 
 @attrs.frozen(eq=False)
@@ -65,7 +69,7 @@ class Observable:
     0.554
     """
 
-    operator: object = attrs.field(converter=without_qobj)
+    operator: object = attrs.field(converter=_kept)
 
 
 Quantity: TypeAlias = Overlap | Norm | Expectation | Observable

@@ -11,6 +11,7 @@ from bloqs.core.table import bits_for
 from qschr.errors import InputError
 from qschr.planning.saved import checksum, from_choices, to_choices
 from qschr.problems.ode import LinearODE, model_of
+from qschr.profiles import Profile
 from qschr.readout.circuit import Readout, parts_of, readout_of
 from qschr.readout.measurement import measurement_of
 from qschr.readout.plan import certify
@@ -68,7 +69,9 @@ def _window(saved: Mapping[str, Any]) -> Window:
     return Window(n_heights=n_heights, hold_bitsize=hold_bitsize, bitsize=bitsize, n_near=n_near)
 
 
-def from_summary(problem: LinearODE, summary: Mapping[str, Any], quantity: object) -> Readout:
+def from_summary(
+    problem: LinearODE, summary: Mapping[str, Any], quantity: object, profile: Profile | None
+) -> Readout:
     """The circuit for these choices. Its guarantee is worked out again."""
     if quantity is None and summary["quantity"] == "norm":
         quantity = Norm()
@@ -93,4 +96,4 @@ def from_summary(problem: LinearODE, summary: Mapping[str, Any], quantity: objec
             "that it was made from."
         )
     planned = Planned(plan, estimation, unamplified, system, measurement)
-    return readout_of(problem, request.quantity, planned)
+    return readout_of(problem, request.quantity, planned, profile)

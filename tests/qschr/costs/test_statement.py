@@ -2,6 +2,7 @@
 
 import hashlib
 import html
+import io
 import struct
 
 import attrs
@@ -16,9 +17,11 @@ from bloqs import Ramp
 from qschr import LinearODE, Separable, TimeDependent
 from qschr.costs.statement import statement
 from qschr.operators import stencil
+from qschr.profiles import Erf, Hermite
 from tests.references import ROOT, TINY, example
 
 SPIN = [[0, 1], [-1, 0]]  # It needs no profile, and is planned at once.
+LATE = TimeDependent([("heaviside(t - 2)", SPIN)])
 EDGES = [{"low": {"kind": "robin", "rate": 2}, "high": "no-flux"}, "periodic"]
 BOX = qschr.advection_diffusion(
     [4, 2],
@@ -46,11 +49,21 @@ def stated(problem):
         lambda: qschr.build_readout(
             LinearODE(SPIN, [3, 4]), qschr.Overlap([1, 2j], "imag"), 1, 0.9
         ),
+        lambda: qschr.build(LinearODE(TINY, [1, 0], 0.5), 0.05, Erf(a=3, p_star=0.5)),
+        lambda: qschr.build_readout(LinearODE(SPIN, [3, 4]), qschr.Norm(), 1, profile=Hermite(3)),
+        lambda: qschr.build(LinearODE(SPIN, [1, 2]), max_qubits=30),
+        lambda: qschr.build(qschr.lindblad({"X": 1}, [{"Z": 0}], "0"), 0.05),
+        lambda: qschr.build(qschr.lindblad({"X": 0}, [], "0"), 0.05),
+        lambda: qschr.build(LinearODE(LATE, [1, 2])),
+        lambda: qschr.build_readout(LinearODE(LATE, [3, 4]), qschr.Overlap([1, 2]), 1),
         *(
             pytest.param(make, marks=pytest.mark.release)
             for make in (
                 lambda: qschr.build(example("forced"), 0.02, "optimal", rounds=5),
                 lambda: qschr.build(BOX, 0.05),
+                lambda: qschr.build(
+                    qschr.advection_diffusion(64, "x", 0.1, diffusivity=1), 0.05, fast_forward=True
+                ),
                 lambda: qschr.build(qschr.damped_wave(4, "x", 0.1, v0=1, speed=2), 0.05),
             )
         ),
@@ -61,6 +74,80 @@ def test_the_stated_python_makes_the_same_circuit(make):
     data = qschr.report(circuit, estimate=True).to_dict()
     exec("\n".join(data["reproduce"].values()), names)
     assert names["circuit"] == circuit and names["report"].to_dict() == data
+
+
+def rerun(report, **names):
+    exec("\n".join(report.to_dict()["reproduce"].values()), names)
+    return names["circuit"]
+
+
+def test_a_profile_of_ones_own_is_asked_for_even_under_a_known_name():
+    own = type("Erf", (Erf,), {})(a=3)
+    solver = qschr.build(LinearODE(SPIN, [1, 0]), profile=own)
+    report = qschr.report(solver, estimate=True)
+    assert "Supply your own profile" in str(report) and rerun(report, profile=own) == solver
+
+
+def test_a_rebuilt_circuit_is_planned_again_only_by_the_version_that_planned_it(
+    tmp_path, monkeypatch
+):
+    monkeypatch.chdir(tmp_path)
+    solver = qschr.build(LinearODE(TINY, [1, 0], 0.5), 0.05, Erf(a=3, p_star=0.5))
+    saved = qschr.report(solver, estimate=True).to_dict()
+    again = qschr.report(qschr.rebuild(solver.problem, saved), estimate=True)
+    assert again.to_dict()["reproduce"] == saved["reproduce"]
+    old = saved | {"version": "0.1.0"}
+    assert "left out any parameters" in str(qschr.load_report(old))
+    again = qschr.report(qschr.rebuild(solver.problem, old), estimate=True)
+    (tmp_path / "report.json").write_text(again.to_json())
+    assert "qschr.rebuild(" in str(again) and rerun(again) == solver
+
+
+def test_a_changed_circuit_claims_no_call_and_no_proof():
+    problem = LinearODE(SPIN, [1, 0])
+    solver, other = qschr.build(problem, 0.05), qschr.build(problem, 0.05, rounds=1)
+    readout = qschr.build_readout(problem, qschr.Overlap([1, 2]), 0.5)
+    for changed in (
+        attrs.evolve(solver, amplified=other.amplified),
+        attrs.evolve(solver, problem=LinearODE(SPIN, [0, 1])),
+        attrs.evolve(readout, quantity=qschr.Norm()),
+    ):
+        report = qschr.report(changed, estimate=True)
+        assert "no call" in str(report) and not report.error_bound_is_proved
+        with pytest.raises(NameError, match="'circuit'"):
+            rerun(report)
+    assert qschr.report(attrs.evolve(solver), estimate=True).error_bound_is_proved
+
+
+def test_arrays_that_are_changed_later_are_stated_as_they_were_counted():
+    u0, weights = np.array([1.0, 2]), [1, 3]
+    readout = qschr.build_readout(qschr.schrodinger(2, u0, 0.01), qschr.Overlap(weights), 0.5)
+    u0[0] = weights[0] = 7
+    assert rerun(qschr.report(readout, estimate=True)) == readout
+
+
+def test_a_circuit_without_t_gates_comes_in_every_form():
+    problem = LinearODE(LATE, [1, 0])
+    solver = qschr.build(problem)
+    report, scan = qschr.report(solver), qschr.sweep(problem, time=[0, 1])
+    assert [row["t_count"] for row in scan.rows] == [0, 0] and report.t_count == report.queries == 0
+    for text in (str(report), report.to_latex(), report.to_html(), scan.to_latex(), scan.to_html()):
+        assert "zero operator" in text
+    assert qschr.rebuild(problem, report.to_json()) == solver
+    assert qschr.physical_cost(report).hours == 0
+
+
+@pytest.mark.parametrize("encoding", ["ascii", "cp1252"])
+def test_what_is_printed_can_be_read_without_unicode(encoding, monkeypatch):
+    stream = io.TextIOWrapper(io.BytesIO(), encoding, write_through=True)
+    monkeypatch.setattr("sys.stdout", stream)
+    report = qschr.report(solver := qschr.build(LinearODE(SPIN, [1, 0])), estimate=True)
+    for problem in (BOX, qschr.lindblad({"X": 1}, [{"Z": 1}], "0"), qschr.schrodinger(2, 1)):
+        print(attrs.evolve(report, summary={**report.summary, **stated(problem)}))
+    print(qschr.hierarchy(solver, estimate=True))
+    text = stream.buffer.getvalue().decode(encoding)
+    assert "du/dt = div(diffusivity grad u) - div(velocity u)" in text and "U+" not in text
+    assert "-i[H, rho]" in text and "`- AmplitudeAmplification" in text
 
 
 def test_a_pde_is_stated_with_its_grid_edges_and_coefficients():
