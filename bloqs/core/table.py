@@ -1,8 +1,11 @@
 """An array that a frozen Bloq can hold."""
 
+import functools
 import hashlib
 import numbers
-from collections.abc import Iterable
+import weakref
+from collections import deque
+from collections.abc import Callable, Iterable
 from fractions import Fraction
 from typing import Any
 
@@ -10,30 +13,64 @@ import numpy as np
 import sympy
 from numpy.typing import ArrayLike, NDArray
 
+_LONG = 2**16
+_SHARED: "weakref.WeakValueDictionary[bytes, NDArray]" = weakref.WeakValueDictionary()
+
+_RECENT: deque[NDArray] = deque(maxlen=6)  # Keeps the last few of those that can be made again.
+
+
+def _frozen(values: ArrayLike) -> NDArray:
+    source = np.asarray(values)
+    if source.dtype == object:
+        refuse_symbols(source.flat, "A table")
+    if source.dtype.kind not in "biufc" or not np.all(np.isfinite(source)):
+        raise ValueError("A table needs finite numbers.")
+    if source.dtype.kind == "c" and not source.imag.any():
+        source = source.real
+    array = np.asarray(source + 0, order="C")  # Adding 0 copies it, and turns -0.0 into 0.0.
+    array.flags.writeable = False
+    return array
+
 
 class Table:
-    """A read-only copy of an array, compared and hashed by its contents."""
+    """A read-only copy of an array, compared and hashed by its contents.
 
-    def __init__(self, values: "ArrayLike | Table") -> None:
-        self.array: NDArray
+    A search holds many Bloqs at once. So equal tables share their memory, and a long one that is
+    given as a function without arguments is made again whenever it is needed.
+    """
+
+    def __init__(self, values: "ArrayLike | Table | Callable[[], NDArray]") -> None:
+        self._source: NDArray | Callable[[], NDArray]
         self._digest: bytes
+        self._length: int
         if isinstance(values, Table):
-            self.array, self._digest = values.array, values._digest
+            self._source, self._digest, self._length = (
+                values._source,
+                values._digest,
+                values._length,
+            )
             return
-        source = np.asarray(values)
-        if source.dtype == object:
-            refuse_symbols(source.flat, "A table")
-        if source.dtype.kind not in "biufc" or not np.all(np.isfinite(source)):
-            raise ValueError("A table needs finite numbers.")
-        if source.dtype.kind == "c" and not source.imag.any():
-            source = source.real
-        self.array = np.array(source + 0, order="C")  # Adding 0 turns -0.0 into 0.0.
-        self.array.flags.writeable = False
-        layout = f"{self.array.dtype}{self.array.shape}".encode()
-        self._digest = hashlib.blake2b(layout + self.array.tobytes(), digest_size=16).digest()
+        array = _frozen(values() if callable(values) else values)
+        digest = hashlib.blake2b(f"{array.dtype}{array.shape}".encode(), digest_size=16)
+        digest.update(array.data)
+        self._digest, self._length = digest.digest(), len(array) if array.ndim else 0
+        self._source = _SHARED.setdefault(self._digest, array)
+        if callable(values) and array.size >= _LONG:
+            _RECENT.append(self._source)
+            self._source = values
+
+    @property
+    def array(self) -> NDArray:
+        """The values."""
+        if not callable(self._source):
+            return self._source
+        if (array := _SHARED.get(self._digest)) is None:
+            array = _SHARED[self._digest] = _frozen(self._source())
+            _RECENT.append(array)
+        return array
 
     def __len__(self) -> int:
-        return len(self.array)
+        return self._length
 
     @property
     def bitsize(self) -> int:
@@ -52,6 +89,16 @@ class Table:
         if self.array.size <= 16:
             return f"Table({self.array.tolist()})"
         return f"<Table of shape {self.array.shape}, {self._digest.hex()[:8]}>"
+
+
+@functools.lru_cache(maxsize=1024)
+def derived(function: Callable[..., NDArray], table: Table, *arguments: int) -> Table:
+    """function(table.array, *arguments), which takes no memory while it is not in use."""
+    return Table(functools.partial(_apply, function, table, *arguments))
+
+
+def _apply(function: Callable[..., NDArray], table: Table, *arguments: int) -> NDArray:
+    return function(table.array, *arguments)
 
 
 def refuse_symbols(values: Iterable[object], owner: str) -> None:

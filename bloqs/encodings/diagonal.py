@@ -6,11 +6,12 @@ from functools import cached_property
 import attrs
 import numpy as np
 import scipy.sparse as sp
+from numpy.typing import NDArray
 
 from bloqs.core.base import tally
 from bloqs.core.builder import Circuit
 from bloqs.core.netlist import Z
-from bloqs.core.table import Table
+from bloqs.core.table import Table, derived
 from bloqs.core.tally import T_PER_AND, Tally
 from bloqs.encodings.base import Encoding
 from bloqs.encodings.elementary import Ramp
@@ -23,6 +24,10 @@ from bloqs.gates.lookup import (
 )
 from bloqs.gates.multiplexed import multiplex_y
 from bloqs.gates.rotations import precision_field
+
+
+def _levels(values: NDArray[np.float64], bits: int) -> NDArray[np.int64]:
+    return np.minimum(np.rint(np.ldexp(values + 1.0, bits - 1)).astype(np.int64), 2**bits - 1)
 
 
 @attrs.frozen(cache_hash=True)
@@ -61,7 +66,6 @@ class Diagonal(Encoding):
         if not self.by_comparison:
             return None
         bits = min(52, math.ceil(-math.log2(self.precision)) - 1)
-        levels = np.rint(np.ldexp(self.values.array + 1.0, bits - 1)).astype(np.int64)
         rotated = tally(attrs.evolve(self, by_comparison=False), exact=False)
         room = self.max_temporaries
         if room is not None:
@@ -69,7 +73,7 @@ class Diagonal(Encoding):
             if bits + max(bits, self.system_bitsize) > max(room, rotated.temporaries):
                 return None
             room -= bits
-        lookup = cheapest_lookup(Table(np.minimum(levels, 2**bits - 1)), bits, room)
+        lookup = cheapest_lookup(derived(_levels, self.values, bits), bits, room)
         # Each ancilla costs an And in the comparison and another in the walk's reflection.
         t_count = T_PER_AND * (round_trip_ands(lookup) + 2 * bits)
         return lookup if t_count < rotated.t_count else None

@@ -1,5 +1,6 @@
 """Table lookups that spend qubits to save T gates, and the choice of one for a given width."""
 
+import functools
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from functools import cached_property
@@ -13,7 +14,7 @@ from qualtran import Bloq, Signature
 from bloqs.core.base import GateBloq, tally
 from bloqs.core.builder import Circuit
 from bloqs.core.netlist import CNOT, Wires, on
-from bloqs.core.table import Table
+from bloqs.core.table import Table, derived
 from bloqs.core.tally import Tally
 from bloqs.gates.arithmetic import Lookup
 from bloqs.gates.held import Held
@@ -149,7 +150,7 @@ class SplitLookup(GateBloq):
     def signature(self) -> Signature:
         return Signature.build(address=self.data.bitsize, target=self.target_bitsize)
 
-    @cached_property
+    @property
     def rows(self) -> RowLookup:
         """The part that follows once the column is in unary."""
         return RowLookup(self.data, self.target_bitsize, self.column_bitsize)
@@ -190,6 +191,7 @@ def entry(c: Circuit, lookup: AnyLookup, address: Wires, control: int | None) ->
                 yield bits
 
 
+@functools.lru_cache(maxsize=4096)
 def round_trip_ands(lookup: AnyLookup, *, is_held: bool = True) -> int:
     """The Ands of loading and unloading: by `entry` if `is_held`, and else by two lookups."""
     if isinstance(lookup, Lookup):
@@ -201,6 +203,10 @@ def _overheads(table: Table, limit: int | None) -> dict[int, int]:
     """By the bits of the column, or 0 for no split, the temporaries beside the entry's own."""
     most = 0 if limit is None else table.bitsize - 2
     return {0: table.bitsize} | {m: 2**m + table.bitsize - m for m in range(1, most + 1)}
+
+
+def _slice(words: NDArray[np.int64], low: int, width: int) -> NDArray[np.int64]:
+    return words >> low & 2**width - 1
 
 
 def _lookup(table: Table, bits: int, column_bitsize: int) -> AnyLookup:
@@ -232,7 +238,7 @@ def cheapest_slices(
             width = max(room, narrowest)
             options.append(
                 [
-                    _lookup(Table(table.array >> low & 2**width - 1), min(width, bits - low), m)
+                    _lookup(derived(_slice, table, low, width), min(width, bits - low), m)
                     for low in range(0, bits, width)
                 ]
             )

@@ -13,7 +13,7 @@ from qualtran import Signature
 from bloqs.core.base import GateBloq
 from bloqs.core.builder import Circuit
 from bloqs.core.netlist import CNOT, Step, Wires, on
-from bloqs.core.table import Table
+from bloqs.core.table import Table, derived
 from bloqs.core.tally import T_PER_AND, Tally
 from bloqs.gates.lookup import (
     AnyLookup,
@@ -75,9 +75,9 @@ def _without_noise(coefficients: NDArray[np.float64], precision: float) -> _Seri
 
 def _fixed_point(half_turns: NDArray[np.float64], fraction_bits: int) -> NDArray[np.int64]:
     """The angles modulo 4, in units of 2**-fraction_bits."""
-    scaled = np.ldexp(np.fmod(half_turns, 4), fraction_bits)
+    scaled = (half_turns - 4 * np.trunc(half_turns / 4)) * 2.0**fraction_bits  # All are exact.
     whole = np.floor(scaled)
-    return (whole.astype(np.int64) + (scaled - whole > _ROUNDS_UP)) % 2 ** (fraction_bits + 2)
+    return (whole.astype(np.int64) + (scaled - whole > _ROUNDS_UP)) & 2 ** (fraction_bits + 2) - 1
 
 
 @attrs.frozen(cache_hash=True)
@@ -108,10 +108,10 @@ class MultiplexedRotation(GateBloq):
     def signature(self) -> Signature:
         return Signature.build(select=self.half_turns.bitsize, q=1)
 
-    @cached_property
+    @property
     def _series(self) -> _Series:
         angles = self.half_turns.array
-        plain = _without_noise(_walsh(angles), self.precision)
+        plain = _without_noise(derived(_walsh, self.half_turns).array, self.precision)
         if self.matters is None:
             return plain
         matters = self.matters.array.astype(bool)
@@ -123,9 +123,11 @@ class MultiplexedRotation(GateBloq):
         uncertainty = _DOUBLE_ROUNDING / 2 * self.half_turns.bitsize * np.abs(fitted).sum()
         return cleaned._replace(misfit=math.pi / 2 * float(misfit + uncertainty))
 
-    @property
-    def _coefficients(self) -> NDArray[np.float64]:
-        return self._series.coefficients
+    @cached_property
+    def _outline(self) -> tuple[int, float, float]:
+        """The series with a count in place of its coefficients, which may be millions."""
+        coefficients, neglected, misfit = self._series
+        return int(np.count_nonzero(coefficients)), neglected, misfit
 
     @cached_property
     def _fraction_bits(self) -> int:
@@ -135,22 +137,23 @@ class MultiplexedRotation(GateBloq):
     @cached_property
     def _slices(self) -> list[AnyLookup]:
         """The table in fixed point, from its low bits up. Empty if that is the dearer circuit."""
-        data = _fixed_point(self.half_turns.array, self._fraction_bits)
-        bits = max(1, int(data.max()).bit_length())
+        data = derived(_fixed_point, self.half_turns, self._fraction_bits)
+        bits = max(1, int(data.array.max()).bit_length())
         limit = self.max_temporaries
         may_split = limit is not None and limit >= self._fraction_bits + _ROOM_TO_SPLIT
-        slices = cheapest_slices(Table(data), bits, limit, may_split=may_split)
+        slices = cheapest_slices(data, bits, limit, may_split=may_split)
         turns = min(bits, self._fraction_bits - 1) + 1  # The top three are Clifford+T exactly.
         rotation = expected_t_count(self.precision)
         cost = T_PER_AND * sum(map(round_trip_ands, slices)) + turns * rotation
-        return slices if cost < np.count_nonzero(self._coefficients) * rotation else []
+        return slices if cost < self._outline[0] * rotation else []
 
     def own_errors(self) -> Tally:
         rounding = _DOUBLE_ROUNDING * (4 + 2 * math.sqrt(len(self.half_turns)))
         in_table = math.pi / 2 * (1 - _ROUNDS_UP) * 2.0**-self._fraction_bits
+        _, in_series, misfit = self._outline
         return Tally(
-            synthesis_error=self.neglected + (in_table if self._slices else self._series.neglected),
-            inherent_error=rounding + self._series.misfit,
+            synthesis_error=self.neglected + (in_table if self._slices else in_series),
+            inherent_error=rounding + misfit,
         )
 
     def circuit(self, c: Circuit) -> None:
@@ -158,15 +161,15 @@ class MultiplexedRotation(GateBloq):
             self._add_by_lookup(c)
             return
         select, (q,) = c["select"], c["q"]
-        parity = 0
+        parity, coefficients = 0, self._series.coefficients
         for mask in [*(m ^ m >> 1 for m in range(len(self.half_turns))), None]:
-            if mask is None or self._coefficients[mask]:
+            if mask is None or coefficients[mask]:
                 for place, wire in enumerate(reversed(select)):
                     if (parity ^ (mask or 0)) >> place & 1:
                         c.always(CNOT, wire, q)
                 parity = mask or 0
             if mask is not None:
-                rotate_z(c, q, float(self._coefficients[mask]), self.precision)
+                rotate_z(c, q, float(coefficients[mask]), self.precision)
 
     def _add_by_lookup(self, c: Circuit) -> None:
         """Each bit turns the qubit by half its weight, one way or the other. A control that is off
@@ -198,7 +201,12 @@ def _simplified(
     for q in select:
         low, high = np.moveaxis(angles, len(kept), 0)
         low_cares, high_cares = np.moveaxis(cares, len(kept), 0)
-        gap = float(np.max(np.abs(low - high) * (low_cares & high_cares)))
+        for part in ((0,) * (low.ndim // 2), ()):  # A corner of a long table most often settles it.
+            gap = float(
+                np.max(np.abs(low[part] - high[part]) * (low_cares[part] & high_cares[part]))
+            )
+            if gap > negligible(precision):
+                break
         if gap > negligible(precision):
             kept.append(q)
         else:

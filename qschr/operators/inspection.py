@@ -146,6 +146,12 @@ def _fullest_row(h: sp.csr_array) -> int:
     return int(np.diff(h.indptr).max())
 
 
+def _is_scattered(h: sp.csr_array) -> bool:
+    """Whether its first rows alone have entries on more diagonals than any stencil has."""
+    first = h[: 4 * _FULL_ROW].tocoo()
+    return len(np.unique((first.col - first.row)[abs(first.data) > 8 * _SAME])) > 2 * _FULL_ROW
+
+
 def _as_sparse(h: sp.csr_array, axes: Axes) -> Iterator[Operator]:
     middle = float(h.diagonal().real.max() + h.diagonal().real.min()) / 2
     if 4 * (_fullest_row(h) - 1) * h.shape[0] > _MAX_TABLE:
@@ -184,7 +190,7 @@ def _bounds(h: sp.csr_array, splits: list[Split]) -> Range:
 def _whole(h: sp.csr_array, axes: Axes, *, is_split: bool) -> Iterator[tuple[Quote, Operator]]:
     """The ways to write a matrix in one piece. Each has its distance from it as its rounding."""
     found, is_full = [*_as_paulis(h, axes)], _fullest_row(h) > _FULL_ROW
-    if len(canonical(axes)) == 1 and not is_full:
+    if len(canonical(axes)) == 1 and not (is_full or _is_scattered(h)):
         found += [*_as_stencil(h), *_as_kronecker_sum(h)]
     if h.shape[0] <= MAX_DENSE_SIZE or all(Quote.of(f.h1.terms).t_count > 2000 for f in found):
         found += () if is_full and is_split else _as_table(h, axes)
@@ -251,13 +257,19 @@ def _negligible(matrix: sp.csr_array) -> float:
 
 
 def _scaled(h: sp.csr_array, exponent: int) -> sp.csr_array:
-    return sp.csr_array(h * 2.0 ** (exponent // 2) * 2.0 ** (exponent - exponent // 2))
+    scaled = h * 2.0 ** (exponent // 2)
+    scaled *= 2.0 ** (exponent - exponent // 2)
+    return scaled
+
+
+def _hermitian_part(matrix: _Matrix, imaginary: bool) -> _Matrix:
+    half = matrix / 2  # Halving comes first, so that no sum overflows.
+    return -1j * (half - half.conj().T) if imaginary else half + half.conj().T
 
 
 def hermitian_parts(matrix: _Matrix) -> tuple[_Matrix, _Matrix]:
-    """H1 and H2. Halving comes first, so that no sum overflows."""
-    half, other = matrix / 2, matrix.conj().T / 2
-    return half + other, -1j * (half - other)
+    """H1 and H2."""
+    return _hermitian_part(matrix, False), _hermitian_part(matrix, True)
 
 
 def from_matrix(matrix: Any, *, axes: Axes | None = None, name: str = "The matrix") -> Operator:
@@ -293,7 +305,8 @@ def from_matrix(matrix: Any, *, axes: Axes | None = None, name: str = "The matri
     if not np.isfinite(given.data).all():
         raise InputError(f"{name} has a NaN or an infinity. Entries must be finite.")
     found, negligible = [], _negligible(given)
-    for h in map(sp.csr_array, hermitian_parts(given)):
+    for imaginary in (False, True):
+        h = sp.csr_array(_hermitian_part(given, imaginary))
         found.append(_candidates(h, axes, negligible))
         if not found[-1]:
             raise TooLargeError(

@@ -25,6 +25,7 @@ _LEAST_DENSITY = 1 / 16
 _MOST_RANK = 24
 _MOST_SPARSE = 16  # The entries of a row that may belong to the sparse part.
 _SAMPLE = 128
+_LARGEST_UNSAMPLED = 2048
 _ROUNDS = 3
 _STEPS = 80
 _STANDS_OUT = 3
@@ -164,6 +165,15 @@ def _projectors(values: NDArray, columns: NDArray, axes: Axes) -> Operator:
     return reflections + math.fsum(values / 2) * identity(*axes)
 
 
+def _is_hopeless(block: sp.csr_array, negligible: float) -> bool:
+    """Whether a sample rules out a large block with many zeros, before that is made dense."""
+    if (size := block.shape[0]) <= _LARGEST_UNSAMPLED or 2 * block.nnz > size**2:
+        return False
+    chosen = np.sort(np.random.default_rng(0).choice(size, _SAMPLE, replace=False))
+    level = _fit_sample(block[chosen][:, chosen].toarray())[2]
+    return level > _STANDS_OUT * max(MOST_NOISE * norm_bound(block), negligible)
+
+
 def low_rank_splits(h: sp.csr_array, axes: Axes, negligible: float) -> Iterator[Split]:
     """One split, if the dense rows are of low rank but for sparse entries and a little noise.
 
@@ -173,7 +183,7 @@ def low_rank_splits(h: sp.csr_array, axes: Axes, negligible: float) -> Iterator[
     if len(rows) < _SMALLEST:
         return
     inside = h if len(rows) == size else h[rows][:, rows]
-    if inside.nnz < _LEAST_DENSITY * len(rows) ** 2:
+    if inside.nnz < _LEAST_DENSITY * len(rows) ** 2 or _is_hopeless(inside, negligible):
         return
     if (found := _search(inside.toarray(), negligible)) is None:
         return
