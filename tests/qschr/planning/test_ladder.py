@@ -6,10 +6,13 @@ import numpy as np
 import pytest
 from scipy.linalg import expm
 
+from qschr import LinearODE, TimeDependent
 from qschr.planning.relaxation import bound
 from qschr.planning.relaxation.bound import Drive, Setting, error_bound
+from qschr.planning.relaxation.drives import drives_of
 from qschr.planning.relaxation.ladder import Ladder
 from qschr.planning.relaxation.search import choose_ladder
+from qschr.problems.ode import model_of
 from qschr.problems.split import Drift
 from tests.consistency import random_hermitian, random_matrix
 from tests.references import relaxed
@@ -104,6 +107,42 @@ def test_a_source_that_is_switched_on(left):
         ]
         driven = Setting(setting.norm, setting.drift, shift, (Drive(1, 1, left, left),))
         assert 0 < np.linalg.norm(responses[0] - responses[1], 2) <= error_bound(ladder, driven)
+
+
+@pytest.mark.parametrize(("function", "slope"), [("1", 0), ("(0.98 - t)", -1)])
+def test_a_source_that_stops_just_before_the_end(function, slope):
+    """Its jump, or its kink, is too recent to have been damped."""
+    b = TimeDependent([(f"{function}*heaviside(0.98 - t)", [1])])
+    (source,) = model_of(LinearODE([[-1]], [0], b=b)).sources
+    ladder, (drives, floor) = Ladder(4, 87, 54), drives_of(source, 1.0, 0.0)
+
+    def response(G):
+        driven = np.pad(G, (0, 2))
+        driven[0, -2], driven[-2, -1] = 1, slope
+        return (expm(0.02 * G) @ expm(0.98 * driven)[:-2, -2:] @ [0.98 if slope else 1, 1])[0]
+
+    error = max(
+        abs(response(relaxed(0 * L, L, ladder)) - response(-L * L))
+        for L in np.geomspace(1, 30, 12).reshape(-1, 1, 1)
+    )
+    early = tuple(drive for drive in drives if drive.most == 1)
+    without, whole = (
+        error_bound(ladder, Setting(30, Drift(), 0, tuple(d))) for d in (early, drives)
+    )
+    assert without + floor < error <= whole + floor
+
+
+def test_the_bound_covers_the_contour_beyond_its_last_side(monkeypatch):
+    """Any contour will do. This one ends with a step to the right, so its tail is nearly all."""
+    ladder, norm = Ladder(7, 968, 56), 531
+    setting = Setting(norm, Drift())
+    path = bound._contour(bound._Integrand(ladder, setting))
+    monkeypatch.setattr(bound, "_contour", lambda _: np.append(path, 1j * path[-1].imag))
+    z = 1j * path[-1].imag * np.geomspace(1, 1e4, 400)
+    G = relaxed(np.zeros((1, 1)), np.array([[norm]]), ladder)
+    change = np.linalg.inv(z[:, None, None] * np.eye(len(G)) - G)[:, 0, 0] - 1 / (z + norm**2)
+    tail = np.trapezoid(np.abs(np.exp(z) * change), z.imag) / np.pi
+    assert 0.1 < tail <= error_bound(ladder, setting) < np.inf
 
 
 @pytest.mark.parametrize("sites", range(1, 9))

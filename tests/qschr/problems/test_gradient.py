@@ -66,6 +66,16 @@ def test_the_root_magnifies_rounding_where_an_edge_with_a_gain_has_no_diffusion(
     assert split.B.rounding > 1e-8
 
 
+def test_the_drifts_of_two_axes_add_up_along_a_diagonal_wave():
+    options = {"boundary": ["periodic"] * 2, "diffusivity": 1, "velocity": [3, 4]}
+    A = system([8, 8], options["boundary"], 1, [3, 4])[0](0)[0]
+    slope, offset = assert_splits(advection_diffusion([8, 8], 1, **options), A).drift
+    wave = np.exp(2j * np.pi * np.add.outer(range(8), range(8)) / 8).ravel() / 8
+    form = np.vdot(wave, A @ wave)
+    rate = np.sqrt(-form.real)
+    assert 4 * rate + offset < abs(form.imag) <= slope * rate + offset
+
+
 def test_callables():
     options = {"diffusivity": lambda x: 1 + x**2, "velocity": lambda x: 1 - 3 * x}
     problem = advection_diffusion(6, 1, boundary="neumann", **options)

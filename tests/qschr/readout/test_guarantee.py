@@ -11,6 +11,7 @@ from qualtran.bloqs.block_encoding import Unitary
 import qschr
 from bloqs import PrepareState
 from bloqs.core.base import tally
+from bloqs.encodings.boxes import Box, value_at
 from qschr import Expectation, LinearODE, Norm, Overlap, TimeDependent, build_readout, operators
 from qschr.readout import window
 from qschr.readout.circuit import parts_of
@@ -94,6 +95,24 @@ def test_each_term_of_the_bias_is_needed_and_enough(case):
     budget = readout.plan.budget
     without = budget.bias - getattr(budget, case.split(",")[0])
     assert without < abs(stands_for(readout) - expected) <= budget.bias
+
+
+def test_the_fit_of_an_overlaps_weights_is_charged(monkeypatch):
+    """The weights are fitted coarsely, and u lies along what the fit misses."""
+    monkeypatch.setattr("qschr.readout.measurement._FIT", 0.25)
+    monkeypatch.setattr("qschr.problems.sampling.LONGEST_STATE_TABLE", 4)
+    quantity, x = Overlap("exp(2*x)"), np.arange(32) / 32
+
+    def planned(u0):
+        problem = qschr.advection_diffusion(32, u0, 0, boundary="periodic")
+        return build_readout(problem, quantity, 0.25 * np.linalg.norm(u0))
+
+    (factor,) = parts_of(planned(1 + x))[0]._fitted[0].product.factors
+    (tree,), bits = factor.fit.trees, factor.fit.bits
+    fitted = np.array([value_at(tree, Box.whole([5]), (k,)) / 2**bits for k in range(32)], float)
+    missed = fitted - np.exp(2 * x)
+    budget, error = planned(missed).plan.budget, missed @ missed / 32
+    assert budget.weights / 10 < error <= budget.weights
 
 
 def test_the_weights_keep_their_share():
