@@ -15,6 +15,9 @@ from qschr.expression.tree import Node, switches
 Balls = Mapping[str, acb]
 """The range of each variable."""
 
+_POINT_BITS = 200
+"""A ball this narrow gains nothing from being evaluated at its ends."""
+
 
 def interval(low: float, high: float) -> acb:
     """A ball that holds [low, high]."""
@@ -27,6 +30,8 @@ def _between(low: arb, high: arb) -> acb:
 
 def _power(base: acb, exponent: acb) -> acb:
     """An even power of a real ball stays at or above zero, which a product of balls does not."""
+    if base.rel_accuracy_bits() > _POINT_BITS and exponent.is_exact() and base.real > 0:
+        return base**exponent
     if not (base.imag.is_zero() and exponent.imag.is_zero() and exponent.real > 0):
         return base**exponent
     if base.real.lower() >= 0 or (exponent.real / 2).is_integer():
@@ -40,7 +45,7 @@ def _rising(function: Callable[[acb], acb]) -> Callable[[acb], acb]:
     """A function that rises along the real axis, by its values at the ends of a real ball."""
 
     def by_ends(x: acb) -> acb:
-        if not x.imag.is_zero():
+        if x.rel_accuracy_bits() > _POINT_BITS or not x.imag.is_zero():
             return function(x)
         return _between(*(function(acb(end)).real for end in (x.real.lower(), x.real.upper())))
 
@@ -48,7 +53,8 @@ def _rising(function: Callable[[acb], acb]) -> Callable[[acb], acb]:
 
 
 def _root(x: acb) -> acb:
-    return _rising(acb.sqrt)(x) if x.real.lower() >= 0 else x.sqrt()
+    is_plain = x.rel_accuracy_bits() > _POINT_BITS or not x.real.lower() >= 0
+    return x.sqrt() if is_plain else _rising(acb.sqrt)(x)
 
 
 def _heaviside(x: acb, at_zero: acb | None = None) -> acb:

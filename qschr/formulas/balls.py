@@ -27,6 +27,12 @@ BITS = 320
 Ends: TypeAlias = Mapping[str, tuple[arb, arb]]
 """The first and the last value of each variable."""
 
+MOST_WORK = 10**7
+"""Operations on balls after which one search over boxes gives up. They take some seconds."""
+
+_WORK_PER_NODE, _WORK_PER_SAMPLE = 40, 6
+"""For choosing a box's degrees, and for turning samples into coefficients."""
+
 _ZERO = tree.number(0.0)
 _FEW_ULPS = 2.0**-50
 """How far a coordinate in double precision may be from the exact one, relatively."""
@@ -176,10 +182,12 @@ class Patch:
 
     Attributes:
         terms: For each, its weight, the formula that holds in the box, and its variables' ends.
+        work: The operations on balls that it has taken so far, roughly.
     """
 
     def __init__(self, field: Field, corner: Sequence[int], counts: Sequence[int]) -> None:
         self.variables, self.counts = field.variables, tuple(counts)
+        self.work = 0
         self.terms: list[tuple[arb, Node, Ends]] = []
         single = [name for name, count in zip(field.variables, counts, strict=True) if count == 1]
         for term in field.terms:
@@ -191,6 +199,7 @@ class Patch:
             doubles = _doubles(field, term, corner) if single else {}
             formula = _resolved(term.formula.root, ends, {name: doubles[name] for name in single})
             self.terms.append((ball(term.weight), formula, ends))
+            self.work += _WORK_PER_NODE * sum(1 for _ in tree.walk(term.formula.root))
 
     def enclosure(self) -> acb:
         """A ball that holds every value. It ignores any cancellation."""
@@ -206,6 +215,10 @@ class Patch:
             ]
             points = dict(zip(ends, np.ix_(*lines), strict=True))
             total = total + on_arrays(formula, points, {}) * weight
+            sizes = {name: line.size for name, line in points.items()}
+            for node in tree.walk(formula):
+                self.work += bool(node.args) * math.prod(sizes[name] for name in node.variables)
+        self.work += _WORK_PER_SAMPLE * total.size
         return total
 
 

@@ -58,6 +58,7 @@ class _Search:
         self.field, self.part = field, part
         indices = sample_indices(field)
         self.seen = self.listed(indices)
+        self.work = 0
         self.jumps_to_follow = 4 * max(field.bitsizes)
         self.slack = max(slack, rounding_level(field))
 
@@ -82,6 +83,7 @@ class _Search:
         if plain.beyond(self.seen) <= 0:
             return plain, 0
         whole = chebyshev.interpolate(patch, [self.part], self.goal / 8)
+        self.work += patch.work
         if isinstance(whole, list):
             axis = max(whole, key=lambda a: box.scales[a] - self.field.bitsizes[a])
             if plain.beyond(self.seen) > self.goal or self.jumps_to_follow <= 0:
@@ -113,7 +115,7 @@ class _Search:
 
         add(Box.whole(self.field.bitsizes))
         halved = 0
-        while -heap[0][0] > self.goal and halved < _MOST_BOXES:
+        while -heap[0][0] > self.goal and halved < _MOST_BOXES and self.work < balls.MOST_WORK / 2:
             stale, rank, box, span, axis = heapq.heappop(heap)
             if (excess := span.beyond(self.seen)) < -stale:
                 heapq.heappush(heap, (-excess, rank, box, span, axis))

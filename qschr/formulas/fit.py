@@ -70,6 +70,7 @@ class _Fitter:
         self.rounding = 2.0 ** (-self.bits - 1)
         self.verdicts: dict[Box, _Verdict] = {}
         self.work, self.most_entries = 0, MOST_COEFFICIENTS
+        self.most_boxes = MOST_BOXES if len(field.shape) > 1 else MOST_INTERVALS
 
     def _rounded(self, coefficients: NDArray, error: float) -> Piece:
         unit = 2**self.bits
@@ -104,9 +105,9 @@ class _Fitter:
                 return _Verdict(piece, 0)
             self._point(box)
         whole = chebyshev.interpolate(patch, self.parts, self.tolerance * _INTERPOLATION_SHARE)
+        self.work += patch.work
         if isinstance(whole, list):
             return _Verdict(None, max(whole, key=lambda a: box.scales[a] - self.field.bitsizes[a]))
-        self.work += whole.coefficients.size
         return self._economise(box, whole)
 
     def _economise(self, box: Box, whole: chebyshev.Interpolant) -> _Verdict:
@@ -136,8 +137,7 @@ class _Fitter:
 
     def _verdict(self, box: Box) -> _Verdict:
         if box not in self.verdicts:
-            most = MOST_BOXES if len(box.scales) > 1 else MOST_INTERVALS
-            if len(self.verdicts) >= most or self.work > 8 * MOST_COEFFICIENTS:
+            if len(self.verdicts) >= self.most_boxes or self.work > balls.MOST_WORK:
                 raise self._too_large()
             self.verdicts[box] = self._examine(box)
         return self.verdicts[box]
@@ -145,9 +145,10 @@ class _Fitter:
     def _too_large(self) -> TooLargeError:
         return TooLargeError(
             f"{self.field.name} needs too many polynomial pieces to come within "
-            f"{self.tolerance:.2g} on {self.field.size:,} points. A jump or kink that does not "
-            "follow an axis does that, and so do very many oscillations. Smooth it, for example "
-            "with tanh, or use fewer points."
+            f"{self.tolerance:.2g} on {self.field.size:,} points: the limits of a fit are "
+            f"{self.most_boxes:,} boxes and {balls.MOST_WORK:,} operations. A jump or kink that "
+            "does not follow an axis does that, and so do a sharp peak on several axes and very "
+            "many oscillations. Smooth it, write it as a product, or use at most 2^22 points."
         )
 
     def plan(self, box: Box, cap: int) -> _Plan:
