@@ -1,6 +1,7 @@
 """A rotation whose angle is chosen by a register."""
 
 import math
+from collections import Counter
 from fractions import Fraction
 from functools import cached_property
 from typing import NamedTuple
@@ -10,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 from qualtran import Signature
 
-from bloqs.core.base import GateBloq
+from bloqs.core.base import GateBloq, tally
 from bloqs.core.builder import Circuit
 from bloqs.core.netlist import CNOT, Step, Wires, on
 from bloqs.core.table import Table, derived
@@ -22,7 +23,7 @@ from bloqs.gates.lookup import (
     round_trip_ands,
     temporaries_field,
 )
-from bloqs.gates.rotations import precision_field, rotate_z, y_basis
+from bloqs.gates.rotations import ZRotation, precision_field, rotate_z, y_basis
 from bloqs.synthesis import expected_t_count
 
 _DOUBLE_ROUNDING = 2.0**-52
@@ -170,6 +171,25 @@ class MultiplexedRotation(GateBloq):
                 parity = mask or 0
             if mask is not None:
                 rotate_z(c, q, float(coefficients[mask]), self.precision)
+
+    def shortcut(self, *, controlled: bool, exact: bool) -> Tally | None:
+        """An estimate of the Walsh series, which can have tens of thousands of rotations."""
+        if controlled or exact or self._slices:
+            return None
+        order = np.arange(len(self.half_turns))
+        masks, coefficients = order ^ order >> 1, self._series.coefficients
+        masks = masks[coefficients[masks] != 0]
+        flips = np.append(masks, 0) ^ np.append(0, masks)
+        cnots = sum(int((flips >> place & 1).sum()) for place in range(self.half_turns.bitsize))
+        angles = coefficients[masks]
+        quarters = np.rint(4 * angles)
+        errors = math.pi / 2 * np.abs(angles - quarters / 4)
+        is_rounded = errors <= self.precision
+        calls = Counter((quarters[is_rounded] % 16 / 4).tolist())
+        calls.update(dict.fromkeys(angles[~is_rounded][:1].tolist(), int((~is_rounded).sum())))
+        turns = ((ZRotation(h, precision=self.precision), n) for h, n in calls.items())
+        rest = Tally(cliffords=cnots, synthesis_error=float(errors[is_rounded].sum()))
+        return rest + Tally.of_calls((tally(turn, exact=False), n) for turn, n in turns)
 
     def _add_by_lookup(self, c: Circuit) -> None:
         """Each bit turns the qubit by half its weight, one way or the other. A control that is off
