@@ -75,6 +75,7 @@ _FUNCTIONS: dict[str, Callable[..., acb]] = {
     "/": operator.truediv,
     "-": operator.neg,
     "**": _power,
+    "±": lambda radius: acb(arb(0, radius.real)),
     **{name: getattr(acb, name) for name in "sin cos tan asin acos cosh sech log erfc".split()},
     **{name: _rising(getattr(acb, name)) for name in "exp sinh tanh atan erf".split()},
     "log2": lambda x: x.log() / arb(2).log(),

@@ -51,6 +51,7 @@ OPERATORS: dict[str, Function] = {
     "/": np.divide,
     "**": _principal(np.power),
     "-": np.negative,
+    "±": np.zeros_like,  # A doubt, which only a ball can hold.
 }
 
 FUNCTIONS: dict[str, Function] = {

@@ -13,7 +13,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 from flint import acb, arb, fmpq
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import NDArray
 
 from qschr.expression import tree
 from qschr.expression.analytic import degree
@@ -34,8 +34,6 @@ _WORK_PER_NODE, _WORK_PER_SAMPLE = 40, 6
 """For choosing a box's degrees, and for turning samples into coefficients."""
 
 _ZERO = tree.number(0.0)
-_FEW_ULPS = 2.0**-50
-"""How far a coordinate in double precision may be from the exact one, relatively."""
 
 
 def ball(value: Fraction) -> arb:
@@ -74,17 +72,6 @@ def on_arrays(node: Node, points: Mapping[str, NDArray], doubles: Mapping[str, N
     return found
 
 
-def _doubles(field: Field, term: Term, indices: Sequence[ArrayLike]) -> dict[str, NDArray]:
-    """The coordinates that `Field.at` uses."""
-    found = {}
-    for name, index, start, h in zip(
-        field.variables, indices, term.start, field.spacing, strict=True
-    ):
-        whole, rest = divmod(start, h)
-        found[name] = (np.asarray(index, float) + whole + float(rest / h)) * float(h)
-    return found
-
-
 def term_values(field: Field, term: Term, indices: Sequence[Sequence[int]]) -> NDArray:
     """The formula without its weight, in a shape that broadcasts to that of the indices."""
     lines = [
@@ -92,7 +79,7 @@ def term_values(field: Field, term: Term, indices: Sequence[Sequence[int]]) -> N
         for index, start, h in zip(indices, term.start, field.spacing, strict=True)
     ]
     points = dict(zip(field.variables, np.ix_(*lines), strict=True))
-    return on_arrays(term.formula.root, points, _doubles(field, term, np.ix_(*indices)))
+    return on_arrays(term.formula.root, points, field.coordinates(term, np.ix_(*indices)))
 
 
 def values(field: Field, indices: Sequence[Sequence[int]]) -> NDArray:
@@ -136,28 +123,19 @@ def _without_kink(node: Node, ends: Ends) -> Node:
 
 
 def _without_jump(node: Node, ends: Ends) -> Node:
-    """The constant that it is, also where rounding moves the box or the step's argument."""
-    argument, *others = node.args
+    """The constant that it is however its argument is rounded, or else it with that doubt."""
     if not node.variables:
         return tree.number(tree.evaluate(node, {}).item())
-    wider = {}
-    for name, (low, high) in ends.items():
-        margin = low.abs_upper().max(high.abs_upper()) * _FEW_ULPS
-        wider[name] = (low - margin, high + margin)
-    extremes, fixed = _extremes(argument, wider), [enclose(other, {}) for other in others]
-
-    def settled(noise: float) -> acb | None:
-        step = operation(str(node.head))
-        first, *rest = (step(value + arb(0, noise), *fixed) for value in extremes)
-        return first if first.is_exact() and all(first == other for other in rest) else None
-
-    if settled(0.0) is None:
-        return node
+    argument, *others = node.args
     corners = np.ix_(*([float(low), float(high)] for low, high in ends.values()))
     noise = np.nan_to_num(tree.with_noise(argument, dict(zip(ends, corners, strict=True)))[1]).max()
-    # Plain rounding is a quarter of that figure, and a snap reaches as far again as all of it.
-    side = settled(float(noise) * (2 if argument.head == "snap" else 0.25))
-    return node if side is None else tree.number(complex(side))
+    doubt = Node("±", (tree.number(float(noise) * (2 if argument.head == "snap" else 1)),))
+    radius, *fixed = (enclose(part, {}) for part in (doubt, *others))
+    step = operation(str(node.head))
+    first, *rest = (step(value + radius, *fixed) for value in _extremes(argument, ends))
+    if first.is_exact() and all(first == other for other in rest):
+        return tree.number(complex(first))
+    return Node(node.head, (Node("+", (argument, doubt)), *others))
 
 
 def _resolved(node: Node, ends: Ends, pinned: Mapping[str, NDArray]) -> Node:
@@ -196,7 +174,7 @@ class Patch:
                 name: (ball(x + i * h), ball(x + (i + count - 1) * h))
                 for name, x, h, i, count in axes
             }
-            doubles = _doubles(field, term, corner) if single else {}
+            doubles = field.coordinates(term, corner) if single else {}
             formula = _resolved(term.formula.root, ends, {name: doubles[name] for name in single})
             self.terms.append((ball(term.weight), formula, ends))
             self.work += _WORK_PER_NODE * sum(1 for _ in tree.walk(term.formula.root))

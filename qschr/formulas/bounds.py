@@ -23,7 +23,10 @@ _LISTED = 2**12
 _LISTED_IF_LOOSE = 2**18
 _MOST_BOXES = 1500
 _LOOSENESS = 5e-4
+"""Bounds may be wider than the values by this share of their range. That costs only queries."""
+
 _NOISE_BITS = 200
+"""Bounds are rounded to this many bits, so that a ball's own radius does not show in them."""
 
 
 class _Span(NamedTuple):
@@ -131,7 +134,10 @@ class _Search:
 
 @functools.lru_cache(maxsize=1024)
 def rounding_level(field: Field) -> float:
-    """A size far below what double precision leaves of the formulas, however they cancel."""
+    """2**-64 of the formulas' values, below which no bound is sought.
+
+    Weights above 1 are left out, so that a difference quotient is not measured by its terms.
+    """
     level = 0.0
     with working_precision(BITS):
         for term in field.terms:

@@ -12,7 +12,6 @@ from numpy.typing import NDArray
 from bloqs import Diagonal
 from bloqs.core.base import tally
 from bloqs.core.builder import Circuit
-from bloqs.core.precision import working_precision
 from bloqs.core.tally import T_PER_AND, Tally
 from bloqs.encodings.base import Encoding, UnknownMatrixError
 from bloqs.encodings.composition import Congruence
@@ -20,9 +19,9 @@ from bloqs.encodings.polynomial import PiecewisePolynomial
 from bloqs.gates.lookup import temporaries_field
 from bloqs.gates.rotations import precision_field
 from qschr.errors import TooLargeError
-from qschr.formulas import balls
 from qschr.formulas.field import Field
 from qschr.formulas.fit import fit
+from qschr.formulas.table import precise_values
 
 LONGEST_TABLE = 2**22
 _SIMULABLE_TABLE = 256
@@ -32,13 +31,8 @@ _LONGEST_RIVAL = 2**16
 
 @functools.lru_cache(maxsize=16)
 def _table(field: Field) -> NDArray[np.float64]:
-    """The padded values. Ball arithmetic keeps the digits that cancellation would take."""
-    if field.size <= _LONGEST_RIVAL:
-        with working_precision(balls.BITS):
-            found = balls.values(field, list(map(range, field.shape)))
-            values = balls.each(lambda z: float(z.real), found).astype(float)
-    else:
-        values = field.values().real
+    """The padded values."""
+    values = precise_values(field).real
     padding = [(0, 2**n - size) for n, size in zip(field.bitsizes, field.shape, strict=True)]
     return np.pad(values, padding).ravel()
 

@@ -1,6 +1,7 @@
 """A formula on the points of a grid."""
 
 import math
+from collections.abc import Sequence
 from fractions import Fraction
 from typing import NamedTuple
 
@@ -52,24 +53,26 @@ class Field:
         """The qubits of each axis."""
         return tuple(max(1, bits_for(size)) for size in self.shape)
 
+    def coordinates(self, term: Term, indices: Sequence[ArrayLike]) -> dict[str, NDArray]:
+        """In double precision. Terms whose starts differ by whole steps get the very same ones."""
+        found = {}
+        axes = zip(self.variables, indices, term.start, self.spacing, strict=True)
+        for name, index, start, h in axes:
+            whole, rest = divmod(start, h)
+            found[name] = (np.asarray(index, float) + whole + float(rest / h)) * float(h)
+        return found
+
     def at(self, *indices: ArrayLike) -> NDArray:
         """The values in double precision, at indices that broadcast. A pole is an error."""
         total = np.zeros(np.broadcast_shapes(*map(np.shape, indices)))
-        for weight, formula, starts in self.terms:
-            # Terms whose starts differ by whole steps get the very same coordinates.
-            steps = [divmod(start, h) for start, h in zip(starts, self.spacing, strict=True)]
-            points = {
-                name: (np.asarray(index, float) + whole + float(rest / h)) * float(h)
-                for name, index, (whole, rest), h in zip(
-                    self.variables, indices, steps, self.spacing, strict=True
-                )
-            }
-            values = formula.evaluate(**points)
+        for term in self.terms:
+            points = self.coordinates(term, indices)
+            values = term.formula.evaluate(**points)
             if not np.isfinite(values).all():
                 where = tuple(np.argwhere(~np.isfinite(values))[0])
                 place = {n: np.broadcast_to(p, values.shape)[where] for n, p in points.items()}
                 raise self.not_finite(place)
-            total = total + float(weight) * values
+            total = total + float(term.weight) * values
         return total
 
     def values(self) -> NDArray:

@@ -5,9 +5,7 @@ import math
 from functools import cached_property
 
 import attrs
-import numpy as np
 from flint import arb
-from numpy.typing import NDArray
 
 from bloqs.core.base import GateBloq
 from bloqs.core.precision import working_precision
@@ -22,7 +20,7 @@ from qschr.formulas.chebyshev import SAFETY
 from qschr.formulas.field import Field
 from qschr.formulas.fit import fit
 
-_ROUGH = 1e-6
+_ROUGH = 1e-6  # The relative error of the norm that a plan starts from. The final fit is charged.
 _DOUBLE_NOISE = 2.0**-50
 
 
@@ -129,11 +127,3 @@ class FormulaState:
         if not self.rough_norm:
             raise InputError(f"{self.field.name} is zero everywhere, so it is not a state.")
         return self._within(min(tolerance, 0.25), self.rough_norm / math.sqrt(self.field.size))
-
-
-def precise_values(field: Field) -> NDArray[np.complex128]:
-    """All of them, in the grid's shape. Cancellation between the terms loses no digits."""
-    field.values()  # It names the place of a pole.
-    with working_precision(balls.BITS):
-        found = balls.values(field, list(map(range, field.shape)))
-        return balls.each(complex, found).astype(complex)

@@ -16,7 +16,7 @@ from qschr.expression import constant, parse
 from qschr.formulas.bounds import part_range
 from qschr.formulas.encoding import Formula
 from qschr.formulas.field import Field, Term
-from qschr.formulas.state import precise_values
+from qschr.formulas.table import precise_values
 from qschr.operators.layout import Axes, positions, total_bits
 from qschr.operators.operator import Operator
 from qschr.operators.structured import identity, of_encoding

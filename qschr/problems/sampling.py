@@ -17,7 +17,8 @@ from bloqs.encodings.base import Encoding
 from bloqs.encodings.spectrum import Range
 from qschr.errors import InputError, TooLargeError
 from qschr.expression import Expression
-from qschr.formulas.state import FormulaState, precise_values
+from qschr.formulas.state import FormulaState
+from qschr.formulas.table import checked_values, precise_values
 from qschr.operators import Operator, diagonal, diagonals, identity
 from qschr.operators.operator import Hermitian
 from qschr.problems.fields import Summand, Values, as_formula, as_spatial
@@ -69,7 +70,8 @@ def vector_of(values: Values) -> Any:
     if not values.is_formula:
         return values.array
     if math.prod(values.shape) > LONGEST_STATE_TABLE:
-        return _formula_factor(values, every) or values.field(every).values()
+        return _formula_factor(values, every) or checked_values(values.field(every))
+    values.field(every).values()  # It names a pole that rounding puts on a point.
     return precise_values(values.field(every))
 
 

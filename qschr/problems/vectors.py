@@ -21,7 +21,8 @@ from bloqs.core.rounding import power_below
 from bloqs.initial_state import PrepareProduct, state_bitsize
 from qschr.circuits.compile import as_gates
 from qschr.errors import InputError, TooLargeError
-from qschr.formulas.state import FittedState, FormulaState, precise_values
+from qschr.formulas.state import FittedState, FormulaState
+from qschr.formulas.table import precise_values
 from qschr.operators.layout import Axes, canonical, positions, total_bits
 from qschr.statevector import audit
 from qschr.statevector.engine import state_vector

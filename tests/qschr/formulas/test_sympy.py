@@ -9,7 +9,8 @@ import qschr
 from bloqs.encodings.boxes import Box, value_at
 from qschr.expression import parse
 from qschr.formulas.field import Field, Term
-from qschr.formulas.state import FormulaState, precise_values
+from qschr.formulas.state import FormulaState
+from qschr.formulas.table import precise_values
 from qschr.problems.functions import from_sympy
 from tests.references import assert_solves
 
