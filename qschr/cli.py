@@ -6,13 +6,10 @@ import functools
 import io
 import json
 import math
-import multiprocessing
 import os
-import signal
 import sys
 import warnings
-from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ProcessPoolExecutor
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TextIO
 
@@ -131,7 +128,9 @@ def _print(text: str, stream: TextIO | None) -> None:
     if stream is None:  # It was closed before the program began.
         return
     try:
-        stream.write(legible(text, stream.encoding))
+        # An unbuffered stream says nothing of a write that is cut short, but refuses the next.
+        stream.write(legible(text[:-1], stream.encoding))
+        stream.write(legible(text[-1:], stream.encoding))
         stream.flush()
     except OSError:
         # Python would try the rest of the buffer again on its way out.
@@ -226,26 +225,14 @@ def _export(args: argparse.Namespace) -> None:
     qschr.write_qasm(solver, args.output, **limit)
 
 
-@contextlib.contextmanager
-def _pool(jobs: int) -> Iterator[ProcessPoolExecutor]:
-    """Ctrl-C is left to this process, which then ends its workers in the middle of their points."""
-    others, context = multiprocessing.active_children(), multiprocessing.get_context("spawn")
-    with ProcessPoolExecutor(jobs, context, signal.signal, (signal.SIGINT, signal.SIG_IGN)) as pool:
-        try:
-            yield pool
-        except BaseException:
-            for worker in set(multiprocessing.active_children()).difference(others):
-                worker.terminate()
-            raise
-
-
 def _sweep(args: argparse.Namespace) -> None:
     problem, settings, command = _problem(args), _given(args), _command(args)
     from qschr.documents.latex import as_latex
     from qschr.documents.web import as_page
+    from qschr.sweeps.pool import Pool
     from qschr.sweeps.result import blocks_of, charts_of
 
-    with _pool(args.jobs) if args.jobs > 1 else contextlib.nullcontext() as executor:
+    with Pool(args.jobs) if args.jobs > 1 else contextlib.nullcontext() as executor:
         result = qschr.sweep(problem, executor=executor, **settings)
     has_failed = all(row["failure"] for row in result.rows)
     title, blocks = Path(args.file).name, blocks_of(result, command)

@@ -46,7 +46,7 @@ def check_outputs(outputs: Mapping[str, str], inputs: Sequence[Path], *, prints:
         inputs: The problem file, and then the files that it names.
         prints: Whether standard output is written too.
     """
-    taken = {_identity(path): f"the array file {path}, which the problem reads" for path in inputs}
+    taken = {_identity(path): "an array file, which the problem reads" for path in inputs}
     taken[_identity(inputs[0])] = "the problem file itself"
     if prints and (printed := _standard_output()):
         if printed in taken:

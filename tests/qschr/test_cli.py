@@ -244,3 +244,16 @@ def test_streams_without_unicode_get_what_they_can_hold(folder, monkeypatch):
     assert main(["report", "wärme熱.toml", "--estimate"]) == 0 and main(["sweep", "ε.toml"]) == 2
     assert "wärme[U+71B1].toml" in out.buffer.getvalue().decode("cp1252")
     assert b"epsilon.toml: there is no such file" in err.buffer.getvalue()
+
+
+def test_a_disk_that_fills_under_unbuffered_output_is_noticed(capsys, monkeypatch):
+    class Disk(io.BytesIO):
+        def write(self, data):
+            if self.tell():
+                raise OSError(28, "No space left on device")
+            return super().write(data[:100])
+
+    with monkeypatch.context() as patch:
+        patch.setattr("sys.stdout", io.TextIOWrapper(Disk(), "utf-8", write_through=True))
+        code, _, err = run(capsys, "report", SAVED)
+    assert code == 2 and "standard output: No space left" in err

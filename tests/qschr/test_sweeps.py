@@ -2,13 +2,15 @@ import csv
 import io
 import multiprocessing
 import threading
-from concurrent.futures import Future, ProcessPoolExecutor, ThreadPoolExecutor
+import time
+from concurrent.futures import BrokenExecutor, Future, ProcessPoolExecutor, ThreadPoolExecutor
 
 import pytest
 
 import qschr
 from qschr import InputError, plots
 from qschr.profiles import Erf
+from qschr.sweeps.pool import Pool
 from tests.references import example
 
 
@@ -153,3 +155,11 @@ def test_ctrl_c_cancels_the_queue(monkeypatch, submitted):
     with pytest.raises(KeyboardInterrupt):
         qschr.sweep(example("tiny"), time=[1, 2, 3], executor=(queue := Queue()))
     assert [future.cancelled() for future in queue] == [True] * submitted
+
+
+def test_ctrl_c_ends_the_command_lines_workers():
+    with pytest.raises(KeyboardInterrupt), Pool(1) as pool:
+        futures = [pool.submit(time.sleep, 20) for _ in range(5)]
+        futures[-1].cancel()
+        raise KeyboardInterrupt
+    assert all(isinstance(future.exception(), BrokenExecutor) for future in futures)
