@@ -10,9 +10,9 @@ from bloqs.core.base import GateBloq, Repeat, tally
 from bloqs.core.builder import Circuit
 from bloqs.core.netlist import H, Wires, X, on
 from bloqs.core.table import Table, bits_for
+from bloqs.foreign.adder import AddConstant
 from bloqs.foreign.imported import adopt
 from bloqs.fourier import CenteredQFT
-from bloqs.gates.arithmetic import AddConstant
 from bloqs.gates.lookup import temporaries_field
 from bloqs.gates.preparation import PrepareState
 from bloqs.gates.rotations import precision_field

@@ -1,4 +1,5 @@
 import ast
+import graphlib
 import re
 import tomllib
 
@@ -28,6 +29,43 @@ def imports(path):
 def test_bloqs_never_imports_qschr():
     names = [name for path in (ROOT / "bloqs").rglob("*.py") for name in imports(path)]
     assert names and not [name for name in names if name.startswith("qschr")]
+
+
+def circle(graph):
+    try:
+        graphlib.TopologicalSorter(graph).prepare()
+    except graphlib.CycleError as error:
+        return error.args[1]
+    return None
+
+
+def import_graph():
+    """What each module imports, also within functions and for type checking."""
+    paths = {
+        ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__"): path
+        for package in ("bloqs", "qschr")
+        for path in (ROOT / package).rglob("*.py")
+    }
+    return {
+        module: {n if n in paths else n.rpartition(".")[0] for n in imports(path)} & paths.keys()
+        for module, path in paths.items()
+    }
+
+
+def test_no_modules_import_each_other_in_a_circle():
+    graph = import_graph()
+    assert "bloqs.qsp.completion" in graph["bloqs.qsp.phases"]  # That import is in a function.
+    assert circle(graph) is None
+    assert circle(graph | {"bloqs.gates.lookup": {"bloqs.foreign.imported"}})
+
+
+def test_no_folders_of_bloqs_import_each_other_in_a_circle():
+    folders = {}
+    for module, used in import_graph().items():
+        if module.startswith("bloqs."):
+            own = module.split(".")[1]
+            folders.setdefault(own, set()).update({name.split(".")[1] for name in used} - {own})
+    assert "gates" in folders["foreign"] and circle(folders) is None
 
 
 def test_imports_run_one_way():

@@ -17,7 +17,7 @@ from bloqs.core.table import as_tuple, bits_for
 from bloqs.encodings.base import Encoding
 from bloqs.encodings.hop import StepBack
 from bloqs.encodings.links import Constant
-from bloqs.gates.arithmetic import AddConstant
+from bloqs.foreign.adder import AddConstant
 from bloqs.gates.rotations import precision_field, rotate_y
 
 

@@ -15,7 +15,8 @@ from bloqs.core.netlist import CNOT, Wires, X, Y, Z, on
 from bloqs.core.table import bits_for
 from bloqs.encodings.base import Encoding
 from bloqs.encodings.spectrum import Range
-from bloqs.gates.arithmetic import AddConstant, FlipIfAtLeast, at_least
+from bloqs.foreign.adder import AddConstant
+from bloqs.gates.arithmetic import FlipIfAtLeast, at_least
 
 BOUNDARIES = ("dirichlet", "periodic", "neumann")
 

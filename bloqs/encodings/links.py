@@ -13,7 +13,8 @@ from bloqs.core.table import bits_for
 from bloqs.core.tally import Tally
 from bloqs.encodings.base import Encoding
 from bloqs.encodings.hop import StepBack
-from bloqs.gates.arithmetic import AddConstant, FlipIfAtLeast
+from bloqs.foreign.adder import AddConstant
+from bloqs.gates.arithmetic import FlipIfAtLeast
 from bloqs.gates.rotations import precision_field, rotate_y
 
 

@@ -15,6 +15,7 @@ from qualtran import Bloq
 from qualtran.cirq_interop import CirqGateAsBloq, cirq_gate_to_bloq
 
 from bloqs.foreign.elementary import QUALTRAN_PRECISION
+from bloqs.foreign.matrix import FromMatrix
 
 MAX_MATRIX_BITS = 8
 _ROUNDING = 2.0**-47
@@ -55,8 +56,6 @@ def _decomposed_matrix(bloq: CirqGateAsBloq) -> np.ndarray | None:
 
 def as_bloq(gate: cirq.Gate) -> Bloq:
     """Qualtran's own form of the gate, or else its decomposition, or else one from its matrix."""
-    from bloqs.foreign.matrix import FromMatrix  # Its table lookups are built on this module.
-
     if names := sorted(cirq.parameter_names(gate)):
         raise ValueError(
             f"{gate} has the free symbol {', '.join(names)}, so it has no gates to count. Put a "

@@ -5,7 +5,10 @@ from qschr.operators.diagonals import diagonal
 from qschr.operators.external import from_block_encoding
 from qschr.operators.inspection import from_matrix
 from qschr.operators.operator import Operator
+from qschr.operators.product import multiply as _multiply
 from qschr.operators.structured import identity, pauli_sum, shift, stencil
+
+Operator._multiply = _multiply
 
 __all__ = [
     "Operator",

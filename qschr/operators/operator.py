@@ -4,10 +4,10 @@ import cmath
 import functools
 import math
 import numbers
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from fractions import Fraction
 from functools import cached_property
-from typing import Any
+from typing import Any, ClassVar
 
 import attrs
 import numpy as np
@@ -146,6 +146,9 @@ class Operator:
     given_rounding: float = attrs.field(default=0.0, kw_only=True)
     """The part of `rounding` that `given` has too, and that no other encoding of it avoids."""
 
+    _multiply: ClassVar[Callable[["Operator", "Operator"], "Operator"]]
+    """The rule for `@`. It is built on this class, so the package sets it."""
+
     __array_ufunc__ = None  # So that a numpy scalar times an operator is an operator.
 
     @property
@@ -280,11 +283,9 @@ class Operator:
         )
 
     def __matmul__(self, other: "Operator") -> "Operator":
-        from qschr.operators.product import multiply  # That module is built on this one.
-
         axes = self._common_axes(other, "multiply")
         return attrs.evolve(
-            multiply(self, other),
+            Operator._multiply(self, other),
             axes=axes,
             rounding=other._spread_rounding(self.rounding) + self._spread_rounding(other.rounding),
             assumptions=self.assumptions | other.assumptions,

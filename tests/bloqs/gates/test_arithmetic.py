@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 
 from bloqs.core.base import netlist_of, tally, tally_steps
-from bloqs.gates.arithmetic import AddConstant, FlipIfAtLeast, Lookup
+from bloqs.foreign.adder import AddConstant
+from bloqs.gates.arithmetic import FlipIfAtLeast, Lookup
 from tests.consistency import assert_consistent
 
 
