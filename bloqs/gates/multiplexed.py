@@ -58,7 +58,7 @@ def negligible(precision: float) -> float:
     return max(_DOUBLE_ROUNDING, precision / 16)
 
 
-class _Series(NamedTuple):
+class _WalshSeries(NamedTuple):
     """Walsh coefficients, with the errors of ridding them of noise and of fitting them."""
 
     coefficients: NDArray[np.float64]
@@ -66,12 +66,12 @@ class _Series(NamedTuple):
     misfit: float = 0.0
 
 
-def _without_noise(coefficients: NDArray[np.float64], precision: float) -> _Series:
+def _without_noise(coefficients: NDArray[np.float64], precision: float) -> _WalshSeries:
     """A coefficient that is all but zero, or another multiple of 1/4, is made so exactly."""
     exact = np.rint(4 * coefficients) / 4
     cleaned = np.where(np.abs(coefficients - exact) <= negligible(precision), exact, coefficients)
     beyond_rounding = float(np.abs(cleaned - coefficients).sum()) - 2 * _DOUBLE_ROUNDING
-    return _Series(cleaned, math.pi / 2 * max(0.0, beyond_rounding))
+    return _WalshSeries(cleaned, math.pi / 2 * max(0.0, beyond_rounding))
 
 
 def _fixed_point(half_turns: NDArray[np.float64], fraction_bits: int) -> NDArray[np.int64]:
@@ -110,7 +110,7 @@ class MultiplexedRotation(GateBloq):
         return Signature.build(select=self.half_turns.bitsize, q=1)
 
     @property
-    def _series(self) -> _Series:
+    def _series(self) -> _WalshSeries:
         angles = self.half_turns.array
         plain = _without_noise(derived(_walsh, self.half_turns).array, self.precision)
         if self.matters is None:

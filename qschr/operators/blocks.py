@@ -14,8 +14,8 @@ from bloqs.encodings.block_diagonal import BlockDiagonal
 from bloqs.encodings.composition import ProductBlock
 from bloqs.encodings.spectrum import Range
 from qschr.errors import InputError
-from qschr.operators.factors import Span, rank, ratio
-from qschr.operators.inspection import from_matrix
+from qschr.operators.detect.inspection import from_matrix
+from qschr.operators.factors import QubitRun, rank, ratio
 from qschr.operators.layout import Axes, axis_bits, canonical
 from qschr.operators.operator import Hermitian, Operator, exact_parts
 from qschr.operators.structured import identity
@@ -115,7 +115,7 @@ def _off_diagonal(upper: Operator, bits: int, row: int, column: int) -> _Terms:
     if not (upper.factors and by_parts):
         return by_parts
     # A product can be applied whole here, where its two parts would each have all of its alpha.
-    (real, imag), factors = Span(0, upper.bitsize).encode_all(upper.factors)
+    (real, imag), factors = QubitRun(0, upper.bitsize).encode_all(upper.factors)
     whole = [
         (Tensor(bits + upper.bitsize, [(0, ProductBlock(upper.bitsize, factors, unit))]), weight)
         for unit, weight in zip(units, (real, -imag), strict=True)

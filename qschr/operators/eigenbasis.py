@@ -15,7 +15,7 @@ from bloqs.core.rounding import power_below
 from bloqs.encodings.dense import basis_tally
 from bloqs.gates.basis import BasisChange, dense_rounding
 from bloqs.gates.gauge import eigenvectors, merged
-from qschr.operators.inspection import MAX_DENSE_SIZE, from_matrix, hermitian_parts
+from qschr.operators.detect.inspection import MAX_DENSE_SIZE, from_matrix, hermitian_parts
 from qschr.operators.layout import positions
 from qschr.operators.operator import Operator
 from qschr.operators.structured import identity

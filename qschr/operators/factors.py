@@ -66,14 +66,14 @@ def combination(weights: Mapping[Tensor, Fraction]) -> Encoding:
     return LinearCombination(terms, [weights[term] for term in terms])
 
 
-class Span(NamedTuple):
+class QubitRun(NamedTuple):
     """Some neighbouring qubits of a register."""
 
     start: int
     bitsize: int
 
     @classmethod
-    def of(cls, operators: Iterable[Operator]) -> "Span":
+    def of(cls, operators: Iterable[Operator]) -> "QubitRun":
         """The shortest outside which these operators are the identity."""
         placed = [pair for operator in operators for t in operator.weights for pair in t.factors]
         start = min(s for s, _ in placed)

@@ -14,7 +14,7 @@ from bloqs import Tensor
 from bloqs.encodings.base import Encoding
 from bloqs.encodings.composition import Congruence, DiagonalProduct, ProductPart
 from bloqs.encodings.spectrum import Range
-from qschr.operators.factors import Span, is_diagonal, rank, ratio
+from qschr.operators.factors import QubitRun, is_diagonal, rank, ratio
 from qschr.operators.operator import Hermitian, Operator, Weight
 from qschr.operators.simplify import expanded
 from qschr.operators.structured import identity
@@ -26,7 +26,7 @@ def _real(like: Operator, part: Hermitian) -> Operator:
     return Operator(like.axes, part, _ZERO)
 
 
-def _placed(like: Operator, span: Span, encoding: Encoding) -> Operator:
+def _placed(like: Operator, span: QubitRun, encoding: Encoding) -> Operator:
     term = Tensor(like.bitsize, [(span.start, encoding)])
     return _real(like, Hermitian.of([(term, Fraction(1))]))
 
@@ -50,7 +50,7 @@ def _gram(outer: Operator) -> Operator:
     """F† F."""
     if (exact := expanded(outer.adjoint(), outer)) is not None:
         return exact
-    span = Span.of([outer])
+    span = QubitRun.of([outer])
     (real, imag), factor = span.encode(outer)
     centred = _placed(outer, span, Congruence(span.bitsize, factor))
     return (centred + factor.exact_alpha**2 * identity(*outer.axes)) * ((real**2 + imag**2) / 2)
@@ -66,7 +66,7 @@ def _congruence_terms(outer: Operator, inner: Operator) -> Operator:
     # Where F† F simplifies, the constant part of M costs far less outside.
     if any(constant) and (gram := expanded(outer.adjoint(), outer)) is not None:
         return gram.scaled(*constant) + _congruence_terms(outer, rest)
-    span = Span.of([outer, inner])
+    span = QubitRun.of([outer, inner])
     ((real, imag), factor), (weight, middle) = span.encode(outer), span.encode(inner)
     whole = _placed(outer, span, Congruence(span.bitsize, factor, middle))
     return whole.scaled(*weight) * (real**2 + imag**2)
@@ -94,7 +94,7 @@ def _of_diagonals(a: Operator, b: Operator) -> Operator | None:
     def real_product(p: Hermitian, q: Hermitian) -> Hermitian:
         pair = _real(a, p), _real(a, q)
         if (product := expanded(*pair)) is None:
-            span = Span.of(pair)
+            span = QubitRun.of(pair)
             weight, factors = span.encode_all(pair)
             both = DiagonalProduct(span.bitsize, sorted(factors, key=rank))
             product = _placed(a, span, both).scaled(*weight)
@@ -134,7 +134,7 @@ def _general(factors: Sequence[Operator]) -> Operator:
         (x, a), (y, b) = map(_split, factors)
         if any(x) or any(y):
             return factors[1].scaled(*x) + a.scaled(*y) + _product([a, b])
-    span = Span.of(factors)
+    span = QubitRun.of(factors)
     weight, forwards = span.encode_all(factors)
     _, backwards = span.encode_all([factor.adjoint() for factor in reversed(factors)])
     is_reversed = [*map(rank, backwards)] < [*map(rank, forwards)]

@@ -14,7 +14,7 @@ _MAX_PAIRS = 4096
 _MAX_NEW_TERMS = 64
 _MAX_OFFSET = 8
 
-_Piece = int | tuple[int, int]
+_Move = int | tuple[int, int]
 """A shift by an offset, or the matrix with a single 1 at a row and a column."""
 
 _Sum = list[tuple[complex, tuple[tuple[int, Encoding], ...]]]
@@ -31,17 +31,17 @@ def _pauli_product(a: str, b: str) -> Operator:
     return pauli_sum({letters: phase})
 
 
-def _pieces(atom: Hop | MatrixUnit) -> list[tuple[complex, _Piece]]:
+def _pieces(atom: Hop | MatrixUnit) -> list[tuple[complex, _Move]]:
     up = -1j if atom.imaginary else 1 + 0j
     if isinstance(atom, MatrixUnit):
         entries = {(atom.row, atom.column): up, (atom.column, atom.row): up.conjugate()}
         return [(weight, place) for place, weight in entries.items()]
     ends = (0, atom.size - 1) if atom.boundary == "neumann" else ()
-    shifts: list[tuple[complex, _Piece]] = [(up / 2, atom.offset), (0.5 / up, -atom.offset)]
+    shifts: list[tuple[complex, _Move]] = [(up / 2, atom.offset), (0.5 / up, -atom.offset)]
     return shifts + [(0.5, (end, end)) for end in ends]
 
 
-def _piece_product(a: _Piece, b: _Piece, size: int, is_ring: bool) -> Operator:
+def _piece_product(a: _Move, b: _Move, size: int, is_ring: bool) -> Operator:
     zero = 0 * shift(size, 0)
 
     def unit(row: int, column: int) -> Operator:

@@ -15,7 +15,7 @@ from bloqs.core.rounding import ULP
 from qschr.errors import InputError
 from qschr.files.source import located
 from qschr.operators import Operator, pauli_sum, paulis
-from qschr.operators.inspection import hermitian_parts
+from qschr.operators.detect.inspection import hermitian_parts
 from qschr.operators.interop import Qubits, is_pauli_sum, names_qubits
 from qschr.operators.paulis import Paulis
 from qschr.validation import finite_array

@@ -7,9 +7,10 @@ import scipy.sparse as sp
 import qschr
 from benchmarks.matrices import vlasov, vlasov_matrix
 from bloqs.encodings.low_rank import Border, Reflections
-from qschr.operators import from_matrix, inspection
+from qschr.operators import from_matrix
+from qschr.operators.detect import inspection
+from qschr.operators.detect.low_rank import _is_hopeless
 from qschr.operators.layout import positions
-from qschr.operators.low_rank import _is_hopeless
 from tests.references import assert_solves, exact
 
 
@@ -117,7 +118,7 @@ def test_landau_damping_is_not_dearer_for_its_full_row():
 
 
 def test_a_sample_rules_out_a_scattered_matrix_and_not_blocks_of_low_rank(monkeypatch):
-    monkeypatch.setattr("qschr.operators.low_rank._LARGEST_UNSAMPLED", 0)
+    monkeypatch.setattr("qschr.operators.detect.low_rank._LARGEST_UNSAMPLED", 0)
     v, scattered = np.linspace(1, 2, 100), sp.random_array((300, 300), density=0.15, rng=0)
     assert _is_hopeless(sp.csr_array(scattered + scattered.T), 0)
     assert not _is_hopeless(sp.csr_array(sp.block_diag([np.outer(v, v)] * 3)), 0)

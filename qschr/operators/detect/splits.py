@@ -23,7 +23,7 @@ _EIGENSOLVER = 256 * ULP  # Its relative error on a core of up to a few hundred 
 _IN_SUMS = 1 + 2.0**-20  # Covers the rounding of a sum of up to 2**32 entries.
 
 
-class Split(NamedTuple):
+class Decomposition(NamedTuple):
     """A matrix is `part` + `faint` + `rest` + `noise`, to within `error` in norm.
 
     Attributes:
@@ -108,7 +108,7 @@ def _top_by_diagonal(diagonal: NDArray[np.float64], columns: NDArray, core: NDAr
     return Fraction(ceiling) + Fraction(gap) + Fraction(rounding)
 
 
-def _top_by_solving(split: Split, ceiling: float) -> Fraction:
+def _top_by_solving(split: Decomposition, ceiling: float) -> Fraction:
     """The larger of a ceiling on the rest and the top eigenvalue of the sum.
 
     For any X and M = level - S, with R = V - M X, G is V†X + X†R + R† M^-1 R. So the bound does not
@@ -132,7 +132,7 @@ def _top_by_solving(split: Split, ceiling: float) -> Fraction:
     return Fraction(ceiling + rounding) + Fraction(_least_gap(gram, columns, split.core) + rounding)
 
 
-def _is_thin(split: Split) -> bool:
+def _is_thin(split: Decomposition) -> bool:
     """Whether the rest has entries off its diagonal, in a band that is quick to factor."""
     place = np.argsort(reverse_cuthill_mckee(sp.csr_matrix(split.rest), symmetric_mode=True))
     rows, columns = split.rest.nonzero()
@@ -140,7 +140,7 @@ def _is_thin(split: Split) -> bool:
     return width > 0 and len(place) * (width + len(split.core) + 16) ** 2 <= _MOST_WORK
 
 
-def split_bounds(split: Split) -> Range:
+def split_bounds(split: Decomposition) -> Range:
     """On the matrix's eigenvalues.
 
     Both ends are tight if the rest is diagonal. If it is a thin band, such as a stencil, the upper

@@ -15,12 +15,12 @@ from bloqs import Dense, Hop, Sparse
 from bloqs.core.rounding import ULP
 from bloqs.encodings.spectrum import Range
 from qschr.errors import InputError, TooLargeError
-from qschr.operators.borders import border_splits
+from qschr.operators.detect.borders import border_splits
+from qschr.operators.detect.low_rank import MOST_NOISE, ROUNDING, low_rank_splits
+from qschr.operators.detect.splits import Decomposition, disc_edges, norm_bound, split_bounds
 from qschr.operators.diagonals import diagonal
 from qschr.operators.layout import Axes, canonical, positions, total_bits
-from qschr.operators.low_rank import MOST_NOISE, ROUNDING, low_rank_splits
 from qschr.operators.operator import MAX_MATRIX_BITS, Hermitian, Operator
-from qschr.operators.splits import Split, disc_edges, norm_bound, split_bounds
 from qschr.operators.structured import identity, matrix_unit, of_encoding, pauli_sum
 from qschr.pricing import Quote, evolution_price
 from qschr.validation import finite_array, whole_number, without_qobj
@@ -173,7 +173,7 @@ def _as_table(h: sp.csr_array, axes: Axes) -> Iterator[Operator]:
     yield from _as_sparse(h, axes)
 
 
-def _bounds(h: sp.csr_array, splits: list[Split]) -> Range:
+def _bounds(h: sp.csr_array, splits: list[Decomposition]) -> Range:
     """From the eigenvalues, with room for their rounding, or else from discs and from a split."""
     size, (lower, upper) = h.shape[0], disc_edges(h)
     discs = Range.of(Fraction(lower.min()), Fraction(upper.max()))
@@ -200,7 +200,9 @@ def _whole(h: sp.csr_array, axes: Axes, *, is_split: bool) -> Iterator[tuple[Quo
         yield Quote.of(candidate.h1.terms), attrs.evolve(candidate, rounding=off)
 
 
-def _joined(split: Split, axes: Axes, negligible: float) -> Iterator[tuple[Quote, Operator]]:
+def _joined(
+    split: Decomposition, axes: Axes, negligible: float
+) -> Iterator[tuple[Quote, Operator]]:
     """The split's part with each way to write its rest.
 
     What is faint has terms of its own but no price, since the planner drops terms that fit in the

@@ -15,9 +15,9 @@ from bloqs.core.rounding import ULP
 from bloqs.encodings.low_rank import Reflections
 from bloqs.gates.gauge import merged, repeats, to_echelon
 from bloqs.gates.preparation import row_norms
+from qschr.operators.detect.splits import Decomposition, norm_bound, on_register
 from qschr.operators.layout import Axes
 from qschr.operators.operator import Operator
-from qschr.operators.splits import Split, norm_bound, on_register
 from qschr.operators.structured import identity, of_encoding
 
 _SMALLEST = 33
@@ -174,7 +174,7 @@ def _is_hopeless(block: sp.csr_array, negligible: float) -> bool:
     return level > _STANDS_OUT * max(MOST_NOISE * norm_bound(block), negligible)
 
 
-def low_rank_splits(h: sp.csr_array, axes: Axes, negligible: float) -> Iterator[Split]:
+def low_rank_splits(h: sp.csr_array, axes: Axes, negligible: float) -> Iterator[Decomposition]:
     """One split, if the dense rows are of low rank but for sparse entries and a little noise.
 
     Noise up to `negligible` in norm is accepted even where there is no low-rank part to speak of.
@@ -210,4 +210,4 @@ def low_rank_splits(h: sp.csr_array, axes: Axes, negligible: float) -> Iterator[
     lengths = np.abs(row_norms(vectors.T) ** 2 - 1)
     error = 2 * ULP * ((len(values) + 4) * total + norm_bound(sparse)) + lengths @ np.abs(values)
     rest = sp.csr_array(sparse)
-    yield Split(part, rest, vectors, np.diag(values), float(error), faint, (noise, specks))
+    yield Decomposition(part, rest, vectors, np.diag(values), float(error), faint, (noise, specks))

@@ -9,9 +9,9 @@ from bloqs import MatrixUnit
 from bloqs.core.rounding import ULP
 from bloqs.encodings.low_rank import Border
 from bloqs.gates.preparation import row_norms
+from qschr.operators.detect.splits import Decomposition, norm_bound, on_register
 from qschr.operators.layout import Axes, positions, total_bits
 from qschr.operators.operator import Operator
-from qschr.operators.splits import Split, norm_bound, on_register
 from qschr.operators.structured import of_encoding
 
 _SMALLEST = 17
@@ -62,7 +62,7 @@ def _units(corner: sp.coo_array, axes: Axes) -> Iterator[Operator]:
                 yield float(weight) * of_encoding(axes, unit)
 
 
-def border_splits(h: sp.csr_array, axes: Axes) -> Iterator[Split]:
+def border_splits(h: sp.csr_array, axes: Axes) -> Iterator[Decomposition]:
     """With the entries where the full rows cross left in the rest, and with those as terms."""
     size = h.shape[0]
     if size < _SMALLEST or not (rows := _full_rows(h)):
@@ -84,8 +84,8 @@ def border_splits(h: sp.csr_array, axes: Axes) -> Iterator[Split]:
     columns = np.hstack([np.equal.outer(np.arange(size), kept), vectors.T / norms])
     core = np.kron([[0, 1], [1, 0]], np.diag(norms))
     error = 2 * ULP * (norm_bound(h) + norm_bound(rest))  # Of the subtractions.
-    yield Split(part, sp.csr_array(rest + corner), columns, core, error)
+    yield Decomposition(part, sp.csr_array(rest + corner), columns, core, error)
     if 0 < corner.nnz <= _MOST_UNITS and is_kept.all():
         units = sum(_units(sp.triu(corner, 1, "coo"), axes), part)
         crossings = np.kron([[1, 0], [0, 0]], corner[rows][:, rows].toarray())
-        yield Split(units, rest, columns, core + crossings, error)
+        yield Decomposition(units, rest, columns, core + crossings, error)
