@@ -1,7 +1,7 @@
 """The circuits of Schrödingerization, as Qualtran Bloqs that decompose to Clifford+T gates."""
 
 from bloqs.amplification import AmplitudeAmplification, Attempt
-from bloqs.clock import ClockCoefficients, ClockMomentum, PrepareClockState
+from bloqs.clock import ClockMomentum, PrepareClockState
 from bloqs.encodings.combination import LinearCombination
 from bloqs.encodings.dense import Dense
 from bloqs.encodings.diagonal import Diagonal
@@ -9,6 +9,7 @@ from bloqs.encodings.elementary import MatrixUnit, PauliString, Ramp
 from bloqs.encodings.external import HermitianPart, Oracle
 from bloqs.encodings.hop import Hop
 from bloqs.encodings.products import Tensor
+from bloqs.encodings.schedule import ClockCoefficients
 from bloqs.encodings.sparse import Sparse
 from bloqs.estimation import AmplitudeEstimation, GroverIterate, PhaseTransform, PreparePhaseWindow
 from bloqs.fourier import CenteredQFT, ModePhase

@@ -12,9 +12,7 @@ from qualtran import Signature
 from bloqs.core.base import GateBloq
 from bloqs.core.builder import Circuit
 from bloqs.core.netlist import on
-from bloqs.core.table import Table
 from bloqs.encodings.base import Encoding
-from bloqs.encodings.diagonal import Diagonal
 from bloqs.encodings.elementary import Ramp
 from bloqs.fourier import CenteredQFT
 from bloqs.gates.lookup import temporaries_field
@@ -109,49 +107,3 @@ class ClockMomentum(Encoding):
         to_modes = CenteredQFT(self.bitsize, precision=self.precision).adjoint()
         with c.frame(on(to_modes, c["system"])):
             c.add(Ramp(self.bitsize), c["system"], c["ancilla"])
-
-
-@attrs.frozen(cache_hash=True)
-class ClockCoefficients(Encoding):
-    r"""$\sum_{t, j} f_{t j} |t, j\rangle\langle t, j|$: the coefficient of term t at clock value j.
-
-    One table serves all the terms of a linear combination.
-
-    Args:
-        table: f, real and in [-1, 1]. Both of its sides are powers of two.
-        precision: The error of each rotation.
-        by_comparison: As for `Diagonal`.
-
-    Registers:
-        system: t, and below it j.
-        ancilla: Zero before and after, for the block.
-
-    References:
-        Jin, Liu, Ma, Peng and Yu, On the Schrödingerization method for linear non-unitary dynamics
-        with optimal dependence on matrix queries, section 2.2, for H(s). The shared table is our
-        own.
-    """
-
-    table: Table = attrs.field(converter=Table)
-    precision: float = precision_field()
-    by_comparison: bool = attrs.field(default=False, kw_only=True)
-    max_temporaries: int | None = temporaries_field()
-
-    @cached_property
-    def _diagonal(self) -> Diagonal:
-        diagonal = Diagonal(self.table.array.ravel(), max_temporaries=self.max_temporaries)
-        return diagonal.tuned(precision=self.precision, by_comparison=self.by_comparison)
-
-    @property
-    def system_bitsize(self) -> int:
-        return self._diagonal.system_bitsize
-
-    @property
-    def ancilla_bitsize(self) -> int:
-        return self._diagonal.ancilla_bitsize
-
-    def encoded_matrix(self) -> sp.csr_array:
-        return self._diagonal.encoded_matrix()
-
-    def circuit(self, c: Circuit) -> None:
-        c.add(self._diagonal, c["system"], c["ancilla"])

@@ -9,12 +9,12 @@ import attrs
 import numpy as np
 import scipy.sparse as sp
 
-from bloqs.clock import ClockCoefficients
 from bloqs.core.builder import Circuit
 from bloqs.core.table import Table, as_tuple, bits_for
 from bloqs.core.tally import T_PER_AND, Tally
 from bloqs.encodings.base import Encoding
 from bloqs.encodings.grouping import GROUPINGS, Grouping
+from bloqs.encodings.schedule import ClockCoefficients
 from bloqs.encodings.selector import ComparedSelector, RotatedSelector, cheapest_selector
 from bloqs.encodings.sums import PauliSum, as_fractions
 from bloqs.gates.lookup import temporaries_field
