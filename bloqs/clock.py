@@ -92,10 +92,6 @@ class ClockMomentum(Encoding):
     precision: float = precision_field()
 
     @property
-    def system_bitsize(self) -> int:
-        return self.bitsize
-
-    @property
     def ancilla_bitsize(self) -> int:
         return self.bitsize
 

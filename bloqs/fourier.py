@@ -100,5 +100,5 @@ class ModePhase(GateBloq):
     def circuit(self, c: Circuit) -> None:
         for place, q in enumerate(c["p"]):
             rotate_z(c, q, in_half_turns(self.slope / 2**place), self.precision)
-        leftover = self.constant - self.slope / 2**self.bitsize * bool(self.bitsize)
+        leftover = self.constant - (self.slope / 2**self.bitsize if self.bitsize else 0)
         shift_phase(c, in_half_turns(leftover), self.precision)

@@ -12,7 +12,7 @@ from qualtran.bloqs.block_encoding import BlockEncoding
 from bloqs.core.base import GateBloq
 from bloqs.core.builder import Circuit
 from bloqs.core.table import as_fraction
-from bloqs.encodings.base import Encoding
+from bloqs.encodings.base import Composite, Encoding
 from bloqs.encodings.combination import LinearCombination
 from bloqs.encodings.elementary import Ramp
 from bloqs.encodings.external import as_encoding
@@ -31,7 +31,7 @@ def _as_sum(encoding: Encoding) -> LinearCombination:
 
 
 @attrs.frozen(cache_hash=True)
-class HamT(Encoding):
+class HamT(Composite):
     r"""Block-encodes $\sum_k |k\rangle\langle k| \otimes (\mu_k H_1 - H_2)$, and is self-inverse.
 
     Here $\mu_k = \mu_{max} (2k/N - 1)$, and `alpha` is $\alpha_1 \mu_{max} + \alpha_2$. The terms
@@ -104,10 +104,6 @@ class HamT(Encoding):
     @property
     def exact_alpha(self) -> Fraction:
         return self._sum.exact_alpha
-
-    @property
-    def alpha(self) -> float:
-        return self._sum.alpha
 
     @property
     def epsilon(self) -> float:

@@ -145,7 +145,7 @@ class PreparePolynomial(GateBloq):
 
     def own_errors(self) -> Tally:
         error = _magnification(self.rounds) * 2.0 ** -_bits(self.rounds, self.precision) / 2
-        return Tally(synthesis_error=error * bool(self.rounds), inherent_error=2.0**-160)
+        return Tally(synthesis_error=error if self.rounds else 0.0, inherent_error=2.0**-160)
 
     def circuit(self, c: Circuit) -> None:
         c.add(self._amplified, c["system"], c["helper"])

@@ -83,10 +83,6 @@ class Propagator(GateBlockEncoding):
         polynomial = self.evolution.polynomial_error if self.evolution else 0.0
         return super().epsilon + self.alpha * (self.model_error + polynomial)
 
-    @property
-    def system_bitsize(self) -> int:
-        return self.bitsize
-
     @cached_property
     def ancilla_bitsize(self) -> int:
         return self._inner_bitsize + (self.evolution.ancilla_bitsize if self.evolution else 0)

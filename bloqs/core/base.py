@@ -272,8 +272,8 @@ def tally_steps(netlist: Netlist, exact: bool) -> Tally:
             live ^= {wires[-1]}
         temporaries = max(temporaries, len(live) + part.temporaries)
         if part.control_trace:
-            on_temporary += part.control_trace * (wires[0] in live)
-            on_first += part.control_trace * (wires[0] == 0)
+            on_temporary += part.control_trace if wires[0] in live else 0.0
+            on_first += part.control_trace if wires[0] == 0 else 0.0
         blocks.append(((*wires, _POOL) if change or part.temporaries else wires, part))
     total = Tally.of_calls((known[bloq][0], count) for bloq, count in calls.items())
     depths = total.t_depth, total.inverse_t_depth

@@ -42,6 +42,11 @@ class GateBlockEncoding(GateBloq, BlockEncoding):
         return 1.0
 
     @property
+    def system_bitsize(self) -> int:
+        """By default its field `bitsize`."""
+        return self.bitsize
+
+    @property
     def resource_bitsize(self) -> int:
         return 0
 
@@ -102,6 +107,14 @@ class Encoding(GateBlockEncoding):
             "max_temporaries": max_temporaries,
         }
         return _tuned(self, **{name: v for name, v in options.items() if v is not None})
+
+
+class Composite(Encoding):
+    """An encoding that is made of others, and gives its `exact_alpha` in terms of theirs."""
+
+    @property
+    def alpha(self) -> float:
+        return float(self.exact_alpha)
 
 
 @functools.lru_cache(maxsize=32768)

@@ -7,12 +7,12 @@ import scipy.sparse as sp
 
 from bloqs.core.builder import Circuit
 from bloqs.core.table import as_tuple, bits_for
-from bloqs.encodings.base import Encoding
+from bloqs.encodings.base import Composite, Encoding
 from bloqs.encodings.spectrum import Range
 
 
 @attrs.frozen(cache_hash=True)
-class BlockDiagonal(Encoding):
+class BlockDiagonal(Composite):
     """Two or more blocks of one size and one `alpha`, numbered by the leading qubits.
 
     The blocks share their ancillas. An index beyond the last block is padding.
@@ -28,10 +28,6 @@ class BlockDiagonal(Encoding):
     @property
     def exact_alpha(self) -> Fraction:
         return self.blocks[0].exact_alpha
-
-    @property
-    def alpha(self) -> float:
-        return self.blocks[0].alpha
 
     @property
     def system_bitsize(self) -> int:

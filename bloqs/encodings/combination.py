@@ -12,7 +12,7 @@ import scipy.sparse as sp
 from bloqs.core.builder import Circuit
 from bloqs.core.table import Table, as_tuple, bits_for
 from bloqs.core.tally import T_PER_AND, Tally
-from bloqs.encodings.base import Encoding
+from bloqs.encodings.base import Composite, Encoding
 from bloqs.encodings.grouping import GROUPINGS, Grouping
 from bloqs.encodings.schedule import ClockCoefficients
 from bloqs.encodings.selector import ComparedSelector, RotatedSelector, cheapest_selector
@@ -25,7 +25,7 @@ _LONGEST_PRICED = 64  # A longer selector is slow to work out, and never beats a
 
 
 @attrs.frozen(cache_hash=True)
-class LinearCombination(Encoding):
+class LinearCombination(Composite):
     r"""$\sum_i w_i M_i$, with $\alpha = \sum_i |w_i| \alpha_i$. No weight is rounded in silence.
 
     From a dozen terms on, they are gathered where that is cheaper: those of equal size at one And
@@ -155,16 +155,13 @@ class LinearCombination(Encoding):
         """The ancillas of the terms and the factor."""
         extra = self.factor.ancilla_bitsize if self.factor else 0
         return max(
-            t.ancilla_bitsize + extra * (i < self.n_factored) for i, t in enumerate(self.terms)
+            t.ancilla_bitsize + (extra if i < self.n_factored else 0)
+            for i, t in enumerate(self.terms)
         )
 
     @cached_property
     def exact_alpha(self) -> Fraction:
         return sum(self._sizes, Fraction(0))
-
-    @property
-    def alpha(self) -> float:
-        return float(self.exact_alpha)
 
     @property
     def system_bitsize(self) -> int:

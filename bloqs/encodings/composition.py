@@ -19,7 +19,7 @@ from bloqs.core.base import GateBloq, tally
 from bloqs.core.builder import Circuit
 from bloqs.core.netlist import X, on
 from bloqs.core.table import as_tuple
-from bloqs.encodings.base import Encoding, GateBlockEncoding
+from bloqs.encodings.base import Composite, Encoding, GateBlockEncoding
 from bloqs.encodings.elementary import MatrixUnit
 from bloqs.encodings.spectrum import Range
 
@@ -43,10 +43,6 @@ class _Chain(GateBlockEncoding):
     def alpha(self) -> float:
         return float(self.exact_alpha)
 
-    @property
-    def system_bitsize(self) -> int:
-        return self.bitsize
-
     @cached_property
     def ancilla_bitsize(self) -> int:
         return sum(f.system_bitsize - self.bitsize + f.ancilla_bitsize for f in self.factors)
@@ -65,7 +61,7 @@ class _Chain(GateBlockEncoding):
             c.add(factor, side, c["system"], [next(spare) for _ in range(factor.ancilla_bitsize)])
 
 
-class _OfChain(Encoding):
+class _OfChain(Composite):
     """An encoding whose subnormalisation is that of a product of factors."""
 
     bitsize: int
@@ -82,14 +78,6 @@ class _OfChain(Encoding):
     @property
     def exact_alpha(self) -> Fraction:
         return self._chain.exact_alpha
-
-    @property
-    def alpha(self) -> float:
-        return self._chain.alpha
-
-    @property
-    def system_bitsize(self) -> int:
-        return self.bitsize
 
     @property
     def ancilla_bitsize(self) -> int:
@@ -231,7 +219,7 @@ class ProductPart(_OfChain):
 
 
 @attrs.frozen(cache_hash=True)
-class Congruence(Encoding):
+class Congruence(Composite):
     r"""$F^\dagger M F$ for a Hermitian M. Without M it is $2 F^\dagger F - \alpha_F^2$.
 
     Args:
@@ -255,14 +243,6 @@ class Congruence(Encoding):
     @cached_property
     def exact_alpha(self) -> Fraction:
         return self.outer.exact_alpha**2 * (self.inner.exact_alpha if self.inner else 1)
-
-    @property
-    def alpha(self) -> float:
-        return float(self.exact_alpha)
-
-    @property
-    def system_bitsize(self) -> int:
-        return self.bitsize
 
     @property
     def ancilla_bitsize(self) -> int:

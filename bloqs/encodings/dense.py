@@ -66,7 +66,7 @@ def basis_tally(size: int, is_complex: bool, precision: float) -> Tally:
     rotated, looked_up = size * rotation, 8 * size + 50 * rotation
     return Tally.in_series(
         t_gates=size * (1 + is_complex) * min(rotated, looked_up),
-        temporaries=30 * (looked_up < rotated),
+        temporaries=30 if looked_up < rotated else 0,
         exact=False,
     )
 

@@ -89,10 +89,6 @@ class MatrixUnit(Encoding):
             raise ValueError(f"{self!r} is not an entry in the upper triangle.")
 
     @property
-    def system_bitsize(self) -> int:
-        return self.bitsize
-
-    @property
     def ancilla_bitsize(self) -> int:
         return int(self.row == self.column or self.bitsize > 1)
 
@@ -142,10 +138,6 @@ class Ramp(Encoding):
     """
 
     bitsize: int = attrs.field(validator=attrs.validators.ge(1))
-
-    @property
-    def system_bitsize(self) -> int:
-        return self.bitsize
 
     @property
     def ancilla_bitsize(self) -> int:

@@ -20,7 +20,7 @@ from bloqs.core.builder import Circuit
 from bloqs.core.netlist import X, Y, on
 from bloqs.core.table import Table
 from bloqs.core.tally import Tally
-from bloqs.encodings.base import Encoding, GateBlockEncoding
+from bloqs.encodings.base import Composite, Encoding, GateBlockEncoding
 from bloqs.encodings.spectrum import Range
 from bloqs.foreign.accuracy import stated_error
 from bloqs.foreign.cirq_gates import as_bloq
@@ -64,10 +64,6 @@ class Oracle(GateBlockEncoding):
     @property
     def alpha(self) -> float:
         return self.subnormalisation
-
-    @property
-    def system_bitsize(self) -> int:
-        return self.bitsize
 
     @property
     def ancilla_bitsize(self) -> int:
@@ -221,15 +217,11 @@ class HermitianPart(Encoding):
 
 
 @attrs.frozen(cache_hash=True)
-class WithMatrix(Encoding):
+class WithMatrix(Composite):
     """An encoding that cannot say what its matrix is, with the one that was read off its gates."""
 
     inner: Encoding
     matrix: Table = attrs.field(converter=Table)
-
-    @property
-    def alpha(self) -> float:
-        return self.inner.alpha
 
     @property
     def exact_alpha(self) -> Fraction:

@@ -133,10 +133,12 @@ class Hop(Encoding):
 
     def encoded_matrix(self) -> sp.csr_array:
         size = 2**self.system_bitsize
-        rows = np.arange(self.size - self.offset * (self.boundary != "periodic"))
+        rows = np.arange(self.size if self.boundary == "periodic" else self.size - self.offset)
         weights = np.full(len(rows), -0.5j if self.imaginary else 0.5)
         shift = sp.csr_array((weights, (rows, (rows + self.offset) % self.size)), (size, size))
-        ends = np.isin(np.arange(size), [0, self.size - 1]) * (self.boundary == "neumann") / 2
+        ends = (
+            np.isin(np.arange(size), [0, self.size - 1] if self.boundary == "neumann" else []) / 2
+        )
         return shift + shift.conj().T + sp.diags_array(ends)
 
     def spectrum(self) -> Range:

@@ -27,10 +27,6 @@ class Constant(Encoding):
     precision: float = precision_field()
 
     @property
-    def system_bitsize(self) -> int:
-        return self.bitsize
-
-    @property
     def ancilla_bitsize(self) -> int:
         return int(abs(self.value) != 1)
 
@@ -80,7 +76,7 @@ class Links(Encoding):
     edges: tuple[Encoding, ...] = attrs.field(default=(), kw_only=True)
 
     def __attrs_post_init__(self) -> None:
-        if len(self.edges) != 2 * (not self.is_skew and not self.is_ring):
+        if len(self.edges) != (0 if self.is_skew or self.is_ring else 2):
             raise ValueError("Diffusion on a line needs two edges, and the other kinds none.")
         if any(part.exact_alpha != 1 for part in (self.inner, *self.edges)):
             raise ValueError("The diagonals of links must have alpha = 1.")

@@ -11,12 +11,12 @@ import scipy.sparse as sp
 from bloqs.core.builder import Circuit
 from bloqs.core.table import as_tuple
 from bloqs.core.tally import Tally
-from bloqs.encodings.base import Encoding
+from bloqs.encodings.base import Composite, Encoding
 from bloqs.encodings.spectrum import Range
 
 
 @attrs.frozen(cache_hash=True)
-class Tensor(Encoding):
+class Tensor(Composite):
     r"""$M_1 \otimes \cdots \otimes M_m$, with the identity on the qubits that no factor covers.
 
     Its `alpha` is the product of the factors'.
@@ -43,17 +43,9 @@ class Tensor(Encoding):
             if start < end or (end := start + factor.system_bitsize) > self.bitsize:
                 raise ValueError("The factors must lie side by side within the register.")
 
-    @property
-    def alpha(self) -> float:
-        return float(self.exact_alpha)
-
     @cached_property
     def exact_alpha(self) -> Fraction:
         return math.prod((factor.exact_alpha for _, factor in self.factors), start=Fraction(1))
-
-    @property
-    def system_bitsize(self) -> int:
-        return self.bitsize
 
     @property
     def ancilla_bitsize(self) -> int:
@@ -85,7 +77,7 @@ class Tensor(Encoding):
 
 
 @attrs.frozen(cache_hash=True)
-class FirstBlock(Encoding):
+class FirstBlock(Composite):
     """A block-diagonal matrix: `inner` first, and `filler` times alpha times the identity after.
 
     Args:
@@ -97,10 +89,6 @@ class FirstBlock(Encoding):
     index_bitsize: int
     inner: Encoding
     filler: int = attrs.field(default=1, validator=attrs.validators.in_((1, -1)))
-
-    @property
-    def alpha(self) -> float:
-        return self.inner.alpha
 
     @property
     def exact_alpha(self) -> Fraction:

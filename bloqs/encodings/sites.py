@@ -20,10 +20,6 @@ class Signs(Encoding):
     marked: tuple[int, ...] = attrs.field(converter=as_tuple)
 
     @property
-    def system_bitsize(self) -> int:
-        return self.bitsize
-
-    @property
     def ancilla_bitsize(self) -> int:
         return 0
 
@@ -54,10 +50,6 @@ class Chain(Encoding):
     @property
     def alpha(self) -> float:
         return float(len(self._matchings))
-
-    @property
-    def system_bitsize(self) -> int:
-        return self.bitsize
 
     @property
     def ancilla_bitsize(self) -> int:

@@ -142,10 +142,6 @@ class Sparse(Encoding):
         return float(self._matchings.weights.array.sum())
 
     @property
-    def system_bitsize(self) -> int:
-        return self.bitsize
-
-    @property
     def ancilla_bitsize(self) -> int:
         return bits_for(len(self._matchings.weights)) + self._values.ancilla_bitsize
 

@@ -16,7 +16,7 @@ from bloqs.core.builder import Circuit
 from bloqs.core.netlist import X, Y, Z
 from bloqs.core.table import as_fraction, as_tuple, bits_for
 from bloqs.core.tally import Tally
-from bloqs.encodings.base import Encoding
+from bloqs.encodings.base import Composite, Encoding
 from bloqs.encodings.elementary import PauliString
 from bloqs.encodings.products import Tensor
 from bloqs.encodings.selector import changes, parity, random_level
@@ -59,7 +59,7 @@ def _add_term(c: Circuit, term: Encoding, weight: Fraction, ancilla: tuple[int, 
 
 
 @attrs.frozen(cache_hash=True)
-class _Sum(Encoding):
+class _Sum(Composite):
     terms: tuple[Encoding, ...] = attrs.field(converter=as_tuple)
     weights: tuple[Fraction, ...] = attrs.field(converter=as_fractions)
 
@@ -70,10 +70,6 @@ class _Sum(Encoding):
     @cached_property
     def exact_alpha(self) -> Fraction:
         return sum(self._sizes, Fraction(0))
-
-    @property
-    def alpha(self) -> float:
-        return float(self.exact_alpha)
 
     @property
     def system_bitsize(self) -> int:

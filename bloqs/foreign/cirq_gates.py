@@ -42,7 +42,7 @@ class _Rephased(cirq.Gate):
 def decomposition_rounding(bloq: Bloq) -> float:
     """How far `as_bloq` lets Cirq's decomposition of this Bloq be from its matrix."""
     size = 2 ** min(bloq.signature.n_qubits(), MAX_MATRIX_BITS)
-    return _ROUNDING * size * isinstance(bloq, CirqGateAsBloq)
+    return _ROUNDING * size if isinstance(bloq, CirqGateAsBloq) else 0.0
 
 
 def _decomposed_matrix(bloq: CirqGateAsBloq) -> np.ndarray | None:

@@ -169,7 +169,7 @@ class Imported(GateBloq):
         rounding = elementary.angle_rounding(self.bloq)
         return of_steps + Tally(
             inherent_error=rounding + cirq_gates.decomposition_rounding(self.bloq),
-            trace_error=_MAGNIFICATION * of_steps.synthesis_error * leaves_trace,
+            trace_error=_MAGNIFICATION * of_steps.synthesis_error if leaves_trace else 0.0,
         )
 
     def circuit(self, c: Circuit) -> None:

@@ -47,7 +47,7 @@ class FromMatrix(GateBloq):
     @cached_property
     def signature(self) -> Signature:
         bitsize = self.matrix.bitsize
-        return Signature([Register("q", QBit(), shape=(bitsize,) * (bitsize > 1))])
+        return Signature([Register("q", QBit(), shape=(bitsize,) if bitsize > 1 else ())])
 
     @cached_property
     def _factors(self) -> tuple[_Rows | None, NDArray[np.float64]]:

@@ -113,7 +113,7 @@ class RowLookup(GateBloq):
         return Tally.in_series(
             ands=self.n_ands,
             cliffords=self._iteration.cliffords + cnots,
-            temporaries=self._iteration.temporaries + 2 * bool(pairs),
+            temporaries=self._iteration.temporaries + (2 if pairs else 0),
         )
 
     def parts(self) -> Iterable[Bloq]:

@@ -14,6 +14,7 @@ from qualtran import Signature
 from bloqs.core.base import GateBloq, tally
 from bloqs.core.builder import Circuit
 from bloqs.core.netlist import CNOT, Step, Wires, on
+from bloqs.core.rounding import ULP
 from bloqs.core.table import Table, derived
 from bloqs.core.tally import T_PER_AND, Tally
 from bloqs.gates.lookup import (
@@ -26,19 +27,18 @@ from bloqs.gates.lookup import (
 from bloqs.gates.rotations import ZRotation, precision_field, rotate_z, y_basis
 from bloqs.synthesis import expected_t_count
 
-_DOUBLE_ROUNDING = 2.0**-52
 _LONGEST_FITTED = 64  # Beyond this a table is looked up, which skips what does not matter.
 # Beside a word. Saved reports hold limits below a plain lookup's width, and keep their circuits.
 _ROOM_TO_SPLIT = 27
 _ROUNDS_UP = 0.4993  # Off the half, where an angle with few binary digits would be left to noise.
 
 
-def _walsh(values: NDArray[np.float64]) -> NDArray[np.float64]:
+def walsh(values: NDArray) -> NDArray:
     """Coefficients w with values[x] = sum_m w[m] (-1)^(m . x)."""
-    result = values.astype(float)
+    result = values * 1.0
     for place in range(len(values).bit_length() - 1):
-        pairs = result.reshape(-1, 2, 2**place)
-        result = np.stack([pairs[:, 0] + pairs[:, 1], pairs[:, 0] - pairs[:, 1]], axis=1) / 2
+        pairs = result.reshape(-1, 2, 2**place) / 2
+        result = np.stack([pairs[:, 0] + pairs[:, 1], pairs[:, 0] - pairs[:, 1]], axis=1)
     return result.ravel()
 
 
@@ -48,14 +48,14 @@ def _fitted_walsh(values: NDArray[np.float64], matters: NDArray[np.bool_]) -> ND
         return np.where(matters, values, 0.0)
     (low, high), (low_matters, high_matters) = values.reshape(2, -1), matters.reshape(2, -1)
     odd = _fitted_walsh((low - high) / 2, low_matters & high_matters)
-    gap = _walsh(odd) * len(odd)
+    gap = walsh(odd) * len(odd)
     even = _fitted_walsh(np.where(low_matters, low - gap, high + gap), low_matters | high_matters)
     return np.concatenate([even, odd])
 
 
 def negligible(precision: float) -> float:
     """The size below which a difference is ignored, and charged as an error of synthesis."""
-    return max(_DOUBLE_ROUNDING, precision / 16)
+    return max(ULP, precision / 16)
 
 
 class _WalshSeries(NamedTuple):
@@ -70,7 +70,7 @@ def _without_noise(coefficients: NDArray[np.float64], precision: float) -> _Wals
     """A coefficient that is all but zero, or another multiple of 1/4, is made so exactly."""
     exact = np.rint(4 * coefficients) / 4
     cleaned = np.where(np.abs(coefficients - exact) <= negligible(precision), exact, coefficients)
-    beyond_rounding = float(np.abs(cleaned - coefficients).sum()) - 2 * _DOUBLE_ROUNDING
+    beyond_rounding = float(np.abs(cleaned - coefficients).sum()) - 2 * ULP
     return _WalshSeries(cleaned, math.pi / 2 * max(0.0, beyond_rounding))
 
 
@@ -112,7 +112,7 @@ class MultiplexedRotation(GateBloq):
     @property
     def _series(self) -> _WalshSeries:
         angles = self.half_turns.array
-        plain = _without_noise(derived(_walsh, self.half_turns).array, self.precision)
+        plain = _without_noise(derived(walsh, self.half_turns).array, self.precision)
         if self.matters is None:
             return plain
         matters = self.matters.array.astype(bool)
@@ -120,8 +120,8 @@ class MultiplexedRotation(GateBloq):
         cleaned = _without_noise(fitted, self.precision)
         if np.count_nonzero(cleaned.coefficients) >= np.count_nonzero(plain.coefficients):
             return plain
-        misfit = np.abs(_walsh(fitted) * len(fitted) - angles)[matters].max(initial=0)
-        uncertainty = _DOUBLE_ROUNDING / 2 * self.half_turns.bitsize * np.abs(fitted).sum()
+        misfit = np.abs(walsh(fitted) * len(fitted) - angles)[matters].max(initial=0)
+        uncertainty = ULP / 2 * self.half_turns.bitsize * np.abs(fitted).sum()
         return cleaned._replace(misfit=math.pi / 2 * float(misfit + uncertainty))
 
     @cached_property
@@ -149,7 +149,7 @@ class MultiplexedRotation(GateBloq):
         return slices if cost < self._outline[0] * rotation else []
 
     def own_errors(self) -> Tally:
-        rounding = _DOUBLE_ROUNDING * (4 + 2 * math.sqrt(len(self.half_turns)))
+        rounding = ULP * (4 + 2 * math.sqrt(len(self.half_turns)))
         in_table = math.pi / 2 * (1 - _ROUNDS_UP) * 2.0**-self._fraction_bits
         _, in_series, misfit = self._outline
         return Tally(
@@ -231,7 +231,7 @@ def _simplified(
             kept.append(q)
         else:
             angles, cares = np.where(low_cares, low, high), np.asarray(low_cares | high_cares)
-            neglected += max(0.0, gap - _DOUBLE_ROUNDING)
+            neglected += max(0.0, gap - ULP)
     if (largest := float(np.abs(angles).max())) <= negligible(precision):
         angles, neglected = np.zeros_like(angles), neglected + largest
     is_fitted = cares.size <= _LONGEST_FITTED and not cares.all()

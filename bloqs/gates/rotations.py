@@ -149,7 +149,7 @@ class _ControlRotation(GateBloq):
         return ZRotation(self.half_turns, precision=max(_FINEST, self.precision / 3))
 
     def own_errors(self) -> Tally:
-        error = self._rotation.precision * bool(self._rotation.remainder)
+        error = self._rotation.precision if self._rotation.remainder else 0.0
         return Tally(synthesis_error=2 * error, control_trace=3 * error)
 
     def circuit(self, c: Circuit) -> None:

@@ -15,8 +15,9 @@ from bloqs.core.rounding import power_below
 from bloqs.encodings.dense import basis_tally
 from bloqs.gates.basis import BasisChange, dense_rounding
 from bloqs.gates.gauge import eigenvectors, merged
-from qschr.operators.detect.inspection import MAX_DENSE_SIZE, from_matrix, hermitian_parts
+from qschr.operators.detect.inspection import MAX_DENSE_SIZE, from_matrix
 from qschr.operators.layout import positions
+from qschr.operators.matrices import hermitian_part
 from qschr.operators.operator import Operator
 from qschr.operators.structured import identity
 from qschr.pricing import TYPICAL_PRECISION, Quote, evolution_price
@@ -45,7 +46,8 @@ def _without_noise(matrix: NDArray, level: float, step: float = 0.0) -> NDArray:
         sizes = merged(np.abs(values), level, (0,))
         return np.sign(values) * (np.rint(sizes / step) * step if step > level else sizes)
 
-    h1, h2 = (kept(part.real) + 1j * kept(part.imag) for part in hermitian_parts(matrix))
+    parts = hermitian_part(matrix), hermitian_part(matrix, imaginary=True)
+    h1, h2 = (kept(part.real) + 1j * kept(part.imag) for part in parts)
     return h1 + 1j * h2
 
 
@@ -77,7 +79,7 @@ def _in_ordered_basis(
     rest = matrix / unit - centre * np.eye(size)
 
     noise = dense_rounding(size) * float(np.linalg.norm(rest, 2))
-    part = sign * hermitian_parts(rest)[which]
+    part = sign * hermitian_part(rest, imaginary=which == 1)
     vectors = eigenvectors(part if part.imag.any() else part.real, 4 * noise)[1]
     whole = np.eye(2**operator.bitsize, dtype=vectors.dtype)
     whole[where] = vectors.conj().T

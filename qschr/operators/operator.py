@@ -76,6 +76,10 @@ class Hermitian:
             [*self.terms.items(), *other.terms.items()], self.bounds.plus(other.bounds)
         )
 
+    def within(self, bounds: Range) -> "Hermitian":
+        """With these bounds too."""
+        return Hermitian(self.terms, self.bounds.within(bounds))
+
     def times(self, factor: Fraction | int) -> "Hermitian":
         """A multiple."""
         terms = {term: weight * factor for term, weight in self.terms.items() if factor}

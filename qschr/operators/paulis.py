@@ -16,6 +16,7 @@ from bloqs.core.rounding import ULP
 from bloqs.encodings.base import Encoding, UnknownMatrixError
 from bloqs.encodings.spectrum import Range
 from bloqs.encodings.sums import pauli_letters
+from bloqs.gates.multiplexed import walsh
 from qschr.operators.clusters import pauli_range
 from qschr.operators.factors import times
 from qschr.operators.layout import axis_bits
@@ -125,9 +126,7 @@ def of_matrix(matrix: sp.csr_array, most: float = math.inf) -> tuple[Paulis, flo
     for x in np.unique(flips).tolist():
         values = np.zeros(size, complex)
         values[entries.col[flips == x]] = entries.data[flips == x]
-        for place in range(bitsize):
-            low, high = values.reshape(-1, 2, 2**place).swapaxes(0, 1) / 2
-            values = np.stack([low + high, low - high], axis=1).ravel()
+        values = walsh(values)
         kept = np.where(np.abs(values.view(float)) > level, values.view(float), 0).view(complex)
         # The strings that share these flips are a diagonal matrix times one permutation.
         dropped += math.sqrt(size) * float(scipy.linalg.norm(values - kept))

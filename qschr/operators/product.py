@@ -31,12 +31,8 @@ def _placed(like: Operator, span: QubitRun, encoding: Encoding) -> Operator:
     return _real(like, Hermitian.of([(term, Fraction(1))]))
 
 
-def _within(part: Hermitian, bounds: Range) -> Hermitian:
-    return Hermitian(part.terms, part.bounds.within(bounds))
-
-
 def _with_norm(operator: Operator, norm: Fraction) -> Operator:
-    h1, h2 = (_within(part, Range(-norm, norm)) for part in (operator.h1, operator.h2))
+    h1, h2 = (part.within(Range(-norm, norm)) for part in (operator.h1, operator.h2))
     return Operator(operator.axes, h1, h2, known_norm=min(norm, operator.norm_bound))
 
 
@@ -79,7 +75,7 @@ def _congruence(outer: Operator, inner: Operator) -> Operator:
     least = max([Fraction(0), *gaps])
     squares = Range.of(least**2, outer.norm_bound**2)
     h1, h2 = (
-        _within(_congruence_terms(outer, _real(inner, part)).h1, part.bounds.times(squares))
+        _congruence_terms(outer, _real(inner, part)).h1.within(part.bounds.times(squares))
         if part.terms
         else _ZERO
         for part in (inner.h1, inner.h2)
@@ -98,7 +94,7 @@ def _of_diagonals(a: Operator, b: Operator) -> Operator | None:
             weight, factors = span.encode_all(pair)
             both = DiagonalProduct(span.bitsize, sorted(factors, key=rank))
             product = _placed(a, span, both).scaled(*weight)
-        return _within(product.h1, p.bounds.times(q.bounds))
+        return product.h1.within(p.bounds.times(q.bounds))
 
     return Operator(
         a.axes,
@@ -112,7 +108,7 @@ def _simplified(a: Operator, b: Operator) -> Operator | None:
     if product is None or a.h2.terms or b.h2.terms or product.h2.terms:
         return product
     # Hermitian matrices with a Hermitian product commute.
-    return _real(a, _within(product.h1, a.h1.bounds.times(b.h1.bounds)))
+    return _real(a, product.h1.within(a.h1.bounds.times(b.h1.bounds)))
 
 
 def _merged(

@@ -16,6 +16,7 @@ from bloqs.core.rounding import ULP, round_up
 from bloqs.core.table import bits_for
 from qschr.errors import InputError, TooLargeError
 from qschr.operators import Operator, block, from_matrix, identity
+from qschr.operators.matrices import finite_matrix
 from qschr.problems.model import Model
 from qschr.problems.ode import LinearODE, make_model, problem_of
 from qschr.problems.split import Drift, Split
@@ -32,7 +33,7 @@ def _rows(value: Any) -> sp.csr_array:
     array = value if sp.issparse(value) else finite_array(value, "L")
     if array.ndim != 2 or not array.shape[0]:
         raise InputError(f"L must be a matrix, but its shape is {array.shape}.")
-    return sp.csr_array(array).astype(complex if array.dtype.kind == "c" else float)
+    return finite_matrix(array, "L")
 
 
 def _squares(rows: sp.csr_array) -> list[sp.csr_array]:
@@ -145,7 +146,7 @@ class Dissipative:
         rows: list[list] = [[None] * 2 * count for _ in range(2 * count)]
         for k, part in enumerate(parts, count):
             rows[k][0], rows[0][k] = part, -(part.adjoint() if components else part.conj().T)
-        axes = (2, *[count] * (count > 1), *B.axes)
+        axes = (2, count, *B.axes) if count > 1 else (2, *B.axes)
         if components:
             return attrs.evolve(block(rows), axes=axes)
         for k, row in enumerate(rows):

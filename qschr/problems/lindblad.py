@@ -20,7 +20,7 @@ from qschr.errors import InputError, TooLargeError
 from qschr.expression import Expression
 from qschr.operators import Operator, from_matrix, identity
 from qschr.operators.interop import Qubits, is_pauli_sum, named_qubits
-from qschr.operators.operator import Hermitian, exact_parts
+from qschr.operators.operator import exact_parts
 from qschr.operators.paulis import Paulis
 from qschr.problems.coefficients import Coefficient, TimeDependent, as_coefficient, common_spans
 from qschr.problems.density import DensityMatrix, read_state
@@ -38,7 +38,7 @@ _LARGEST_SOLVED = 2**7
 
 def _on_grid(paulis: Paulis, known: Range | None = None) -> Operator:
     whole = paulis.operator()
-    h1 = Hermitian(whole.h1.terms, whole.h1.bounds.within(known or whole.h1.bounds))
+    h1 = whole.h1.within(known) if known else whole.h1
     return Operator((2 ** (paulis.bitsize // 2),) * 2, h1, whole.h2)
 
 

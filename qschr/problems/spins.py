@@ -15,15 +15,13 @@ from bloqs.core.rounding import ULP
 from qschr.errors import InputError
 from qschr.files.source import located
 from qschr.operators import Operator, pauli_sum, paulis
-from qschr.operators.detect.inspection import hermitian_parts
 from qschr.operators.interop import Qubits, is_pauli_sum, names_qubits
+from qschr.operators.matrices import finite_matrix, hermitian_part, norm_bound
 from qschr.operators.paulis import Paulis
 from qschr.validation import finite_array
 
 SKEW_NOISE = 1e-12
 """An anti-Hermitian part up to this relative size is taken for rounding, left out and charged."""
-
-_IN_SUMS = 1 + 2.0**-30  # Covers the rounding of a sum of up to 2**22 entries.
 
 
 @attrs.frozen(eq=False)
@@ -69,7 +67,8 @@ class Given:
                 Paulis.of(bitsize, ((k, (w[i], Fraction(0))) for k, w in pairs)) for i in (0, 1)
             )
         else:
-            forms, noise = map(sp.csr_array, hermitian_parts(self.form)), ULP * self.norm_bound
+            forms = (sp.csr_array(hermitian_part(self.form, i)) for i in (False, True))
+            noise = ULP * self.norm_bound
         real, imag = (attrs.evolve(self, form=f, rounding=self.rounding + noise) for f in forms)
         return real, imag
 
@@ -116,13 +115,9 @@ def sizes_of_sums(terms: Sequence[Given], weights: NDArray[np.float64]) -> NDArr
 def states(size: int) -> str:
     """A system's size in words."""
     spins = size.bit_length() - 1
-    return f"{spins} spin{'s' * (spins != 1)}" if size == 2**spins else f"{size} levels"
-
-
-def norm_bound(matrix: sp.csr_array) -> float:
-    """From the largest sums of a row and of a column. It also bounds the matrix of moduli."""
-    sums = (math.sqrt(abs(matrix).sum(axis=axis).max()) for axis in (0, 1))
-    return math.prod(sums) * _IN_SUMS
+    if size != 2**spins:
+        return f"{size} levels"
+    return "1 spin" if spins == 1 else f"{spins} spins"
 
 
 def _matrix(value: Any, name: str) -> sp.csr_array:
@@ -132,11 +127,7 @@ def _matrix(value: Any, name: str) -> sp.csr_array:
             f"{name} must be a Pauli sum, an operator or a square matrix, but its shape is "
             f"{matrix.shape}."
         )
-    matrix = sp.csr_array(matrix, dtype=complex, copy=True)
-    matrix.sum_duplicates()
-    if not np.isfinite(matrix.data).all():
-        raise InputError(f"{name} has a NaN or an infinity. Entries must be finite.")
-    return matrix
+    return finite_matrix(matrix, name).astype(complex)
 
 
 def read_operator(value: object, name: str, qubits: Qubits | None, most_strings: int) -> Given:

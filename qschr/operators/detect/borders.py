@@ -9,8 +9,9 @@ from bloqs import MatrixUnit
 from bloqs.core.rounding import ULP
 from bloqs.encodings.low_rank import Border
 from bloqs.gates.preparation import row_norms
-from qschr.operators.detect.splits import Decomposition, norm_bound, on_register
+from qschr.operators.detect.splits import Decomposition, on_register
 from qschr.operators.layout import Axes, positions, total_bits
+from qschr.operators.matrices import norm_bound
 from qschr.operators.operator import Operator
 from qschr.operators.structured import of_encoding
 

@@ -4,7 +4,7 @@ import itertools
 import math
 from collections.abc import Iterator
 from fractions import Fraction
-from typing import Any, TypeVar
+from typing import Any
 
 import attrs
 import numpy as np
@@ -17,9 +17,10 @@ from bloqs.encodings.spectrum import Range
 from qschr.errors import InputError, TooLargeError
 from qschr.operators.detect.borders import border_splits
 from qschr.operators.detect.low_rank import MOST_NOISE, ROUNDING, low_rank_splits
-from qschr.operators.detect.splits import Decomposition, disc_edges, norm_bound, split_bounds
+from qschr.operators.detect.splits import Decomposition, disc_edges, split_bounds
 from qschr.operators.diagonals import diagonal
 from qschr.operators.layout import Axes, canonical, positions, total_bits
+from qschr.operators.matrices import finite_matrix, hermitian_part, norm_bound
 from qschr.operators.operator import MAX_MATRIX_BITS, Hermitian, Operator
 from qschr.operators.structured import identity, matrix_unit, of_encoding, pauli_sum
 from qschr.pricing import Quote, evolution_price
@@ -35,8 +36,6 @@ _MAX_PAULI_BITS = 8
 _MAX_TERMS = 64
 _MAX_TABLE = 2**22
 _FULL_ROW = 256  # No stencil has a fuller row, and no table with one beats a split.
-
-_Matrix = TypeVar("_Matrix", np.ndarray, sp.csr_array)
 
 
 def _mostly(values: np.ndarray) -> tuple[complex, np.ndarray]:
@@ -134,12 +133,12 @@ def _middle_and_half(h: np.ndarray) -> tuple[float, float]:
     if len(h) <= 2:  # Then the ends are exact, which spares `Dense` its ancilla.
         row = centred[0, 0].real, centred[0, 1:].real.sum(), centred[0, 1:].imag.sum()
         is_centred = centred[0, 0] == -centred[-1, -1]
-        return first, math.hypot(*row) + (not is_centred) * ULP * abs(first)
+        return first, math.hypot(*row) + (0 if is_centred else ULP * abs(first))
     low, high = np.linalg.eigvalsh(centred)[[0, -1]]
     step = 2.0 ** (math.frexp((high - low) * 1.2345)[1] - 24)
     middle = first + step * round((high + low) / 2 / step)
     reach = max(high - (middle - first), (middle - first) - low)
-    return middle, step * math.ceil(reach / step + 0.01) * bool(reach)
+    return middle, step * math.ceil(reach / step + 0.01) if reach else 0.0
 
 
 def _fullest_row(h: sp.csr_array) -> int:
@@ -213,7 +212,7 @@ def _joined(
     for noise in split.noise if rests else ():
         size, table = norm_bound(noise), None
         if size > ROUNDING * max(1.0, float(split.part.norm_bound), negligible / MOST_NOISE):
-            table = next(_as_sparse(hermitian_parts(sp.csr_array(noise))[0], axes), None)
+            table = next(_as_sparse(hermitian_part(sp.csr_array(noise)), axes), None)
         if table:
             extra, size = extra + table, _IN_NOISE_TABLE * size
         error += size
@@ -241,9 +240,7 @@ def _candidates(
     in_part = 2 * ULP * abs(h).sum(axis=1).max()  # One rounding went into the Hermitian part.
     for price, candidate in found:
         off = float(candidate.rounding + in_part)
-        part = Hermitian(
-            candidate.h1.terms, candidate.h1.bounds.within(bounds.plus(Range.of(-off, off)))
-        )
+        part = candidate.h1.within(bounds.plus(Range.of(-off, off)))
         scaled = Operator(axes, part, Hermitian.of([]), off) * Fraction(2) ** exponent
         results.append((price._replace(alpha=math.ldexp(price.alpha, exponent)), scaled))
     return results
@@ -264,16 +261,6 @@ def _scaled(h: sp.csr_array, exponent: int) -> sp.csr_array:
     return scaled
 
 
-def _hermitian_part(matrix: _Matrix, imaginary: bool) -> _Matrix:
-    half = matrix / 2  # Halving comes first, so that no sum overflows.
-    return -1j * (half - half.conj().T) if imaginary else half + half.conj().T
-
-
-def hermitian_parts(matrix: _Matrix) -> tuple[_Matrix, _Matrix]:
-    """H1 and H2."""
-    return _hermitian_part(matrix, False), _hermitian_part(matrix, True)
-
-
 def from_matrix(matrix: Any, *, axes: Axes | None = None, name: str = "The matrix") -> Operator:
     """An operator from a dense or scipy-sparse matrix, with the cheapest encoding that fits it.
 
@@ -286,12 +273,10 @@ def from_matrix(matrix: Any, *, axes: Axes | None = None, name: str = "The matri
         axes: The grid that it acts on, if that has several axes that are no powers of two.
         name: What an error message calls it.
     """
-    if sp.issparse(matrix := without_qobj(matrix)):
-        shape = matrix.shape
-    else:
+    if not sp.issparse(matrix := without_qobj(matrix)):
         matrix = finite_array(matrix, name)
         matrix = matrix.reshape(1, 1) if matrix.size == 1 else matrix
-        shape = matrix.shape
+    shape = matrix.shape
     if len(shape) != 2 or shape[0] != shape[1] or not shape[0]:
         raise InputError(f"{name} must be square, but its shape is {shape}.")
     axes = tuple(whole_number(n, "Each of axes", 1) for n in axes or shape[:1])
@@ -301,14 +286,10 @@ def from_matrix(matrix: Any, *, axes: Axes | None = None, name: str = "The matri
         )
     if total_bits(axes) > MAX_MATRIX_BITS:
         raise TooLargeError(f"{name} has {shape[0]} rows. Build it with qschr.operators instead.")
-    given = sp.csr_array(matrix, copy=True)
-    given = given.astype(complex if given.dtype.kind == "c" else float)
-    given.sum_duplicates()
-    if not np.isfinite(given.data).all():
-        raise InputError(f"{name} has a NaN or an infinity. Entries must be finite.")
+    given = finite_matrix(matrix, name)
     found, negligible = [], _negligible(given)
     for imaginary in (False, True):
-        h = sp.csr_array(_hermitian_part(given, imaginary))
+        h = sp.csr_array(hermitian_part(given, imaginary))
         found.append(_candidates(h, axes, negligible))
         if not found[-1]:
             raise TooLargeError(

@@ -15,8 +15,9 @@ from bloqs.core.rounding import ULP
 from bloqs.encodings.low_rank import Reflections
 from bloqs.gates.gauge import merged, repeats, to_echelon
 from bloqs.gates.preparation import row_norms
-from qschr.operators.detect.splits import Decomposition, norm_bound, on_register
+from qschr.operators.detect.splits import Decomposition, on_register
 from qschr.operators.layout import Axes
+from qschr.operators.matrices import norm_bound
 from qschr.operators.operator import Operator
 from qschr.operators.structured import identity, of_encoding
 

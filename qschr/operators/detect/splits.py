@@ -15,12 +15,12 @@ from scipy.sparse.linalg import splu
 from bloqs.core.rounding import ULP
 from bloqs.encodings.spectrum import Range
 from qschr.operators.layout import Axes, positions, total_bits
+from qschr.operators.matrices import norm_bound
 from qschr.operators.operator import Operator
 
 _BISECTIONS = 32
 _MOST_WORK = 2**25
 _EIGENSOLVER = 256 * ULP  # Its relative error on a core of up to a few hundred rows.
-_IN_SUMS = 1 + 2.0**-20  # Covers the rounding of a sum of up to 2**32 entries.
 
 
 class Decomposition(NamedTuple):
@@ -49,16 +49,6 @@ def on_register(rows: NDArray, axes: Axes) -> NDArray:
     placed = np.zeros((len(rows), 2 ** total_bits(axes)), rows.dtype)
     placed[:, positions(axes)] = rows
     return placed
-
-
-def norm_bound(h: NDArray | sp.csr_array) -> float:
-    """For a Hermitian matrix: the largest row sum or the Frobenius norm, whichever is less."""
-    sizes = abs(h)
-    largest = float(sizes.max())
-    if not largest:
-        return 0.0
-    frobenius = largest * math.sqrt(((sizes / largest) ** 2).sum())
-    return min(float(sizes.sum(axis=1).max()), frobenius) * _IN_SUMS
 
 
 def disc_edges(h: sp.csr_array) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
