@@ -18,6 +18,7 @@ from qschr.problems.fourier import log_decay
 from qschr.problems.integrate import Terms
 from qschr.problems.matrix_system import MatrixSystem
 from qschr.problems.model import Model, Source
+from qschr.problems.plain import Advice
 from qschr.problems.vectors import Vector
 
 _FORMED_WHOLE = 256
@@ -182,6 +183,17 @@ def solution(model: Model) -> tuple[NDArray[np.complex128], float]:
     norm = _norm(result)
     direction = result.astype(complex) / (norm if 0 < norm < math.inf else 1)
     return direction, system.log_scale + _log(norm)
+
+
+@functools.lru_cache(maxsize=4)
+def reference(model: Model) -> NDArray[np.complex128]:
+    """u(T) of the problem as the user stated it."""
+    assert model.plain
+    rate = _decay_rate(model.fixed, model) / (model.time or 1)
+    sizes = [strength(source, model.time) for source in model.sources]
+    sizes += [vector.norm for vector in (model.initial, model.offset) if vector]
+    whole = model.plain().end(model.time, Advice(model.spans, model.coefficients, rate, max(sizes)))
+    return whole[: math.prod(model.output_axes)]
 
 
 def tractable_system(model: Model, tolerance: float) -> MatrixSystem:

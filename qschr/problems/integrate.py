@@ -1,8 +1,9 @@
 """Classical time stepping on the unit interval, by whichever method is affordable."""
 
-import functools
 import itertools
 import math
+from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 import scipy.linalg
@@ -65,15 +66,61 @@ def propagate(matrix: sp.csr_array, vector: NDArray) -> NDArray:
     return expm_multiply(matrix, vector)
 
 
+class Stepping(NamedTuple):
+    """dv/dt = slope(t, v), which is linear in v.
+
+    Attributes:
+        sizes: About the largest size of each entry of the Jacobian.
+        steps: The fewest that each stretch of the time needs.
+    """
+
+    slope: Callable[[float, NDArray], NDArray]
+    jacobian: Callable[[float, NDArray], object]
+    sizes: sp.csr_array
+    steps: NDArray
+
+    def _solve(self, state: NDArray, times: NDArray, is_stiff: bool, scale: float) -> NDArray:
+        method = {"method": "BDF", "jac": self.jacobian} if is_stiff else {"method": "DOP853"}
+        relative, columns = 1e-10 if is_stiff else 1e-12, []
+        edges = [0, *(np.flatnonzero(np.diff(self.steps)) + 1), N_STRETCHES]
+        for first, last in itertools.pairwise(edges):
+            start, end = first / N_STRETCHES, last / N_STRETCHES
+            wanted = times[(times >= start) & (times < end)]
+            longest = 1 / (N_STRETCHES * self.steps[first]) / (2 if is_stiff else 1)
+            options = {"rtol": relative, "max_step": longest, "t_eval": [*wanted, end], **method}
+            for floor in (1e-4, 1e1, 1e3):  # No step across a jump can meet the finest of these.
+                result = solve_ivp(
+                    self.slope, (start, end), state, atol=floor * relative * scale, **options
+                )
+                if result.success:
+                    break
+            else:
+                raise TooLargeError(f"The classical solver gave up: {result.message}")
+            state = result.y[:, -1]
+            columns.append(result.y[:, :-1])
+        return np.column_stack([*columns, *([state] if times[-1] == 1 else [])])
+
+    def path(self, vector: NDArray, times: NDArray) -> NDArray:
+        """The solution from this vector, with a column for each time."""
+        norm = row_sum(self.sizes)
+        is_stiff = norm > _STIFF and is_cheap_to_factor(self.sizes) and len(vector) <= 2**16
+        if not is_stiff and (1 + norm) * (self.sizes.nnz + 2000) > _MAX_WORK / 4:
+            raise TooLargeError(
+                f"Solving for {len(vector)} time-dependent unknowns would take too long."
+            )
+        scale = 1.0
+        while True:
+            path = self._solve(vector.astype(complex), times, is_stiff, scale)
+            # A solution that has decayed far is solved again, to a tolerance of its own size.
+            final = max(float(scipy.linalg.norm(path[:, -1], check_finite=False)), 1e-285)
+            if not final < 1e-3 * scale or not vector.any():
+                return path
+            scale = final
+
+
 def trajectory(fixed: sp.csr_array, varying: Terms, vector: NDArray, times: NDArray) -> NDArray:
     """The solution of dv/dt = (fixed + the varying terms) v, with a column for each time."""
-    norm = row_sum(fixed) + sum(np.abs(f.samples).max() * row_sum(m) for f, m in varying)
-    pattern = functools.reduce(lambda a, b: a + abs(b[1]), varying, abs(fixed))
-    is_stiff = norm > _STIFF and is_cheap_to_factor(pattern) and len(vector) <= 2**16
-    if not is_stiff and (1 + norm) * (pattern.nnz + 2000) > _MAX_WORK / 4:
-        raise TooLargeError(
-            f"Solving for {len(vector)} time-dependent unknowns would take too long."
-        )
+    sizes = sum((np.abs(f.samples).max() * abs(m) for f, m in varying), abs(fixed))
     matrices = [m.toarray() if len(vector) <= 32 else m for m in (fixed, *(m for _, m in varying))]
 
     def weights(t: float) -> list[complex]:
@@ -85,35 +132,5 @@ def trajectory(fixed: sp.csr_array, varying: Terms, vector: NDArray, times: NDAr
     def jacobian(t: float, _: NDArray) -> object:
         return sum(complex(w) * m for w, m in zip(weights(t), matrices, strict=True))
 
-    method = {"method": "BDF", "jac": jacobian} if is_stiff else {"method": "DOP853"}
-    relative = 1e-10 if is_stiff else 1e-12
     steps = np.max([np.ones(N_STRETCHES), *(f.steps_per_stretch for f, _ in varying)], axis=0)
-    edges = [0, *(np.flatnonzero(np.diff(steps)) + 1), N_STRETCHES]
-
-    def solve(scale: float) -> NDArray:
-        state, columns = vector.astype(complex), []
-        for first, last in itertools.pairwise(edges):
-            start, end = first / N_STRETCHES, last / N_STRETCHES
-            wanted = times[(times >= start) & (times < end)]
-            longest = 1 / (N_STRETCHES * steps[first]) / (2 if is_stiff else 1)
-            options = {"rtol": relative, "max_step": longest, "t_eval": [*wanted, end], **method}
-            for floor in (1e-4, 1e1, 1e3):  # No step across a jump can meet the finest of these.
-                result = solve_ivp(
-                    slope, (start, end), state, atol=floor * relative * scale, **options
-                )
-                if result.success:
-                    break
-            else:
-                raise TooLargeError(f"The classical solver gave up: {result.message}")
-            state = result.y[:, -1]
-            columns.append(result.y[:, :-1])
-        return np.column_stack([*columns, *([state] if times[-1] == 1 else [])])
-
-    scale = 1.0
-    while True:
-        path = solve(scale)
-        # A solution that has decayed far is solved again, to a tolerance of its own size.
-        final = max(float(scipy.linalg.norm(path[:, -1], check_finite=False)), 1e-285)
-        if not final < 1e-3 * scale or not vector.any():
-            return path
-        scale = final
+    return Stepping(slope, jacobian, sizes, steps).path(vector, times)

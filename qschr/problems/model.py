@@ -9,6 +9,7 @@ from qschr.operators.layout import Axes
 from qschr.problems.coefficients import Coefficient, common_spans
 from qschr.problems.grid import Grid
 from qschr.problems.jumps import Span
+from qschr.problems.plain import Plain
 from qschr.problems.split import Split
 from qschr.problems.vectors import Vector
 
@@ -38,6 +39,7 @@ class Model:
         norm: The user's figure for the norm of the solution, to within 1%.
         least_norm: A proved lower bound on that norm, where it would be slow to compute.
         split: Gives A as B - L†L, if its equation knows how.
+        plain: Gives the problem as the user stated it. A reduced problem has none.
     """
 
     fixed: Operator
@@ -54,6 +56,7 @@ class Model:
     norm: float | None = None
     least_norm: float | None = None
     split: Callable[[], Split] | None = None
+    plain: Callable[[], Plain] | None = None
 
     @property
     def is_homogeneous(self) -> bool:

@@ -21,6 +21,7 @@ from qschr.operators.layout import Axes
 from qschr.operators.operator import exact_parts
 from qschr.problems.coefficients import Coefficient, TimeDependent, as_coefficient
 from qschr.problems.model import Model, Source
+from qschr.problems.plain import Plain
 from qschr.problems.vectors import Vector
 from qschr.validation import positive_number, real_number, refuse_symbols, without_qobj
 
@@ -82,6 +83,17 @@ def _source(weight: object, vector: Vector) -> Source:
     return Source(complex(*exact_parts(weight, "A weight in b")), None, vector)
 
 
+def _plain(A: list[tuple[Any, Operator]], b: list[tuple[Any, Vector]], u0: Vector) -> Plain:
+    sources = ((function, vector.array()) for function, vector in b)
+    return Plain.of(((function, part.matrix()) for function, part in A), sources, u0.array())
+
+
+def _as_given(value: object, parts: list) -> list[tuple[Any, Any]]:
+    """The user's own functions of time, each with the checked copy of what it multiplies."""
+    functions = [f for f, _ in value.terms] if isinstance(value, TimeDependent) else [1]
+    return list(zip(functions, parts, strict=False))
+
+
 def make_model(A: object, u0: object, time: float, b: object, offset: object = None) -> Model:
     """Checks the arguments of `LinearODE`, and brings them into one form."""
     weights, values = zip(*_terms(A, "A", time), strict=True)
@@ -122,6 +134,9 @@ def make_model(A: object, u0: object, time: float, b: object, offset: object = N
         sources=sources,
         time=time,
         axes=zero.axes,
+        plain=functools.partial(
+            _plain, _as_given(A, operators), _as_given(b, [s.vector for s in given]), initial
+        ),
         offset=added if added and added.norm else None,
         assumptions=zero.assumptions.union(*(part.assumptions for part in premises)),
     )

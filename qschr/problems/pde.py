@@ -14,6 +14,8 @@ from qschr.problems.gradient import split_of
 from qschr.problems.grid import Grid
 from qschr.problems.model import Model
 from qschr.problems.ode import LinearODE, problem_of
+from qschr.problems.plain import Plain
+from qschr.problems.plain_pde import plain_schrodinger, plain_transport, plain_wave
 from qschr.problems.split import Split
 from qschr.problems.wave import Wave
 from qschr.validation import copied, per_axis, positive_number, real_number
@@ -37,7 +39,12 @@ class _Pde:
         grid = Grid.of(self.points, self.length, self.boundary, self.origin)
         model = self.discretise(grid, real_number(self.time, "The time", 0), **self.coefficients)
         split = self._split if self.discretise is _transport else None
-        return attrs.evolve(model, on_grid=self._on_grid, split=split)
+        return attrs.evolve(model, on_grid=self._on_grid, split=split, plain=self._plain)
+
+    def _plain(self) -> Plain:
+        makers = {_transport: plain_transport, _wave: plain_wave, _schrodinger: plain_schrodinger}
+        grid = Grid.of(self.points, self.length, self.boundary, self.origin)
+        return makers[self.discretise](grid, self.coefficients)
 
     def _split(self) -> Split:
         grid = Grid.of(self.points, self.length, self.boundary, self.origin)

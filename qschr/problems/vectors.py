@@ -233,6 +233,10 @@ class Vector:
             )
         return functools.reduce(np.kron, self.unit_factors())
 
+    def array(self) -> NDArray:
+        """The whole vector."""
+        return self.norm * self.unit_array()
+
     def prepare(self, precision: float, max_temporaries: int | None) -> tuple[GateBloq, complex]:
         """A Bloq that prepares the unit vector, and the phase factor that it leaves out."""
         bloqs, half_turns, phase = [], 0.0, 1 + 0j

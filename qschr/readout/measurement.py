@@ -31,10 +31,11 @@ from qschr.planning.plan import Plan
 from qschr.problems.density import DensityMatrix, read_observable
 from qschr.problems.model import Model
 from qschr.problems.ode import is_function
+from qschr.problems.plain_pde import Mesh
 from qschr.problems.sampling import multiplication, sample_whole
 from qschr.problems.vectors import Separable, Vector
 from qschr.readout.decoder import Decoder
-from qschr.readout.quantities import Norm, Observable, Overlap, Quantity
+from qschr.readout.quantities import Expectation, Norm, Observable, Overlap, Quantity
 from qschr.validation import finite_array
 
 WEIGHTS_SHARE = 0.02
@@ -325,3 +326,13 @@ def measurement_of(quantity: Quantity, model: Model) -> Measurement:
         phase = 1j if quantity.part == "imag" else 1
         return _OfOverlap(volume, _vector(quantity.weights, model), phase)
     return _OfExpectation(volume, _observable(quantity.weights, model))
+
+
+def plain_value(quantity: Quantity, model: Model, solution: NDArray) -> float:
+    """The number for this u(T), with weights that are a formula evaluated plainly."""
+    if model.grid and isinstance(quantity, Overlap | Expectation) and _is_formula(quantity.weights):
+        weights = model.grid.cell_volume * Mesh(model.grid).values(quantity.weights)
+        if isinstance(quantity, Expectation):
+            return float(np.vdot(solution, weights * solution).real)
+        return float(getattr(np.vdot(weights, solution), quantity.part))
+    return measurement_of(quantity, model).value(solution)

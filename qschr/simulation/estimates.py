@@ -19,9 +19,10 @@ from bloqs.core.builder import Circuit
 from bloqs.estimation import UNMARKED
 from bloqs.gates.rotations import rotate_y
 from qschr.errors import TooLargeError
-from qschr.problems.classical import solution
+from qschr.problems import classical
 from qschr.problems.ode import model_of
 from qschr.readout.circuit import Readout, parts_of
+from qschr.readout.measurement import plain_value
 from qschr.statevector.engine import Method, state_vector
 
 _MAX_EMULATED_BITS = 25
@@ -107,8 +108,8 @@ def _compared(
     decoded = plan.decoder.value(np.sin(np.pi * np.minimum(k, len(k) - k) / len(k)))
     estimates, which = np.unique(decoded, return_inverse=True)
     chances = np.bincount(which, outcomes)
-    direction, log_norm = solution(model_of(readout.problem))
-    reference = parts_of(readout)[0].value(direction * np.exp(log_norm))
+    model = model_of(readout.problem)
+    reference = plain_value(readout.quantity, model, classical.reference(model))
     is_within = np.abs(estimates - reference) <= plan.tolerance
     return ReadoutSimulation(
         value=float(estimates[np.argmax(chances)]),

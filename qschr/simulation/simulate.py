@@ -4,11 +4,12 @@ from typing import overload
 
 import attrs
 import numpy as np
+import scipy.linalg
 from numpy.typing import NDArray
 
 from bloqs.core.base import netlist_of
 from qschr.operators.layout import Axes, positions
-from qschr.problems.classical import solution
+from qschr.problems.classical import reference
 from qschr.problems.grid import Grid
 from qschr.problems.ode import model_of
 from qschr.readout.circuit import Readout
@@ -74,14 +75,14 @@ def compare(
 ) -> dict:
     """The fields of a `Simulation`, from the amplitudes before and after amplification."""
     state = final / (np.linalg.norm(final) or 1)
-    direction, log_norm = solution(model_of(solver.problem))
+    expected = reference(model_of(solver.problem))
     return {
         "state": state,
         "solution": state * (np.linalg.norm(first) * solver.plan.alpha * solver.plan.initial_norm),
         "success_probability": min(1.0, probability),
-        "error": float(np.linalg.norm(state - direction)),
+        "error": float(np.linalg.norm(state - expected / (scipy.linalg.norm(expected) or 1))),
         "error_bound": solver.plan.error_bound,
-        "reference": direction * np.exp(log_norm),
+        "reference": expected.copy(),
         "method": method,
         "axes": solver.problem.axes,
         "grid": model_of(solver.problem).grid,
