@@ -6,6 +6,7 @@ import numbers
 from collections.abc import Callable, Iterable
 from typing import Any
 
+import attrs
 import numpy as np
 import scipy.sparse as sp
 from numpy.typing import NDArray
@@ -146,6 +147,8 @@ def per_axis(value: Any, count: int, name: str, *, shared: bool = True) -> list:
 
 def copied(value: Any) -> Any:
     """With copies of its arrays, lists and dicts, so that their owner may go on to change them."""
+    if hasattr(value, "terms") and attrs.has(type(value)) and type(value.terms) is tuple:
+        return attrs.evolve(value, terms=copied(value.terms))  # A `TimeDependent`.
     if type(value) is dict:
         return {key: copied(item) for key, item in value.items()}
     if type(value) in (list, tuple):

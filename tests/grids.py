@@ -13,9 +13,9 @@ SIDES = ["dirichlet", "neumann", "no-flux", ROBIN]
 
 
 def function(text, axes=1):
-    inner = sympy.lambdify(
-        [*"xyz"[:axes], "t"], sympy.sympify(str(text), {"heaviside": sympy.Heaviside})
-    )
+    formula = sympy.sympify(text, {"heaviside": sympy.Heaviside})
+    named = {str(symbol): symbol for symbol in formula.free_symbols}
+    inner = sympy.lambdify([named.get(name, name) for name in [*"xyz"[:axes], "t"]], formula)
     return lambda point, t=0.0: inner(*point, t)
 
 

@@ -1,14 +1,17 @@
 """Operators that act link by link, with a coefficient on each link between neighbouring points."""
 
 import math
+from fractions import Fraction
 from functools import cached_property
 
 import attrs
 import numpy as np
 import scipy.sparse as sp
+from flint import arb, fmpq
 
 from bloqs.core.builder import Circuit
 from bloqs.core.netlist import H, Wires, X, Y, Z, on
+from bloqs.core.precision import working_precision
 from bloqs.core.table import bits_for
 from bloqs.core.tally import Tally
 from bloqs.encodings.base import Encoding
@@ -17,13 +20,21 @@ from bloqs.foreign.adder import AddConstant
 from bloqs.gates.arithmetic import FlipIfAtLeast
 from bloqs.gates.rotations import precision_field, rotate_y
 
+_ANGLE_BITS = 200
+
 
 @attrs.frozen(cache_hash=True)
 class Constant(Encoding):
-    """A number in [-1, 1] times the identity. -1, 0 and 1 take no rotation."""
+    """A number in [-1, 1] times the identity. -1, 0 and 1 take no rotation.
+
+    The angle of a `Fraction` is worked out to 200 bits, and that of a float in double precision.
+    """
 
     bitsize: int
-    value: float = attrs.field(validator=[attrs.validators.ge(-1), attrs.validators.le(1)])
+    value: float | Fraction = attrs.field(
+        validator=[attrs.validators.ge(-1), attrs.validators.le(1)],
+        eq=lambda value: (value, isinstance(value, Fraction)),
+    )
     precision: float = precision_field()
 
     @property
@@ -31,7 +42,15 @@ class Constant(Encoding):
         return int(abs(self.value) != 1)
 
     def encoded_matrix(self) -> sp.csr_array:
-        return self.value * sp.eye_array(2**self.bitsize, format="csr")
+        return float(self.value) * sp.eye_array(2**self.bitsize, format="csr")
+
+    @property
+    def _half_turns(self) -> float | Fraction:
+        if not isinstance(self.value, Fraction):
+            return 2 * math.acos(self.value) / math.pi
+        with working_precision(_ANGLE_BITS + 64):
+            turns = 2 * arb(fmpq(*self.value.as_integer_ratio())).acos() / arb.pi()
+            return Fraction(int((turns * 2**_ANGLE_BITS).mid().floor().fmpz()), 2**_ANGLE_BITS)
 
     def circuit(self, c: Circuit) -> None:
         if self.value == -1:
@@ -39,7 +58,7 @@ class Constant(Encoding):
         for q in c["ancilla"]:
             c.add(Z if self.value else X, q)
             if self.value:
-                rotate_y(c, q, 2 * math.acos(self.value) / math.pi, self.precision)
+                rotate_y(c, q, self._half_turns, self.precision)
 
 
 @attrs.frozen(cache_hash=True)

@@ -1,6 +1,5 @@
 """Opening a saved report, and building its circuit again."""
 
-import contextlib
 import json
 import os
 from collections.abc import Mapping
@@ -8,13 +7,13 @@ from pathlib import Path
 from typing import Any, TypeAlias
 
 from bloqs.core.tally import StageCost
+from qschr import first_release
 from qschr.costs.report import COUNTS, FORMAT_VERSION, RENAMED_STAGES, Report
 from qschr.costs.statement import statement
 from qschr.errors import InputError
 from qschr.files.source import MIB, located, read_text
-from qschr.operators.spectrum import without_search
 from qschr.planning.saved import from_choices
-from qschr.problems.ode import LinearODE, model_of
+from qschr.problems.ode import LinearODE, model_of, stated_again
 from qschr.profiles import Profile, as_profile
 from qschr.readout.circuit import Readout
 from qschr.readout.quantities import Quantity
@@ -115,19 +114,14 @@ def rebuild(problem: LinearODE, saved: Saved, quantity: Quantity | None = None) 
             "The report holds no choices: it has format 1, or is not a solver's. Use qschr.build, "
             "with the report's epsilon and profile."
         )
-
-    def circuit() -> Solver | Readout:
-        profile = _profile(report, problem)
-        if "quantity" in summary:
-            return from_summary(problem, summary, quantity, profile)
-        plan, system, bloq = from_choices(model, problem.norm_lower_bound, choices)
-        return Solver(bloq, plan, problem, system, Origin(profile, problem, bloq, plan))
-
     try:
-        with contextlib.suppress(InputError):
-            return circuit()
-        with without_search():
-            return circuit()
+        with first_release.active(report.version == first_release.VERSION):
+            model = stated_again(problem) if first_release.is_active() else model
+            profile = _profile(report, problem)
+            if "quantity" in summary:
+                return from_summary(problem, model, summary, quantity, profile)
+            plan, system, bloq = from_choices(model, problem.norm_lower_bound, choices)
+        return Solver(bloq, plan, problem, system, Origin(profile, problem, bloq, plan))
     except InputError:
         raise
     except _MALFORMED as error:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numbers
 from collections.abc import Callable, Collection
+from fractions import Fraction
 from typing import Any, SupportsComplex
 
 import attrs
@@ -13,7 +14,7 @@ from numpy.typing import ArrayLike
 from qschr.errors import InputError
 from qschr.expression import calculus, parser, separation, tree
 
-__all__ = ["Expression", "constant", "parse"]
+__all__ = ["Expression", "constant", "exact", "parse"]
 
 
 def _operator(head: str, *, reflected: bool = False) -> Callable[[Expression, Any], Expression]:
@@ -84,6 +85,10 @@ class Expression:
         """With another expression in the variable's place."""
         return Expression(calculus.substitute(self.root, {variable: value.root}))
 
+    def pinned(self, variable: str, place: Fraction, rounded: float) -> Expression:
+        """At an exact place, whose side of any step is that of the rounded one."""
+        return Expression(calculus.pin(self.root, variable, place, rounded))
+
     def derivative(self, variable: str) -> Expression:
         """Away from its jumps, poles and branch cuts, which `pieces.py` finds.
 
@@ -145,6 +150,11 @@ class Expression:
 def constant(value: SupportsComplex | complex) -> Expression:
     """A number as an expression."""
     return Expression(tree.number(complex(value)))
+
+
+def exact(value: Fraction) -> Expression:
+    """A fraction as an expression. Arithmetic with it rounds nothing."""
+    return Expression(tree.number(value))
 
 
 def parse(text: str, variables: Collection[str] = ()) -> Expression:

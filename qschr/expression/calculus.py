@@ -1,18 +1,34 @@
 """Building trees from others: arithmetic that folds constants, substitution and derivatives."""
 
 import cmath
+import contextlib
 import functools
-from collections.abc import Mapping
+import math
+import operator
+from collections.abc import Callable, Mapping
+from fractions import Fraction
 
 from qschr.errors import InputError
 from qschr.expression import parser
 from qschr.expression.functions import STEPS
-from qschr.expression.tree import ONE, Node, chain, evaluate, number
+from qschr.expression.tree import ONE, Node, chain, evaluate, is_exact, number
 
 ZERO = number(0.0)
 
 _ALWAYS_REAL = ("abs", "real", "imag", "heaviside", "floor", "ceil", "min", "max")
 _POLYNOMIAL = ("+", "-", "*", "/", "**", "abs", "min", "max", "real", "imag", "conj")
+
+_HIGHEST_POWER = 64
+_RATIONAL: dict[str, Callable[..., Fraction | int]] = {
+    "+": lambda *values: sum(values),
+    "*": lambda *values: math.prod(values),
+    "/": operator.truediv,
+    "-": operator.neg,
+    "**": operator.pow,
+    "abs": abs,
+    "min": min,
+    "max": max,
+}
 
 _DERIVATIVES = {
     "sin": "cos(x)",
@@ -33,10 +49,23 @@ _DERIVATIVES = {
 }
 
 
+def _folded_exactly(head: str, args: tuple[Node, ...]) -> Node:
+    """A fraction if the constant is one, and otherwise a tree that ball arithmetic evaluates."""
+    heads = (arg.head for arg in args)
+    values = [Fraction(v) for v in heads if isinstance(v, float | Fraction) and math.isfinite(v)]
+    is_whole = head != "**" or (len(values) == 2 and values[1] in range(_HIGHEST_POWER))
+    if head in _RATIONAL and len(values) == len(args) and is_whole:
+        with contextlib.suppress(ZeroDivisionError):
+            return Node(Fraction(_RATIONAL[head](*values)))
+    return chain(head, *args) if head in ("+", "*") else Node(head, args)
+
+
 def apply(head: str, *args: Node) -> Node:
     """The node, without terms that are 0 or factors that are 1, and a number if it is constant."""
     if head == "*" and ZERO in args:
-        return ZERO
+        return Node(Fraction(0)) if any(map(is_exact, args)) else ZERO
+    if not any(arg.variables for arg in args) and any(map(is_exact, args)):
+        return _folded_exactly(head, args)
     if head in ("+", "*"):
         neutral = ZERO if head == "+" else ONE
         node = chain(head, *([arg for arg in args if arg != neutral] or [neutral]))
@@ -66,6 +95,18 @@ def substitute(node: Node, values: Mapping[str, Node]) -> Node:
     return apply(str(node.head), *(substitute(arg, values) for arg in node.args))
 
 
+def pin(node: Node, variable: str, place: Fraction, rounded: float) -> Node:
+    """At an exact place. On which side of a step that lies is decided for the rounded one."""
+    if variable not in node.variables or not node.args:
+        return Node(place) if variable in node.variables else node
+    args = [pin(arg, variable, place, rounded) for arg in node.args]
+    if node.head in STEPS or (node.head == "/" and args[1] == ZERO):  # A step may guard that.
+        found = substitute(node, {variable: number(rounded)})
+        is_number = isinstance(found.head, float) and math.isfinite(found.head)
+        return Node(Fraction(found.head)) if is_number else found  # type: ignore[arg-type]
+    return apply(str(node.head), *args)
+
+
 def square_root(node: Node) -> Node:
     """The root of its absolute value. Squares come out from under it, so that x² gives |x|."""
     head, args = node.head, node.args
@@ -84,7 +125,9 @@ def is_piecewise_polynomial(node: Node) -> bool:
         return True
     if head == "/" and args[1].variables:
         return False
-    if head == "**" and not (isinstance(args[1].head, float) and args[1].head in range(64)):
+    if head == "**" and not (
+        isinstance(args[1].head, float) and args[1].head in range(_HIGHEST_POWER)
+    ):
         return False
     return head in _POLYNOMIAL and all(map(is_piecewise_polynomial, args))
 

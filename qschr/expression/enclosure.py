@@ -6,8 +6,9 @@ Call these functions within `working_precision`.
 import functools
 import operator
 from collections.abc import Callable, Mapping
+from fractions import Fraction
 
-from flint import acb, arb
+from flint import acb, arb, fmpq
 
 from qschr.expression.functions import CONSTANTS
 from qschr.expression.tree import Node, switches
@@ -102,6 +103,8 @@ def operation(name: str) -> Callable[..., acb]:
 
 def enclose(node: Node, balls: Balls) -> acb:
     """A ball that holds every value. It is not finite if there may be a pole."""
+    if isinstance(node.head, Fraction):
+        return acb(arb(fmpq(node.head.numerator, node.head.denominator)))
     if not isinstance(node.head, str):
         return acb(node.head)
     if not node.args:

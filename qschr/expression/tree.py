@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import functools
 from collections.abc import Iterator, Mapping, Sequence
+from fractions import Fraction
 
 import attrs
 import numpy as np
@@ -22,14 +23,15 @@ class Node:
     """A leaf, or an operator or function applied to `args`.
 
     A leaf's head is a number, or the name of a constant or variable. The operators "+" and "*"
-    take two or more arguments, and "-" takes one.
+    take two or more arguments, and "-" takes one. A `Fraction` is a number that must stay exact:
+    no constant that holds one is folded by rounding it.
 
     Two forms come from sympy alone. A second argument of "heaviside" is its value at zero. "snap"
     is its argument, made a whole number where only rounding keeps it from being one, so that a
     point which lies on a jump gets the value at the jump.
     """
 
-    head: str | complex
+    head: str | complex | Fraction
     args: tuple[Node, ...] = ()
     variables: frozenset[str] = attrs.field(init=False, eq=False, repr=False)
 
@@ -46,8 +48,10 @@ class Node:
 ONE = Node(1.0)
 
 
-def number(value: complex) -> Node:
-    """A leaf that holds a float where it can."""
+def number(value: complex | Fraction) -> Node:
+    """A leaf that holds a fraction as it is, and otherwise a float where it can."""
+    if isinstance(value, Fraction):
+        return Node(value)
     return Node(complex(value) + 0 if value.imag else float(value.real) + 0)
 
 
@@ -67,6 +71,11 @@ def walk(node: Node) -> Iterator[Node]:
     yield node
     for arg in node.args:
         yield from walk(arg)
+
+
+def is_exact(node: Node) -> bool:
+    """Whether it holds a `Fraction`."""
+    return any(isinstance(part.head, Fraction) for part in walk(node))
 
 
 def _is_made_of_steps(node: Node) -> bool:
@@ -126,7 +135,7 @@ def _applied(
 
 def _value(node: Node, values: Mapping[str, np.ndarray]) -> np.ndarray:
     if not isinstance(node.head, str):
-        return _plain(np.asarray(node.head))
+        return _plain(np.asarray(node.head, complex))
     if node.head == "snap":
         return with_noise(node, values)[0]
     if node.args:
@@ -138,7 +147,7 @@ def _text(node: Node, context: int) -> str:
     """The text of `node`, in brackets if it binds more loosely than `context`."""
     head, args = node.head, node.args
     if not isinstance(head, str):
-        text = repr(head).removesuffix(".0")
+        text = repr(float(head) if isinstance(head, Fraction) else head).removesuffix(".0")
         return f"({text})" if text.startswith("-") and context > _SIGN else text
     if not args:
         return head

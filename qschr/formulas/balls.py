@@ -15,7 +15,8 @@ import numpy as np
 from flint import acb, arb, fmpq
 from numpy.typing import NDArray
 
-from qschr.expression import tree
+from bloqs.core.precision import working_precision
+from qschr.expression import Expression, tree
 from qschr.expression.analytic import degree
 from qschr.expression.enclosure import Balls, enclose, operation
 from qschr.expression.functions import KINKS, STEPS
@@ -23,6 +24,7 @@ from qschr.expression.tree import Node
 from qschr.formulas.field import Field, Term
 
 BITS = 320
+_KEPT_BITS = 200
 
 Ends: TypeAlias = Mapping[str, tuple[arb, arb]]
 """The first and the last value of each variable."""
@@ -39,6 +41,24 @@ _ZERO = tree.number(0.0)
 def ball(value: Fraction) -> arb:
     """A ball around a fraction, which is exact if that has few binary digits."""
     return arb(fmpq(value.numerator, value.denominator))
+
+
+def constant_part(formula: Expression, part: str) -> Fraction:
+    """The "real" or "imag" part of a finite constant: to 200 bits if it is exact, or else to 53."""
+    root = formula.root
+    if not (root.args and tree.is_exact(root)):
+        return Fraction(
+            getattr(
+                formula.evaluate().item() if root.args or isinstance(root.head, str) else root.head,
+                part,
+            )
+        )
+    with working_precision(BITS):
+        if (value := getattr(enclose(root, {}), part)).contains(0):
+            return Fraction(0)
+    with working_precision(_KEPT_BITS):
+        mantissa, exponent = map(int, (+value).mid().man_exp())
+    return mantissa * Fraction(2) ** exponent
 
 
 def size_above(value: arb | acb) -> float:

@@ -65,14 +65,19 @@ def _fitted(field: Field, parts: tuple[str, ...], tolerance: float) -> FittedSta
 
 
 def _summand_size(field: Field) -> float:
-    """About the size of the largest thing that the field adds up."""
+    """About the size of the largest thing that the field adds up.
+
+    The weights of a difference quotient are exact, and do not count towards its rounding.
+    """
     sizes, indices = [0.0], sample_indices(field)
     with working_precision(balls.BITS):
         for term in field.terms:
             root = term.formula.root
             for node in root.args if root.head == "+" else (root,):
                 found = balls.term_values(field, term._replace(formula=Expression(node)), indices)
-                sizes.append(float(abs(term.weight)) * max(map(balls.size_above, found.flat)))
+                sizes.append(
+                    float(min(1, abs(term.weight))) * max(map(balls.size_above, found.flat))
+                )
     return max(sizes)
 
 
@@ -116,6 +121,11 @@ class FormulaState:
     def rough_norm(self) -> float:
         """The 2-norm over the grid, to a relative 1e-6. It is 0 for a field that counts as zero."""
         return 0.0 if self._is_zero else self._within(_ROUGH, max(self._sizes) / 8).norm
+
+    @property
+    def norm_bound(self) -> float:
+        """A bound on that norm, which is what is lost if the field counts as zero."""
+        return math.hypot(*self._sizes) * math.sqrt(self.field.size)
 
     def fitted(self, tolerance: float) -> FittedState:
         """Polynomials whose distance from the field is at most `tolerance` times their norm.

@@ -1,10 +1,8 @@
 """Splitting an operator by axes, and tightening the bound on its growth."""
 
 import contextlib
-import contextvars
 import functools
 import math
-from collections.abc import Iterator
 from fractions import Fraction
 
 import numpy as np
@@ -15,6 +13,7 @@ from bloqs import Diagonal, Hop, Tensor
 from bloqs.core.base import tally
 from bloqs.encodings.spectrum import Range
 from bloqs.encodings.sums import pauli_letters
+from qschr import first_release
 from qschr.errors import TooLargeError
 from qschr.operators.banded import top_between
 from qschr.operators.layout import Axes, axis_bits
@@ -26,7 +25,6 @@ _FAR = 1  # A bound that costs less than a factor of e is not worth seconds of s
 _MATRIX_ROUNDING = Fraction(1, 2**44)  # Of forming H1 and of its eigenvalues, relative to its norm.
 _MOST_ROWS = 2**18
 _MOST_ENTRIES = 2**24
-_SEARCHES = contextvars.ContextVar("searches", default=True)
 
 
 def by_axis(operator: Operator) -> list[Operator] | None:
@@ -146,16 +144,6 @@ def _searched_top(
     return Range(seen, min(high, proved + _slack(operator)))
 
 
-@contextlib.contextmanager
-def without_search() -> Iterator[None]:
-    """Keeps the quick bounds, on which the circuits of release 0.1.0 rest."""
-    token = _SEARCHES.set(False)
-    try:
-        yield
-    finally:
-        _SEARCHES.reset(token)
-
-
 def top_range(operator: Operator, effort: float = 1.0) -> Range:
     """Holds the top eigenvalue of H1, for an operator that has been multiplied by the time.
 
@@ -170,7 +158,7 @@ def top_range(operator: Operator, effort: float = 1.0) -> Range:
     is_known = (
         quick.high <= _FAR and bounds.high < Hermitian.of(operator.h1.terms.items()).bounds.high
     )
-    if is_known or not _SEARCHES.get():
+    if is_known or first_release.is_active():
         return quick
     searched = (
         _searched_top(line.axes, tuple(line.h1.terms.items()), top, effort)

@@ -149,6 +149,13 @@ class Blueprint:
             counted.synthesis_error + counted.inherent_error + _TRACE_WEIGHT * counted.trace_error
         )
 
+    @property
+    def has_coarse_rotations(self) -> bool:
+        """Whether most of `gate_error` is from rotations that ignore `precision`, as users' may."""
+        counted = self.estimate()
+        own = counted.inherent_error + 1e3 * self.precision * counted.rotations
+        return self.gate_error() > 2 * own
+
     def with_coarsest_precision(self, allowance: float, floor: float) -> "Blueprint":
         """At the largest power of 2**(1/4) for which `gate_error` is within the allowance."""
 

@@ -3,14 +3,17 @@
 import contextlib
 import math
 
+from qschr import first_release
 from qschr.errors import InputError
 from qschr.problems.classical import log_solution_norm
+from qschr.problems.features import is_resolved
 from qschr.problems.model import Model
 
 _FINEST = {1: (2048, 8192), 2: (128, 256), 3: (32, 48)}
 _LEAST_DOUBT = 0.01
 _SETTLED = 0.02
 _MOST_DOUBT = 0.5
+_ODD_SHARE = 0.71  # A grid of this size has its points elsewhere than the two others have.
 
 
 def _log_norm_as_if_fine(model: Model, most: int) -> float:
@@ -23,11 +26,20 @@ def _log_norm_as_if_fine(model: Model, most: int) -> float:
     )
 
 
+def _is_confirmed(model: Model, most: int, log: float, doubt: float) -> bool:
+    """Two grids can agree by both stepping over a feature, or by rounding its width alike."""
+    assert model.features
+    if not all(is_resolved(feature, most) for feature in model.features()):
+        return False
+    return abs(_log_norm_as_if_fine(model, int(_ODD_SHARE * most) | 1) - log) <= doubt
+
+
 def extrapolated_norm(model: Model) -> tuple[float, float, int] | None:
     """Its logarithm, by how much that may be off, and the points on an axis of the finest grid.
 
     Two grids a factor 2 apart give a second-order estimate. Its doubt is twice their difference,
-    which covers a scheme of first order too. None if they disagree, or the data fit one grid only.
+    which covers a scheme of first order too. None if they disagree with each other or with a third,
+    if they miss a feature, or if the data fit one grid only.
     """
     if not (model.grid and model.on_grid):
         return None
@@ -37,8 +49,11 @@ def extrapolated_norm(model: Model) -> tuple[float, float, int] | None:
             if most >= max(model.grid.points):
                 break
             coarse, fine = (_log_norm_as_if_fine(model, n) for n in (most // 2, most))
-            doubt = _LEAST_DOUBT + 2 * abs(fine - coarse)
-            found = (fine + (fine - coarse) / 3, doubt, most) if doubt <= _MOST_DOUBT else None
-            if doubt <= _SETTLED:
+            log, doubt = fine + (fine - coarse) / 3, _LEAST_DOUBT + 2 * abs(fine - coarse)
+            is_sound = doubt <= _MOST_DOUBT and (
+                first_release.is_active() or _is_confirmed(model, most, log, doubt)
+            )
+            found = (log, doubt, most) if is_sound else None
+            if found and doubt <= _SETTLED:
                 break
     return found

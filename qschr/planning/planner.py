@@ -106,9 +106,7 @@ class _Planner:
         if self.overrides.precision:
             return attrs.evolve(blueprint, precision=self.overrides.precision)
         if (floor := blueprint.gate_error()) > 0.9 * left:
-            raise too_precise(
-                self.task.epsilon, floor / left, floor > 2 * blueprint.estimate().inherent_error
-            )
+            raise too_precise(self.task.epsilon, floor / left, blueprint.has_coarse_rotations)
         coarse = blueprint.with_coarsest_precision(left, floor)
         narrow = coarse.narrowed() if blueprint.workspace is None else coarse
         return (

@@ -10,6 +10,7 @@ import attrs
 
 from bloqs.core.base import tally
 from qschr.errors import TooLargeError, TooPreciseError
+from qschr.formulas.encoding import formula_calls
 from qschr.planning.clock import Clock, choose_clock, clock_error
 from qschr.planning.enlarge import Enlarged, enlarge
 from qschr.planning.plan import ErrorBudget
@@ -112,6 +113,15 @@ def _clock(
     return clock, error / unit
 
 
+def _neglected(model: Model, enlarged: Enlarged, norm: Norm) -> float:
+    """What the data that were left out can grow to, relative to u(T). None of it need decay."""
+    if not model.neglected:
+        return 0.0
+    rates = (piece.growth_rate.coef for piece in enlarged.pieces)
+    growth = sum(max(0.0, rate[0] + abs(rate[1:]).sum()) for rate in rates)
+    return math.exp(min(100.0, math.log(model.neglected) + growth - norm.log))
+
+
 def make_task(
     model: Model,
     epsilon: float,
@@ -178,7 +188,7 @@ def make_task(
     dropped = math.expm1(system.dropped) * (1 + rounding)
     spent = ErrorBudget(
         dropped_terms=dropped / ratio,
-        encoding_and_rounding=rounding / ratio,
+        encoding_and_rounding=rounding / ratio + _neglected(model, enlarged, norm),
         clock=error,
         formulas=formulas / ratio,
         fast_forward=relaxed / math.exp(system.log_growth) / ratio,
@@ -188,8 +198,9 @@ def make_task(
     if spent.encoding_and_rounding > most:
         parts = (model.fixed, *(part for _, part in model.varying))
         terms = [term for part in parts for term in (*part.h1.terms, *part.h2.terms)]
-        is_users = any(tally(term, exact=False).matrix_error for term in terms)
-        raise too_precise(epsilon, system.rounding / ratio / most, is_users)
+        is_users = any(tally(t, exact=False).matrix_error for t in terms if not formula_calls(t))
+        excess = max(system.rounding / ratio, spent.encoding_and_rounding) / most
+        raise too_precise(epsilon, excess, is_users)
     return Task(
         system=system,
         norm=norm,

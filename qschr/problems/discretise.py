@@ -7,9 +7,11 @@ from typing import Any, NamedTuple
 
 import attrs
 import numpy as np
+import scipy.linalg
 
+from qschr import first_release
 from qschr.errors import InputError
-from qschr.expression import Expression, constant
+from qschr.expression import Expression, constant, parse
 from qschr.operators import Operator, identity
 from qschr.problems import lifting, transport
 from qschr.problems.coefficients import Coefficient, TimeDependent
@@ -19,7 +21,9 @@ from qschr.problems.fields import (
     Values,
     as_formula,
     as_spatial,
+    evaluated,
     in_time,
+    number,
     product,
     sum_of,
 )
@@ -27,10 +31,11 @@ from qschr.problems.grid import Grid
 from qschr.problems.model import Model
 from qschr.problems.ode import make_model
 from qschr.problems.sampling import multiplication, sample_source, sample_whole, vector_of
-from qschr.problems.vectors import Vector
+from qschr.problems.vectors import Separable, Vector
 from qschr.validation import real_number
 
 _ONE = Fraction(1)
+_STRAY = 1e-15  # A real coefficient's imaginary part, up to this share, is rounding and is charged.
 
 
 class Part(NamedTuple):
@@ -50,13 +55,47 @@ def _on_all_links(grid: Grid, name: str, spatial: Spatial, axes: range) -> Itera
         yield Values.on_links(grid, name, spatial, axis)
 
 
+def _closed(grid: Grid, spatial: Spatial, axes: range, name: str) -> Spatial:
+    """With 0 on a link that nothing crosses, if it has no value there, as 1/x has none at 0."""
+    for axis in axes:
+        for end, side in enumerate(grid.sides[axis]):
+            if side.kind == "no-flux" and not _is_finite_at_edge(grid, spatial, axis, end, name):
+                place = grid.at(axis, end * (grid.points[axis] - 1), Fraction(2 * end - 1, 4))
+                inside = (parse(grid.names[axis], grid.names) - place) * (1 - 2 * end)
+                spatial = _where(grid, inside, spatial, axis, grid.at(axis, 0))
+    return spatial
+
+
+def _is_finite_at_edge(grid: Grid, spatial: Spatial, axis: int, end: int, name: str) -> bool:
+    try:
+        with np.errstate(all="ignore"):
+            Values.of(
+                grid, name, Summand(_ONE, transport.edge_link(grid, spatial, axis, end))
+            ).size()
+    except InputError:
+        return False
+    return True
+
+
+def _where(grid: Grid, inside: Expression, spatial: Spatial, axis: int, safe: float) -> Spatial:
+    """The function where `inside` is positive. A callable is asked at a safe place elsewhere."""
+    if isinstance(spatial, Expression):
+        return inside.apply("heaviside") * spatial
+
+    def masked(*x: Any) -> Any:
+        is_in = evaluated(inside, grid, "", *x) > 0
+        return is_in * spatial(*x[:axis], np.where(is_in, x[axis], safe), *x[axis + 1 :])
+
+    return masked
+
+
 def real_parts(
     grid: Grid, value: object, key: str, time: float, axes: range, low: float = -math.inf
 ) -> list[Part]:
     """A real coefficient as a sum of parts. It is checked on the links along these axes."""
     name, parts = f"The {key}", []
     for function, field in in_time(grid, value, key, time, unnamed_is_time=True):
-        spatial = as_spatial(grid, field, name)
+        spatial = _closed(grid, as_spatial(grid, field, name), axes, name)
         if not isinstance(function, Coefficient):
             function, spatial = 1, product(grid, spatial, as_spatial(grid, function, name))
         elif np.iscomplexobj(function.values):
@@ -72,7 +111,7 @@ def real_parts(
             )
     for _, spatial in parts:
         for values in _on_all_links(grid, name, spatial, axes):
-            if max(map(abs, values.bounds("imag"))) > 1e-15 * max(map(abs, values.bounds())):
+            if max(map(abs, values.bounds("imag"))) > _STRAY * max(map(abs, values.bounds())):
                 raise InputError(f"{name} must be real in the box.")
     for axis in axes if low == 0 else ():
         _check_not_negative(grid, parts, name, axis, time)
@@ -140,7 +179,7 @@ def _times(first: Any, second: Any) -> Any:
 
 def _upwind(grid: Grid, velocity: list[Part], axis: int, time: float) -> list[Part]:
     """The diffusivity |v| h / 2."""
-    half = constant(grid.spacing[axis] / 2)
+    half = number(grid.spacing[axis] / 2)
     if len(velocity) == 1:
         ((function, v),) = velocity
         size = v.apply("abs") if isinstance(v, Expression) else lambda *x: np.abs(v(*x))
@@ -227,7 +266,7 @@ class Transport:
                     largest = max(largest, skew.norm_bound)
                     edges = transport.advection_edges(grid, velocity, axis, sign, skew.norm_bound)
                     along = transport.with_edges(grid, along, kappa, axis, edges) + skew
-                total += along
+                total += along.charged(transport.stray(grid, axis, kappa, velocities.get(axis)))
             terms.append(
                 (
                     function,
@@ -244,22 +283,21 @@ class Transport:
             for f, field in self.reaction
         ]
 
-    def lifted_sources(self, lift: lifting.Lift) -> Iterator[tuple[Any, Values]]:
-        """f A φ with the sides' values, without `factor`."""
+    def lifted_sources(self, lift: lifting.Lift) -> Iterator[tuple[Any, Values, float]]:
+        """f A φ with the sides' values, without `factor`, and the norm of what each leaves out."""
         grid = self.grid
         for function, kappas, velocities in self._by_function():
             terms = [(sum_of(grid, k), a, "diffusion") for a, k in enumerate(kappas) if k]
             terms += [(velocity, axis, self.form) for axis, velocity in velocities.items()]
-            summands = [s for term in terms for s in lifting.residual(grid, lift, *term)]
-            yield _times(lift.function, function), _values(grid, summands)
+            found = [lifting.residual(grid, lift, *term) for term in terms]
+            values = _values(grid, [summand for summands, _ in found for summand in summands])
+            yield _times(lift.function, function), values, sum(miss for _, miss in found)
         for function, field in self.reaction if lift.phi != constant(0) else ():
-            spatial = product(grid, as_spatial(grid, field, self.reaction_name), lift.phi)
+            spatial = product(grid, _as_function(grid, field, self.reaction_name), lift.phi)
             if not isinstance(function, Coefficient):
                 function, spatial = 1, product(grid, spatial, as_spatial(grid, function, ""))
-            yield (
-                _times(lift.function, function),
-                _values(grid, [Summand(_ONE * self.reaction_sign, spatial)]),
-            )
+            values = _values(grid, [Summand(_ONE * self.reaction_sign, spatial)])
+            yield _times(lift.function, function), values, 0.0
 
     def model(self, u0: object) -> Model:
         """With this initial field."""
@@ -269,23 +307,58 @@ class Transport:
             for f, field in self.source
             for part in sample_source(grid, field, "The source")
         ]
+        neglected = 0.0
         for lift in lifts:
-            pushes = [(f, values, self.factor) for f, values in self.lifted_sources(lift)]
-            pushes.append((lift.slope, _values(grid, [Summand(_ONE, lift.phi)]), -1))
-            for function, values, factor in pushes:
+            pushes = [(*push, self.factor) for push in self.lifted_sources(lift)]
+            pushes.append((lift.slope, _values(grid, [Summand(_ONE, lift.phi)]), 0.0, -1))
+            for function, values, miss, factor in (push for push in pushes if push[0] != 0):
                 scaled = [
                     s._replace(function=product(grid, s.function, constant(factor)))
                     for s in values.summands
                 ]
-                if scaled and function != 0:
-                    sources.append((function, vector_of(_values(grid, scaled))))
+                floor = 0.0 if function is lift.slope else lift.floor / _peak(function)
+                vector, error = lifted_vector(_values(grid, scaled), floor)
+                sources += [] if vector is None else [(function, vector)]
+                neglected += self.time * _peak(function) * (miss + error)
         A = TimeDependent([(f, part * self.factor) for f, part in self.operator_terms()])
         start, end = (
             sum((lift.phi * constant(lift.at(t)) for lift in lifts), constant(0)) for t in (0, 1)
         )
         b = TimeDependent(sources) if sources else None
-        model = make_model(A, less(grid, u0, start), self.time, b, offset_of(grid, end))
-        return attrs.evolve(model, grid=grid)
+        model = make_model(A, less(grid, u0, start), self.time, b, offset_of(grid, end), neglected)
+        return on_grid(model, grid, lifts)
+
+
+def on_grid(model: Model, grid: Grid, lifts: list[lifting.Lift]) -> Model:
+    """With its grid, and with what an earlier release's boundary values take on trust."""
+    if first_release.is_active() and any(lift.phi != constant(0) for lift in lifts):
+        model = attrs.evolve(model, assumptions=model.assumptions | {first_release.ASSUMPTION})
+    return attrs.evolve(model, grid=grid)
+
+
+def _peak(function: Any) -> float:
+    return float(np.abs(getattr(function, "values", function)).max()) or 1.0
+
+
+def _as_function(grid: Grid, field: Any, name: str) -> Spatial:
+    """A field that is wanted at the points alone, and so may be an array."""
+    if not isinstance(field, Separable) and not np.ndim(field):
+        return as_spatial(grid, field, name)
+    array = Vector.of(sample_whole(grid, field, name), grid.points, name).array()
+    return lambda *_: array.reshape(grid.points)
+
+
+def lifted_vector(values: Values, floor: float) -> tuple[Any, float]:
+    """A source, unless its 2-norm is below the floor, and a bound on its distance from them."""
+    if not values.summands:
+        return None, 0.0
+    vector = vector_of(values)
+    if first_release.is_active():
+        return vector, 0.0
+    error = 0.0 if values.is_formula else values.array_error
+    if isinstance(vector, np.ndarray) and (norm := float(scipy.linalg.norm(vector))) <= floor:
+        return None, error + norm
+    return vector, error
 
 
 def _values(grid: Grid, summands: list[Summand]) -> Values:
@@ -306,6 +379,7 @@ def less(grid: Grid, u0: Any, phi: Expression) -> Any:
     if isinstance(u0, Expression):
         return sample_whole(grid, u0 + phi * constant(-1), "u0")
     vector = Vector.of(sample_whole(grid, u0, "u0"), grid.points, "u0")
-    return (vector.norm * vector.unit_array()).reshape(grid.points) - _values(
-        grid, [Summand(_ONE, phi)]
-    ).array
+    lifted = Vector.of(sample_whole(grid, phi, "A boundary value"), grid.points, "A boundary value")
+    if first_release.is_active():
+        return vector.array().reshape(grid.points) - _values(grid, [Summand(_ONE, phi)]).array
+    return (vector.array() - lifted.array()).reshape(grid.points)

@@ -3,12 +3,13 @@
 import functools
 import math
 import numbers
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from fractions import Fraction
 from typing import Any, NamedTuple, TypeAlias
 
 import attrs
 import numpy as np
+import scipy.linalg
 import sympy
 from numpy.typing import NDArray
 from qualtran import Bloq
@@ -16,11 +17,14 @@ from qualtran import Bloq
 from bloqs import Diagonal, Tensor
 from bloqs.encodings.base import Encoding
 from bloqs.encodings.links import Constant
+from qschr import first_release
 from qschr.errors import InputError, TooLargeError
-from qschr.expression import Expression, constant, parse
+from qschr.expression import Expression, constant, exact, parse
+from qschr.formulas.balls import constant_part
 from qschr.formulas.bounds import part_range
 from qschr.formulas.encoding import Formula
 from qschr.formulas.field import Field, Term
+from qschr.formulas.state import precise_values
 from qschr.operators.diagonals import HEADROOM
 from qschr.operators.layout import axis_bits, total_bits
 from qschr.problems.coefficients import TimeDependent, as_coefficient
@@ -32,6 +36,15 @@ Spatial: TypeAlias = Expression | Callable[..., Any]
 """A formula in the axes, or a function that takes them in order."""
 
 HALF = Fraction(1, 2)
+
+_DOUBLE = 2.0**-50  # What a few operations in double precision may change, relatively.
+_EXACT = 2.0**-190  # The same for constants that are kept to 200 bits.
+_LONGEST_PRECISE = 2**16  # A longer table is evaluated in double precision, as balls are slow.
+
+
+def number(value: Fraction) -> Expression:
+    """One of the grid's constants. A difference quotient would magnify its rounding by 1 / h²."""
+    return constant(value) if first_release.is_active() else exact(value)
 
 
 def as_formula(value: Any, variables: str) -> Any:
@@ -86,9 +99,9 @@ def as_spatial(grid: Grid, value: Any, name: str) -> Spatial:
     """A coefficient, which must have a value between the points too."""
     value = plain_number(as_formula(value, grid.names), name)
     if isinstance(value, numbers.Number) and not isinstance(value, bool):
-        if not np.isfinite(number := np.asarray(value, complex).item()):
+        if not np.isfinite(plain := np.asarray(value, complex).item()):
             raise InputError(f"{name} must be a finite number, not {value!r}.")
-        return constant(number)
+        return constant(plain)
     if isinstance(value, Expression):
         return value
     if callable(value) and not isinstance(value, Bloq):
@@ -123,9 +136,31 @@ def pinned(
 ) -> Spatial:
     """On the plane that lies `shift` steps after this point of the axis."""
     place = grid.at(axis, index, shift)
-    if isinstance(function, Expression):
+    if isinstance(function, Expression) and first_release.is_active():
         return function.replace(grid.names[axis], constant(place))
+    if isinstance(function, Expression):
+        exactly = grid.first[axis] + (index + shift) * grid.spacing[axis]
+        return function.pinned(grid.names[axis], exactly, place)
     return lambda *x: function(*x[:axis], x[axis] * 0 + place, *x[axis + 1 :])
+
+
+def tabulated(field: Field) -> NDArray:
+    """Its values, right to the last bit even at a far origin, where a coordinate is not."""
+    if first_release.is_active() or field.size > _LONGEST_PRECISE:
+        return field.values()
+    values = precise_values(field)
+    return values if values.imag.any() else values.real
+
+
+def _constant(bits: int, value: Fraction) -> tuple[Encoding, float]:
+    """One that is next to -1, 0 or 1 is made that, which needs no rotation."""
+    if first_release.is_active():
+        rounding = 0.0 if value in (-1, 0, 1) else 2 * _DOUBLE
+        return Constant(bits, float(np.clip(float(value), -1, 1))), rounding
+    whole = float(np.clip(round(value), -1, 1))
+    if abs(value) > 1 or abs(value - Fraction(whole)) <= _DOUBLE:
+        return Constant(bits, whole), float(abs(value - Fraction(whole)))
+    return Constant(bits, value), _EXACT
 
 
 class Summand(NamedTuple):
@@ -193,38 +228,38 @@ class Values:
         cut = slice(axes.start, axes.stop)
         return Field(tuple(terms), grid.names[cut], grid.spacing[cut], self.shape[cut], self.name)
 
+    def _sampled(self, indices: Iterable[NDArray]) -> Iterator[NDArray]:
+        """Each summand in double precision, on a product of lists of indices."""
+        indices = list(indices)
+        for weight, function, axis, shift in self.summands:
+            lines = (self.grid.at(a, line, shift * (a == axis)) for a, line in enumerate(indices))
+            yield float(weight) * evaluated(function, self.grid, self.name, *np.ix_(*lines))
+
     @functools.cached_property
     def array(self) -> NDArray:
-        """All of the values."""
+        """All of the values, in double precision."""
         if math.prod(self.shape) > MAX_POINTS:
             raise TooLargeError(
                 f"{self.name} is a callable, and a grid of {math.prod(self.shape)} points is too "
                 "large to tabulate. Write it as a string or a sympy expression."
             )
-        total = np.zeros(self.shape)
-        for weight, function, axis, shift in self.summands:
-            lines = (
-                self.grid.at(a, np.arange(n), shift * (a == axis)) for a, n in enumerate(self.shape)
-            )
-            total = total + float(weight) * evaluated(
-                function, self.grid, self.name, *np.ix_(*lines)
-            )
-        return total
+        return sum(self._sampled(map(np.arange, self.shape)), np.zeros(self.shape))
+
+    @property
+    def array_error(self) -> float:
+        """Bound on the 2-norm of what `array` loses as its summands cancel."""
+        boxes = zip(self.grid.first, self.grid.spacing, self.shape, strict=True)
+        far = max(abs(first / h) / count for first, h, count in boxes)
+        sizes = sum(map(np.abs, self._sampled(map(np.arange, self.shape))), np.zeros(self.shape))
+        return _DOUBLE * float(1 + far) * float(scipy.linalg.norm(sizes))
 
     def bounds(self, part: str = "real", slack: float = 0.0) -> tuple[Fraction, Fraction]:
         """On the real or the imaginary part."""
         if not self.axes:
-            numbers_ = [
-                getattr(f.evaluate(), part).item()
-                for _, f, _, _ in self.summands
-                if isinstance(f, Expression)
-            ]
-            if not np.isfinite(numbers_).all():
+            terms = [(w, f) for w, f, _, _ in self.summands if isinstance(f, Expression)]
+            if not all(np.isfinite(f.evaluate()) for _, f in terms):
                 raise InputError(f"{self.name} is not finite at the edge of the box.")
-            total = sum(
-                (s.weight * Fraction(v) for s, v in zip(self.summands, numbers_, strict=True)),
-                Fraction(0),
-            )
+            total = sum((w * constant_part(f, part) for w, f in terms), Fraction(0))
             return total, total
         if self.is_formula:
             low, high = part_range(self.field(self.axes), part, slack)
@@ -232,22 +267,25 @@ class Values:
             low, high = (float(end(getattr(self.array, part))) for end in (np.min, np.max))
         return Fraction(low), Fraction(high)
 
+    def size(self, slack: float = 0.0) -> float:
+        """Bound on their absolute values."""
+        return math.hypot(*(max(map(abs, self.bounds(p, slack))) for p in ("real", "imag")))
+
     def least_sample(self) -> tuple[float, str]:
-        """The least real part at up to some thousands of points, and where it is."""
-        most = 4097 if len(self.shape) < 2 else 65
-        picks = [np.unique(np.linspace(0, n - 1, min(n, most)).round()) for n in self.shape]
-        total = np.zeros(tuple(map(len, picks)))
-        for weight, function, axis, shift in self.summands:
-            lines = [self.grid.at(a, pick, shift * (a == axis)) for a, pick in enumerate(picks)]
-            total += float(weight) * evaluated(function, self.grid, self.name, *np.ix_(*lines)).real
-        where = zip(
-            self.grid.names, lines, np.unravel_index(total.argmin(), total.shape), strict=True
-        )
-        return float(total.min()), ", ".join(f"{name} = {line[i]:.6g}" for name, line, i in where)
+        """The least real part and its place: among all that a table could hold, or else some."""
+        counts = [n if axis in self.axes else 1 for axis, n in enumerate(self.shape)]
+        most = MAX_POINTS if math.prod(counts) <= MAX_POINTS else 4097 if len(counts) < 2 else 65
+        picks = [np.unique(np.linspace(0, n - 1, min(n, most)).round()) for n in counts]
+        total = sum(self._sampled(picks), np.zeros(tuple(map(len, picks)))).real
+        _, _, axis, shift = self.summands[-1]
+        where = enumerate(np.unravel_index(total.argmin(), total.shape))
+        places = (self.grid.at(a, picks[a][i], shift * (a == axis)) for a, i in where)
+        named = zip(self.grid.names, places, strict=True)
+        return float(total.min()), ", ".join(f"{name} = {place:.6g}" for name, place in named)
 
     @property
     def is_negative(self) -> bool:
-        """Whether it is so anywhere.
+        """Whether it is so anywhere, by more than rounding.
 
         A large grid's bounds dip a little below a function that touches zero, so there the samples
         decide. If they are wrong, the fit of the function fails, and no wrong circuit is made.
@@ -255,8 +293,8 @@ class Values:
         low, high = self.bounds()
         is_loose = self.is_formula and math.prod(self.shape[a] for a in self.axes) > 2**12
         if is_loose and -2e-3 * high <= low < 0:
-            return self.least_sample()[0] < -(2.0**-50) * high
-        return low < -(2.0**-50) * high
+            return self.least_sample()[0] < -_DOUBLE * high
+        return low < -_DOUBLE * high
 
     @property
     def headroom(self) -> Fraction:
@@ -269,14 +307,11 @@ class Values:
         """A diagonal on the whole register, for values in [-1, 1], and their rounding."""
         bits = total_bits(self.grid.points)
         if not self.axes:
-            value = self.bounds(part)[0]
-            return Constant(bits, float(np.clip(float(value), -1, 1))), 2.0**-49 * (
-                value not in (-1, 0, 1)
-            )
+            return _constant(bits, self.bounds(part)[0])
         sizes = [2 ** axis_bits(n) for n in self.grid.points]
         if not self.is_formula:
             table = np.clip(getattr(self.array, part), -1, 1)
             padding = [(0, full - n) for full, n in zip(sizes, self.shape, strict=True)]
-            return Diagonal(np.pad(table, padding).ravel()), 2.0**-50
+            return Diagonal(np.pad(table, padding).ravel()), _DOUBLE
         field = self.field(self.axes, "imag" * (part == "imag"))
         return Tensor(bits, [(total_bits(self.grid.points[: self.axes[0]]), Formula(field))]), 0.0

@@ -271,6 +271,7 @@ def split_of(equation: Transport) -> Split:
             B, diagonal = B + line.remainder(), diagonal + line.diagonal
         else:
             B += transport.diffusion(grid, line.kappa, axis, "The diffusivity")
+        B = B.charged(transport.stray(grid, axis, line.kappa, line.velocity))
         if axis not in velocities:
             continue
         skew = transport.skew_advection(grid, line.velocity, axis, "The velocity")

@@ -4,12 +4,15 @@ As a source, a value g would have the size g / h², and cost thousands of rounds
 With u = w + f(t) φ, the rest w has plain edges and the source f A φ - f' φ, of ordinary size.
 """
 
-from collections.abc import Iterator
+import math
 from fractions import Fraction
 from typing import Any, NamedTuple
 
+import attrs
 import numpy as np
 
+from qschr import first_release
+from qschr.errors import InputError
 from qschr.expression import Expression, constant, parse
 from qschr.problems.coefficients import Coefficient, as_coefficient
 from qschr.problems.fields import (
@@ -19,6 +22,7 @@ from qschr.problems.fields import (
     Values,
     as_spatial,
     in_time,
+    number,
     pinned,
     product,
 )
@@ -26,7 +30,10 @@ from qschr.problems.grid import Grid
 from qschr.problems.transport import edge_link
 
 _ONE, _ZERO = Fraction(1), constant(0)
-_MET = 2.0**-46  # An edge's condition is met if it is off by this share of the function's size.
+NEGLIGIBLE = 2.0**-38
+"""Of the norm of φ. A source that can move u by less is left out, and charged to the budget."""
+
+_MET_AT_FIRST = 2.0**-46  # Release 0.1.0 ignored this share of an edge's row.
 
 _EdgeValues = dict[tuple[int, int], Spatial]
 
@@ -41,6 +48,8 @@ class Lift(NamedTuple):
     slope: Any
     values: _EdgeValues
     phi: Expression
+    floor: float
+    """The 2-norm below which a source is negligible."""
 
     def at(self, fraction: float) -> complex:
         """f at this fraction of the time, from within."""
@@ -66,13 +75,13 @@ def _corrected(grid: Grid, phi: Expression, axis: int, values: _EdgeValues) -> E
         inner, outer = (last * h, (last + 1) * h) if end else (Fraction(0), -h)
         rows.append([(outer**n - reflection * inner**n) / gain for n in powers])
         edge, ghost = _ghost(grid, phi, axis, end)
-        met = (ghost + edge * constant(-reflection)) * constant(-1 / gain)
+        met = (ghost + edge * number(-reflection)) * number(-1 / gain)
         misses.append(met + values.get((axis, end), _ZERO))
     (a, b), (c, d) = rows
-    s = parse(grid.names[axis], grid.names) + constant(-grid.first[axis])
+    s = parse(grid.names[axis], grid.names) + number(-grid.first[axis])
     for power, weights in zip(powers, ((d, -b), (-c, a)), strict=True):
         parts = (
-            miss * constant(w / (a * d - b * c)) for miss, w in zip(misses, weights, strict=True)
+            miss * number(w / (a * d - b * c)) for miss, w in zip(misses, weights, strict=True)
         )
         phi += sum(parts, _ZERO) * [constant(1), s, s * s][power]
     return phi
@@ -85,6 +94,19 @@ def _slope(function: Any, time: float) -> Any:
     if not (isinstance(function.source, Expression) and function.is_differentiable):
         return None
     return as_coefficient(function.source.derivative("t"), "a boundary value's slope", time)
+
+
+def _size_if_finite(grid: Grid, phi: Expression) -> float:
+    """0 unless φ has a value a step beyond the box too, where a value such as log(y) has none."""
+    wider = attrs.evolve(
+        grid,
+        points=tuple(count + 2 for count in grid.points),
+        first=tuple(x - h for x, h in zip(grid.first, grid.spacing, strict=True)),
+    )
+    try:
+        return Values.of(wider, "A boundary value", Summand(_ONE, phi)).size()
+    except InputError:
+        return 0.0
 
 
 def lifts(grid: Grid, time: float) -> list[Lift]:
@@ -118,7 +140,9 @@ def lifts(grid: Grid, time: float) -> list[Lift]:
         if slope is not None and all(isinstance(value, Expression) for value in values.values()):
             for axis in range(len(grid.points)):
                 phi = phi if grid.is_ring(axis) else _corrected(grid, phi, axis, values)
-        found.append(Lift(function, slope or 0, values, phi))
+        size = _size_if_finite(grid, phi)
+        floor = NEGLIGIBLE * size * math.sqrt(math.prod(grid.points)) / time
+        found.append(Lift(function, slope or 0, values, phi if size else _ZERO, floor))
     return found
 
 
@@ -138,8 +162,11 @@ def _at_an_edge(
     axis: int,
     end: int,
     weights: tuple[Fraction, Fraction],
-) -> Iterator[Summand]:
-    """The edge point's true row, less the formula's, in which the link has these two weights."""
+) -> tuple[list[Summand], float]:
+    """The edge point's true row, less the formula's, in which the link has these two weights.
+
+    If that is negligible, its 2-norm comes back in its place.
+    """
     edge, ghost = _ghost(grid, lift.phi, axis, end)
     link = edge_link(grid, coefficient, axis, end)
     terms = [(-weights[0], link, ghost), (-weights[1], link, edge)]
@@ -150,30 +177,30 @@ def _at_an_edge(
     summands = [Summand(w, product(grid, first, second)) for w, first, second in terms]
 
     def size(*some: Summand, slack: float = 0.0) -> float:
-        values = Values.of(grid, "A boundary value", *some)
-        return float(max(abs(v) for part in ("real", "imag") for v in values.bounds(part, slack)))
+        return Values.of(grid, "A boundary value", *some).size(slack)
 
-    scale = max(size(summand) for summand in summands)
-    scale += float(abs(weights[0])) * size(Summand(_ONE, link)) * size(Summand(_ONE, lift.phi))
-    if size(*summands, slack=_MET * scale / 4) > _MET * scale:
-        x, place = (
-            parse(grid.names[axis], grid.names),
-            grid.at(axis, end * (grid.points[axis] - 1), -HALF if end else HALF),
-        )
-        only = ((x + constant(-place)) * constant(2 * end - 1)).apply("heaviside")
-        yield from (s._replace(function=product(grid, s.function, only)) for s in summands)
+    root = math.sqrt(math.prod(grid.points) // grid.points[axis])
+    least = lift.floor / root
+    if first_release.is_active():
+        row = float(abs(weights[0])) * size(Summand(_ONE, link)) * size(Summand(_ONE, lift.phi))
+        least = _MET_AT_FIRST * (row + max(map(size, summands)))
+    if (miss := size(*summands, slack=least / 4 if first_release.is_active() else 0)) <= least:
+        return [], 0.0 if first_release.is_active() else miss * root
+    place = grid.at(axis, end * (grid.points[axis] - 1), -HALF if end else HALF)
+    only = ((parse(grid.names[axis], grid.names) - place) * (2 * end - 1)).apply("heaviside")
+    return [s._replace(function=product(grid, s.function, only)) for s in summands], 0.0
 
 
 def residual(
     grid: Grid, lift: Lift, coefficient: Spatial, axis: int, kind: str
-) -> Iterator[Summand]:
-    """What one term along one axis makes of φ and the sides' values.
+) -> tuple[list[Summand], float]:
+    """What one term along one axis makes of φ and the sides' values, and what that leaves out.
 
     `kind` is "diffusion", "advective" or "conservative".
     """
     h, name = grid.spacing[axis], grid.names[axis]
-    x = parse(name, grid.names)
-    upper, lower = (lift.phi.replace(name, x + constant(shift * h)) for shift in (HALF, -HALF))
+    x, summands, neglected = parse(name, grid.names), [], 0.0
+    upper, lower = (lift.phi.replace(name, x + number(shift * h)) for shift in (HALF, -HALF))
     for end, (beyond, own) in enumerate(((lower, upper), (upper, lower))):
         outwards = Fraction(2 * end - 1)
         weights = {
@@ -183,5 +210,9 @@ def residual(
         }[kind]
         if beyond != own or weights[0] != -weights[1]:
             for weight, part in zip(weights, (beyond, own), strict=True):
-                yield Summand(weight, product(grid, coefficient, part), axis, outwards / 2)
-        yield from _at_an_edge(grid, lift, coefficient, axis, end, weights)
+                summands.append(
+                    Summand(weight, product(grid, coefficient, part), axis, outwards / 2)
+                )
+        row, miss = _at_an_edge(grid, lift, coefficient, axis, end, weights)
+        summands, neglected = summands + row, neglected + miss
+    return summands, neglected

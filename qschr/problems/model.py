@@ -7,6 +7,7 @@ import attrs
 from qschr.operators import Operator
 from qschr.operators.layout import Axes
 from qschr.problems.coefficients import Coefficient, common_spans
+from qschr.problems.features import Feature
 from qschr.problems.grid import Grid
 from qschr.problems.jumps import Span
 from qschr.problems.plain import Plain
@@ -36,6 +37,8 @@ class Model:
         on_grid: Gives the same PDE for other numbers of points.
         offset: What is added to the final state to give the solution, having been subtracted for
             the sake of boundary values.
+        neglected: Bound on the norm of what was left out of u0, plus the integral of that for b.
+        features: Gives the functions of a PDE, which a coarser grid must resolve.
         norm: The user's figure for the norm of the solution, to within 1%.
         least_norm: A proved lower bound on that norm, where it would be slow to compute.
         split: Gives A as B - L†L, if its equation knows how.
@@ -53,6 +56,8 @@ class Model:
     grid: Grid | None = None
     on_grid: "Callable[[tuple[int, ...]], Model] | None" = None
     offset: Vector | None = None
+    neglected: float = 0.0
+    features: Callable[[], list[Feature]] | None = None
     norm: float | None = None
     least_norm: float | None = None
     split: Callable[[], Split] | None = None

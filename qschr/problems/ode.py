@@ -8,6 +8,7 @@ from typing import Any, Protocol
 
 import attrs
 import cirq
+import numpy as np
 import sympy
 from qualtran import Bloq
 from qualtran.bloqs.block_encoding import BlockEncoding
@@ -19,11 +20,14 @@ from qschr.operators import Operator, from_block_encoding, from_matrix, pauli_su
 from qschr.operators.interop import is_pauli_sum, named_qubits, names_qubits
 from qschr.operators.layout import Axes
 from qschr.operators.operator import exact_parts
+from qschr.operators.spectrum import top_of_h1
 from qschr.problems.coefficients import Coefficient, TimeDependent, as_coefficient
 from qschr.problems.model import Model, Source
 from qschr.problems.plain import Plain
 from qschr.problems.vectors import Vector
 from qschr.validation import positive_number, real_number, refuse_symbols, without_qobj
+
+_MOST_GROWTH = 600.0  # As a logarithm. More would overflow, and is as hopeless.
 
 
 def is_function(value: object) -> bool:
@@ -94,8 +98,10 @@ def _as_given(value: object, parts: list) -> list[tuple[Any, Any]]:
     return list(zip(functions, parts, strict=False))
 
 
-def make_model(A: object, u0: object, time: float, b: object, offset: object = None) -> Model:
-    """Checks the arguments of `LinearODE`, and brings them into one form."""
+def make_model(
+    A: object, u0: object, time: float, b: object, offset: object = None, neglected: float = 0.0
+) -> Model:
+    """Checks the arguments of `LinearODE`, and brings them into one form. See `Model`."""
     weights, values = zip(*_terms(A, "A", time), strict=True)
     operators = _operators(list(values))
     pairs = list(zip(map(_settled, weights), operators, strict=True))
@@ -119,14 +125,22 @@ def make_model(A: object, u0: object, time: float, b: object, offset: object = N
     sources = tuple(source for source in given if source.weight and source.vector.norm and time)
     functions = [w for w in (*weights, *(w for w, _ in pushes)) if isinstance(w, Coefficient)]
     added = None if offset is None else Vector.of(offset, zero.axes, "A boundary value")
+    neglected += initial.neglected + (added.neglected if added else 0)
+    for source in given:
+        peak = np.abs(source.coefficient.values).max() if source.coefficient else source.weight
+        neglected += time * abs(peak) * source.vector.neglected
+    premises: list[Coefficient | Vector] = [*functions, initial, *(s.vector for s in sources)]
+    assumptions = zero.assumptions.union(*(part.assumptions for part in premises))
     if added and added.norm and not (initial.norm or sources):  # Then u stays as it is.
-        return make_model(zero, offset, time, None)
+        rates = (peak * float(part.h1.bounds.radius) for peak, part in peaks[1:])
+        growth = float(top_of_h1(fixed * Fraction(time))) + time * sum(rates) if neglected else 0
+        neglected *= math.exp(min(_MOST_GROWTH, max(0.0, growth)))
+        return make_model(zero.assuming(*assumptions), offset, time, None, None, neglected)
     if not (initial.norm or sources):
         reason = "the time is 0" if b is not None and not time else "there is no source"
         raise InputError(
             f"There is nothing to evolve: u0 is zero and {reason}. Give a nonzero u0 or b."
         )
-    premises: list[Coefficient | Vector] = [*functions, initial, *(s.vector for s in sources)]
     return Model(
         fixed=fixed,
         varying=varying,
@@ -138,7 +152,8 @@ def make_model(A: object, u0: object, time: float, b: object, offset: object = N
             _plain, _as_given(A, operators), _as_given(b, [s.vector for s in given]), initial
         ),
         offset=added if added and added.norm else None,
-        assumptions=zero.assumptions.union(*(part.assumptions for part in premises)),
+        neglected=neglected,
+        assumptions=assumptions,
     )
 
 
@@ -246,6 +261,12 @@ def model_of(problem: LinearODE) -> Model:
             f"Expected a LinearODE, not {type(problem).__name__}. Use qschr.load for a file."
         )
     return problem._model
+
+
+def stated_again(problem: LinearODE) -> Model:
+    """Its model, worked out anew if it is a PDE, whose arithmetic depends on the release."""
+    model = model_of(problem)
+    return attrs.evolve(problem._equation.model(), norm=problem.norm) if model.grid else model
 
 
 def remade(problem: LinearODE, **changes: object) -> LinearODE:

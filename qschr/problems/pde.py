@@ -1,6 +1,7 @@
 """Partial differential equations on a box, by finite differences."""
 
 from collections.abc import Callable, Mapping, Sequence
+from fractions import Fraction
 from typing import Any
 
 import attrs
@@ -9,9 +10,11 @@ from qschr.errors import InputError
 from qschr.expression import Expression, constant
 from qschr.problems.coefficients import Coefficient
 from qschr.problems.discretise import Part, Transport, real_parts
-from qschr.problems.fields import in_time
+from qschr.problems.features import Feature
+from qschr.problems.fields import Summand, Values, as_spatial, in_time
 from qschr.problems.gradient import split_of
 from qschr.problems.grid import Grid
+from qschr.problems.lifting import lifts
 from qschr.problems.model import Model
 from qschr.problems.ode import LinearODE, problem_of
 from qschr.problems.plain import Plain
@@ -39,7 +42,30 @@ class _Pde:
         grid = Grid.of(self.points, self.length, self.boundary, self.origin)
         model = self.discretise(grid, real_number(self.time, "The time", 0), **self.coefficients)
         split = self._split if self.discretise is _transport else None
-        return attrs.evolve(model, on_grid=self._on_grid, split=split, plain=self._plain)
+        return attrs.evolve(
+            model, on_grid=self._on_grid, split=split, plain=self._plain, features=self._features
+        )
+
+    def _features(self) -> list[Feature]:
+        grid, found = Grid.of(self.points, self.length, self.boundary, self.origin), []
+        time, every = real_number(self.time, "The time"), range(len(grid.points))
+        given = [(key, value, every) for key, value in self.coefficients.items()]
+        if (speeds := self.coefficients.get("velocity")) is not None:
+            speeds = enumerate(per_axis(speeds, len(every), "velocity", shared=False))
+            given += [("speeds", speed, range(axis, axis + 1)) for axis, speed in speeds]
+        for key, value, axes in given:
+            if key in ("diffusivity", "speed", "speeds", "damping"):
+                for _, spatial in real_parts(grid, value, key, time, axes):
+                    links = Values.on_links(grid, key, spatial, axes[0])
+                    found.append(Feature(links, key in ("diffusivity", "speed")))
+            elif key in ("u0", "v0", "reaction", "potential", "source"):
+                for _, field in in_time(grid, value, key, time):
+                    summand = Summand(Fraction(1), as_spatial(grid, field, key))
+                    found.append(Feature(Values.of(grid, key, summand), False))
+        for lift in lifts(grid, time):
+            summands = (Summand(Fraction(1), value) for value in lift.values.values())
+            found += [Feature(Values.of(grid, "A boundary value", s), False) for s in summands]
+        return found
 
     def _plain(self) -> Plain:
         makers = {_transport: plain_transport, _wave: plain_wave, _schrodinger: plain_schrodinger}

@@ -3,6 +3,7 @@
 They are derived here a second time on purpose: this file shares no stencil with the circuit's.
 """
 
+import functools
 import math
 import numbers
 from collections.abc import Callable, Iterator
@@ -29,12 +30,23 @@ from qschr.validation import evaluate_at, plain_number
 _InTime = Callable[[NDArray], Any]
 
 
-def plain_field(
-    grid: Grid, value: Any, places: list[NDArray], *, unnamed_is_time: bool = False
-) -> _InTime:
+Places = list[tuple[NDArray, Fraction]]
+"""For each axis, the indices of some points, and how many steps after them a field is taken."""
+
+
+def _nearest(grid: Grid, axis: int, index: NDArray, shift: Fraction) -> NDArray:
+    """The doubles nearest to the coordinates, so that a point on a sympy step is seen to be."""
+    lines, which = np.unique(index, return_inverse=True)
+    exact = (grid.first[axis] + (int(i) + shift) * grid.spacing[axis] for i in lines)
+    return np.array(list(map(float, exact)))[which]
+
+
+def plain_field(grid: Grid, value: Any, where: Places, *, unnamed_is_time: bool = False) -> _InTime:
     """A user's field at these places, as a function of a column of times."""
+    at = functools.partial(_nearest, grid) if isinstance(value, sympy.Basic) else grid.at
+    places = [at(axis, *line) for axis, line in enumerate(where)]
     if isinstance(value, TimeDependent):
-        pairs = [(plain_in_time(f), plain_field(grid, part, places)) for f, part in value.terms]
+        pairs = [(plain_in_time(f), plain_field(grid, part, where)) for f, part in value.terms]
         return lambda t: sum(f(t) * part(t) for f, part in pairs)
     if isinstance(value, str | Expression | sympy.Basic) and not getattr(value, "is_Matrix", False):
         if isinstance(value, sympy.Lambda) and unnamed_is_time and not named_variables(value):
@@ -74,8 +86,8 @@ class Mesh:
 
     def in_time(self, value: object, **options: bool) -> _InTime:
         """A field at the points."""
-        places = [self.grid.at(axis, line) for axis, line in enumerate(self.index)]
-        return plain_field(self.grid, value, places, **options)
+        where = [(line, Fraction(0)) for line in self.index]
+        return plain_field(self.grid, value, where, **options)
 
     @np.errstate(all="ignore")
     def values(self, value: object) -> NDArray:
@@ -96,11 +108,14 @@ class Mesh:
         """A field by itself."""
         return Rows(self.in_time(value), self.entries(np.arange(self.size), self.size))
 
-    def _some(self, rows: NDArray, value: object, axis: int, at: Any, **options: bool) -> _InTime:
-        """A field for these rows, with the coordinates `at` on one axis, and 0 for the others."""
-        places = [self.grid.at(a, line[rows]) for a, line in enumerate(self.index)]
-        places[axis] = at + 0 * places[axis]
-        field = plain_field(self.grid, value, places, **options)
+    def _some(
+        self, rows: NDArray, value: object, axis: int, at: tuple[NDArray, Fraction], **options: bool
+    ) -> _InTime:
+        """A field for these rows, at these places on one axis, and 0 for the other rows."""
+        where = [
+            at if a == axis else (line[rows], Fraction(0)) for a, line in enumerate(self.index)
+        ]
+        field = plain_field(self.grid, value, where, **options)
 
         def spread(t: NDArray) -> NDArray:
             found = np.asarray(field(t))
@@ -126,7 +141,7 @@ class Mesh:
                 np.setdiff1d(np.arange(self.size), inner) if side.kind != "no-flux" else inner[:0]
             )
             rows = np.concatenate([inner, edge])
-            at = grid.at(axis, (line if way > 0 else other)[rows], Fraction(1, 2))
+            at = (line if way > 0 else other)[rows], Fraction(1, 2)
             on_link = [self._some(rows, f, axis, at, unnamed_is_time=True) for f in fields]
 
             def of(function: Any, way: int = way, on_link: list = on_link) -> _InTime:
@@ -142,7 +157,7 @@ class Mesh:
             if own:
                 yield Rows(of(own), self.entries(rows, rows))
             if len(edge) and not (isinstance(side.value, int) and side.value == 0):
-                wall = grid.at(axis, (count - 1) * (way > 0), way * side.distance)
+                wall = line[edge], way * side.distance
                 g, link = self._some(edge, side.value, axis, wall), of(weight)
                 yield Rows(
                     lambda t, g=g, link=link: g(t) * link(t), self.entries(edge, self.size, gain)

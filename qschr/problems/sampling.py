@@ -21,7 +21,7 @@ from qschr.formulas.state import FormulaState
 from qschr.formulas.table import checked_values, precise_values
 from qschr.operators import Operator, diagonal, diagonals, identity
 from qschr.operators.operator import Hermitian
-from qschr.problems.fields import Summand, Values, as_formula, as_spatial
+from qschr.problems.fields import Summand, Values, as_formula, as_spatial, tabulated
 from qschr.problems.grid import MAX_POINTS, Grid
 from qschr.problems.vectors import FormulaFactor, Separable
 from qschr.validation import finite_array
@@ -51,7 +51,9 @@ def _factor(grid: Grid, formula: Expression, axis: int, name: str) -> Any:
     is_long = grid.points[axis] > LONGEST_STATE_TABLE
     if is_long and (found := _formula_factor(_whole(grid, formula, name), range(axis, axis + 1))):
         return found
-    return formula.evaluate(**{grid.names[axis]: grid.coordinates(axis)})
+    plain = formula.evaluate(**{grid.names[axis]: grid.coordinates(axis)})
+    field = _whole(grid, formula, name).field(range(axis, axis + 1))
+    return tabulated(field) if np.isfinite(plain).all() else plain
 
 
 def _products(grid: Grid, formula: Expression, name: str) -> list[Separable]:
@@ -78,6 +80,8 @@ def vector_of(values: Values) -> Any:
 def _on_whole_grid(grid: Grid, field: Any, name: str) -> Any:
     if isinstance(field, Expression) and math.prod(grid.points) > LONGEST_STATE_TABLE:
         return vector_of(_whole(grid, field, name))
+    if isinstance(field, Expression) and np.isfinite(_whole(grid, field, name).array).all():
+        return tabulated(_whole(grid, field, name).field(range(len(grid.points))))
     if isinstance(field, Expression) or callable(field):
         field = _whole(grid, as_spatial(grid, field, name), name).array
     array = finite_array(field, f"{name} on the grid")
@@ -151,7 +155,7 @@ def _line(grid: Grid, formula: Expression, axis: int, name: str) -> Operator:
     values = _whole(line, formula.replace(grid.names[axis], as_formula("x", "x")), name)
     if grid.points[axis] > diagonals.LONGEST_TABLE:
         return _diagonal(values)
-    return diagonal(values.field(range(1)).values())
+    return diagonal(tabulated(values.field(range(1))))
 
 
 def multiplication(grid: Grid, field: object, name: str) -> Operator:

@@ -24,6 +24,8 @@ from qschr.problems.sampling import hermitian, real_diagonal
 
 _ONE = Fraction(1)
 
+_CLIPPED = 2.0**-50  # As far below zero as `Values.is_negative` lets a diffusivity be.
+
 NOISE = 2.0**-46
 """Relative to the largest entry. A divergence below this is the formula's rounding."""
 
@@ -77,7 +79,18 @@ def diffusion(grid: Grid, kappa: Spatial, axis: int, name: str) -> Operator:
     mean = hermitian(
         grid, Links(start, size, inner, is_ring=grid.is_ring(axis), edges=tuple(edges))
     )
-    return attrs.evolve(mean - identity(*grid.points), rounding=max(roundings)) * (2 * scale / h**2)
+    clipped = min(0, min(low for low, _ in ranges))  # By rounding alone, or else it is signed.
+    rounding = max(roundings) + 2 * min(float(-clipped / scale), _CLIPPED)
+    return attrs.evolve(mean - identity(*grid.points), rounding=rounding) * (2 * scale / h**2)
+
+
+def stray(grid: Grid, axis: int, kappa: Spatial, velocity: Spatial | None) -> float:
+    """Bound on the terms that the imaginary parts of these would make, which are left out."""
+    h, total = grid.spacing[axis], 0.0
+    for function, weight in ((kappa, 4 / h**2), (velocity or constant(0), 2 / h)):
+        bounds = Values.on_links(grid, "A coefficient", function, axis).bounds("imag")
+        total += float(weight * max(map(abs, bounds)))
+    return total
 
 
 def _signed_diffusion(grid: Grid, kappa: Spatial, axis: int, name: str) -> Operator:

@@ -193,6 +193,17 @@ class Vector:
         """The 2-norm."""
         return self.product.norm
 
+    @property
+    def neglected(self) -> float:
+        """Bound on its norm if that is taken for 0, as a formula is which cancels to rounding."""
+        factors = self.product.factors
+        if self.norm or not any(isinstance(f, FormulaFactor) for f in factors):
+            return 0.0
+        return math.prod(
+            f.state.norm_bound if isinstance(f, FormulaFactor) else Separable([f]).norm
+            for f in factors
+        )
+
     def has_formula_within(self, entries: int) -> bool:
         """Whether a factor of up to this many entries is a formula."""
         factors = self.product.factors

@@ -7,14 +7,16 @@ from typing import Any
 import attrs
 import numpy as np
 
+from bloqs.core.rounding import ULP
 from bloqs.core.table import bits_for
+from qschr import first_release
 from qschr.errors import InputError
 from qschr.expression import Expression, constant
 from qschr.operators import Operator, diagonal, identity, shift
 from qschr.operators.structured import matrix_unit, on_axis
 from qschr.problems import lifting, transport
 from qschr.problems.coefficients import Coefficient, TimeDependent, as_coefficient
-from qschr.problems.discretise import Part, Transport, less, offset_of
+from qschr.problems.discretise import Part, Transport, less, lifted_vector, offset_of, on_grid
 from qschr.problems.fields import HALF, Spatial, Summand, Values, as_formula, product
 from qschr.problems.grid import Grid
 from qschr.problems.model import Model
@@ -24,17 +26,23 @@ from qschr.problems.sampling import (
     real_diagonal,
     sample_source,
     sample_whole,
-    vector_of,
 )
 from qschr.problems.vectors import Separable, Vector
 
 _ONE = Fraction(1)
 
 
+def _root(value: Fraction) -> Fraction | float:
+    """To 200 bits, since 1 / h would magnify a rounding."""
+    if first_release.is_active():
+        return math.sqrt(value)
+    return Fraction(math.isqrt(math.floor(value * 2**400)), 2**200)
+
+
 def _gradients(grid: Grid, speed: Spatial, axis: int) -> list[Operator]:
     """Square matrices D whose D†D add up to the equation's -d/dx (speed² d/dx)."""
     size, h = grid.points[axis], grid.spacing[axis]
-    low, high = (math.sqrt(1 - side.reflection(h)) for side in grid.sides[axis])
+    low, high = (_root(1 - side.reflection(h)) for side in grid.sides[axis])
     forward = shift(size, 1, "periodic" if grid.is_ring(axis) else "dirichlet") - identity(size)
     if not grid.is_ring(axis):
         forward += (1 - high) * matrix_unit(size, size - 1, size - 1)
@@ -99,7 +107,7 @@ class Wave:
                 "value, nor the speed or the damping."
             )
         model = self._in_time(u0, v0) if varies else self._integrated(u0, v0, lifts)
-        return attrs.evolve(model, n_hidden_axes=1, grid=grid)
+        return on_grid(attrs.evolve(model, n_hidden_axes=1), grid, lifts)
 
     def _integrated(self, u0: Any, v0: Any, lifts: list[lifting.Lift]) -> Model:
         """u_t = -damping u - D†q + (v0 + damping u0) and q_t = D u, which has no growth."""
@@ -122,8 +130,12 @@ class Wave:
         static = Transport(
             grid=grid, time=self.time, diffusivity=square, velocity=[[] for _ in square]
         )
-        for _, values in (pair for lift in lifts for pair in static.lifted_sources(lift)):
-            pushes += [("t", vector_of(values))] if values.summands else []
+        neglected = 0.0
+        for lift in lifts:
+            for _, values, miss in static.lifted_sources(lift):
+                vector, error = lifted_vector(values, lift.floor / self.time)
+                pushes += [] if vector is None else [("t", vector)]
+                neglected += self.time**2 / 2 * (miss + error)
         b = TimeDependent([(weight, _component(count, 0, field)) for weight, field in pushes])
         A = self._coupling(count, 0, 1)[0] + self._loss(count, 0, damping)
         offset = offset_of(grid, phi)
@@ -133,6 +145,7 @@ class Wave:
             self.time,
             b,
             offset if offset is None else _component(count, 0, offset),
+            neglected,
         )
 
     def _in_time(self, u0: Any, v0: Any) -> Model:
@@ -173,4 +186,9 @@ class Wave:
             time * v,
             *(time * first * (d.matrix() @ u) for d in gradients),
         ]
-        return make_model(TimeDependent(terms), start.reshape(count, *grid.points), self.time, None)
+        # The differences of u0 are taken in double precision.
+        lost = (
+            4 * ULP * abs(time * first) * np.linalg.norm(u) * sum(d.norm_bound for d in gradients)
+        )
+        whole = start.reshape(count, *grid.points)
+        return make_model(TimeDependent(terms), whole, self.time, None, None, float(lost))

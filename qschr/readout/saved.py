@@ -10,7 +10,8 @@ from bloqs.core.base import tally
 from bloqs.core.table import bits_for
 from qschr.errors import InputError
 from qschr.planning.saved import checksum, from_choices, to_choices
-from qschr.problems.ode import LinearODE, model_of
+from qschr.problems.model import Model
+from qschr.problems.ode import LinearODE
 from qschr.profiles import Profile
 from qschr.readout.circuit import Readout, parts_of, readout_of
 from qschr.readout.measurement import measurement_of
@@ -70,7 +71,11 @@ def _window(saved: Mapping[str, Any]) -> Window:
 
 
 def from_summary(
-    problem: LinearODE, summary: Mapping[str, Any], quantity: object, profile: Profile | None
+    problem: LinearODE,
+    model: Model,
+    summary: Mapping[str, Any],
+    quantity: object,
+    profile: Profile | None,
 ) -> Readout:
     """The circuit for these choices. Its guarantee is worked out again."""
     if quantity is None and summary["quantity"] == "norm":
@@ -81,7 +86,7 @@ def from_summary(
             "quantity that it was made from."
         )
     request = request_of(problem, quantity, summary["tolerance"], summary["confidence"])
-    model, own = model_of(problem), summary["choices"]["readout"]
+    own = summary["choices"]["readout"]
     measurement = measurement_of(request.quantity, model)
     against = yardstick(math.log(positive_number(own["yardstick"], "yardstick")))
     attempt, system, unamplified = from_choices(model, None, summary["choices"], against)

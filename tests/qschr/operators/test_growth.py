@@ -6,8 +6,9 @@ import pytest
 import scipy.sparse as sp
 
 import qschr
+from qschr import first_release
 from qschr.operators import banded, diagonal, identity, spectrum, stencil
-from qschr.operators.spectrum import top_of_h1, without_search
+from qschr.operators.spectrum import top_of_h1
 from qschr.operators.symbol import top_by_symbol
 
 SECOND, FIRST = {-1: 1, 0: -2, 1: 1}, {-1: -0.5, 1: 0.5}
@@ -81,8 +82,8 @@ def test_a_bound_that_is_not_confirmed_is_not_blamed_on_the_operator():
 def test_a_report_that_rests_on_the_loose_bound_still_rebuilds(monkeypatch):
     monkeypatch.setattr(spectrum, "is_cheap_to_factor", lambda h: False)
     problem = qschr.LinearODE(3 * sheared(8), mode(8))
-    with without_search():
+    with first_release.active():
         loose = qschr.build(problem, 1e-2, "optimal")
     assert loose.plan.norm_ratio > 5 * qschr.build(problem, 1e-2, "optimal").plan.norm_ratio
     saved = json.loads(qschr.report(loose, estimate=True).to_json())
-    assert qschr.rebuild(problem, saved) == loose
+    assert qschr.rebuild(problem, saved | {"version": "0.1.0"}) == loose
