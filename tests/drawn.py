@@ -30,14 +30,18 @@ class Drawn:
         self.origin, self.length = self.pick(0, 0, -0.25, 1000.5), self.pick(1, 1, 1.5)
         self.offset, self.time = self.pick(0, 0, 300, 1e6), self.pick(0.05, 0.2)
         self.axes = [(symbol - self.origin) / self.length for symbol in (X, Y)[: self.count]]
-        self.is_timed = rng.random() < 0.4
+        # A wave that depends on the time starts from a table.
+        self.is_timed = rng.random() < 0.4 and not (at_scale and self.kind == "wave")
         self.has_values = not (self.is_timed and self.kind == "wave") and rng.random() < 0.8
         self.boundary = [self.edges() for _ in self.points]
         self.fields = {"u0": self.offset + self.data()}
         if self.kind == "transport":
+            # Diffusion offsets advection's growth at an edge only within one function of time.
+            pace = self.smooth()
+            other = pace if at_scale else self.smooth()
             self.fields |= {
-                "diffusivity": self.positive() * self.smooth(),
-                "velocity": [self.real() * self.smooth() / 2 for _ in self.points],
+                "diffusivity": self.positive() * pace,
+                "velocity": [self.flow(edges) * other / 2 for edges in self.boundary],
                 "reaction": self.pick(0, 1) * self.data() * self.rough(),
                 "source": self.pick(0, 1) * self.data() * self.rough(),
             }
@@ -58,9 +62,15 @@ class Drawn:
     def real(self, *, jumps=True):
         s, other, a = self.axes[0], self.axes[-1], self.number(0.1, 0.9)
         s, other = self.pick((s, other), (other, s))
-        shapes = [a, a - s, s * other, sympy.sin(3 * s + other), sympy.exp(-a * s), s**2 - a]
+        shapes = [a, a - s, s * other, sympy.sin(3 * s + other), a / (2 + s), s**2 - a]
         kinks = [step(s - a - 1e-4) - a, sympy.Abs(s - a), sympy.Max(s, a)] if jumps else []
         return self.pick(*shapes, *kinks)
+
+    def flow(self, edges):
+        """At scale without a jump, which truly makes H1 grow with the grid."""
+        if self.at_scale and edges == "periodic":
+            return self.number() + sympy.sin(2 * sympy.pi * self.axes[0])
+        return self.real(jumps=not self.at_scale)
 
     def positive(self):
         return self.pick(self.number(0.1, 0.5), 0.1 + self.real(jumps=not self.at_scale) ** 2 / 4)
@@ -79,7 +89,7 @@ class Drawn:
             )
         cut = round(self.time * self.rng.uniform(0.2, 0.8), 4)
         self.cuts.add(cut)
-        wrapped = sympy.atan(sympy.tan(sympy.pi / 2 + 3 * (T - cut)))
+        wrapped = sympy.atan(sympy.tan(np.pi / 2 + 3 * (T - cut)))
         jumps = [step(T - cut), sympy.sign(cut - T) * sympy.cos(T), wrapped]
         kinks = [sympy.Abs(T - cut), sympy.Abs(1 + sympy.exp(7 * sympy.I * T) / 2, evaluate=False)]
         return self.pick(*kinks, *([] if self.at_scale else jumps))

@@ -26,6 +26,7 @@ from qschr.problems.coefficients import Coefficient, TimeDependent, as_coefficie
 from qschr.problems.density import DensityMatrix, read_state
 from qschr.problems.model import Model
 from qschr.problems.ode import LinearODE, make_model, problem_of
+from qschr.problems.plain import Plain
 from qschr.problems.spins import SKEW_NOISE, Given, not_hermitian, read_operator, sizes_of_sums
 from qschr.validation import real_number, without_qobj
 
@@ -200,7 +201,19 @@ class Lindblad:
         if self.jumps:
             parts.append((1, _dissipator(self.jumps)))
         model = make_model(TimeDependent(parts), self.rho0, time, None)
-        return attrs.evolve(model, least_norm=_least_norm(model))
+        return attrs.evolve(model, least_norm=_least_norm(model), plain=self._plain)
+
+    def _plain(self) -> Plain:
+        """From the matrices that were given, with no Pauli algebra."""
+        start, one = self.rho0.values(), sp.eye_array(self.rho0.n_states)
+        terms: list[tuple[object, sp.csr_array]] = []
+        for function, h in ((f, energy.matrix()) for f, energy in self.hamiltonian):
+            terms.append((function, -1j * (sp.kron(h, one) - sp.kron(one, h.T))))
+        for jump in (given.matrix() for given in self.jumps):
+            rate = jump.conj().T @ jump
+            sides = sp.kron(rate, one) + sp.kron(one, rate.T)
+            terms.append((1, sp.kron(jump, jump.conj()) - sides / 2))
+        return Plain.of(terms, [], start)
 
 
 def _common_size(given: list[Given], qubits: Qubits | None) -> int:
