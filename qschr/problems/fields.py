@@ -24,7 +24,7 @@ from qschr.formulas.balls import constant_part
 from qschr.formulas.bounds import part_range
 from qschr.formulas.encoding import Formula
 from qschr.formulas.field import Field, Term
-from qschr.formulas.state import precise_values
+from qschr.formulas.table import precise_values
 from qschr.operators.diagonals import HEADROOM
 from qschr.operators.layout import axis_bits, total_bits
 from qschr.problems.coefficients import TimeDependent, as_coefficient
@@ -39,7 +39,6 @@ HALF = Fraction(1, 2)
 
 _DOUBLE = 2.0**-50  # What a few operations in double precision may change, relatively.
 _EXACT = 2.0**-190  # The same for constants that are kept to 200 bits.
-_LONGEST_PRECISE = 2**16  # A longer table is evaluated in double precision, as balls are slow.
 
 
 def number(value: Fraction) -> Expression:
@@ -146,7 +145,7 @@ def pinned(
 
 def tabulated(field: Field) -> NDArray:
     """Its values, right to the last bit even at a far origin, where a coordinate is not."""
-    if first_release.is_active() or field.size > _LONGEST_PRECISE:
+    if first_release.is_active():
         return field.values()
     values = precise_values(field)
     return values if values.imag.any() else values.real

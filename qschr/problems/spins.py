@@ -50,6 +50,10 @@ class Given:
         """For `form`."""
         return self.form.norm_bound if isinstance(self.form, Paulis) else norm_bound(self.form)
 
+    def matrix(self) -> sp.csr_array:
+        """That of `source`."""
+        return self.source.matrix() if isinstance(self.source, Operator) else self.source
+
     def check_size(self, size: int, other: str) -> None:
         """Refuses it unless it has as many states as the other."""
         if self.size != size:
