@@ -45,7 +45,8 @@ class Constant(Encoding):
         return float(self.value) * sp.eye_array(2**self.bitsize, format="csr")
 
     @property
-    def _half_turns(self) -> float | Fraction:
+    def half_turns(self) -> float | Fraction:
+        """The angle of its rotation, over pi."""
         if not isinstance(self.value, Fraction):
             return 2 * math.acos(self.value) / math.pi
         with working_precision(_ANGLE_BITS + 64):
@@ -58,7 +59,7 @@ class Constant(Encoding):
         for q in c["ancilla"]:
             c.add(Z if self.value else X, q)
             if self.value:
-                rotate_y(c, q, self._half_turns, self.precision)
+                rotate_y(c, q, self.half_turns, self.precision)
 
 
 @attrs.frozen(cache_hash=True)

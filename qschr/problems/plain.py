@@ -4,6 +4,7 @@ Nothing here is separated, lifted, fitted or dropped, so it cannot share a mista
 The model only advises the integrator on where to restart, and on how short its steps must be.
 """
 
+import itertools
 import math
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any, NamedTuple
@@ -148,7 +149,12 @@ class Plain:
             return np.append(sum(np.ravel(w(when)) * (m @ v) for w, m in parts), 0) - shift * v
 
         sizes = sum(abs(generator(fraction)) for fraction in (0, 0.29, 0.71, 1)) / 4
-        steps = [p.steps_per_stretch for p in pieces] or [[_MOST_TIMES / N_STRETCHES] * N_STRETCHES]
+        edges = [clock(k / N_STRETCHES) for k in range(N_STRETCHES + 1)]
+        unforeseen = (
+            self.changes(*ends, length / N_STRETCHES) for ends in itertools.pairwise(edges)
+        )
+        steps = [piece.steps_per_stretch for piece in pieces]
+        steps = steps or [np.where(list(unforeseen), _MOST_TIMES // N_STRETCHES, 1)]
         path = Stepping(slope, generator, sizes, np.max(steps, axis=0)).path(start, np.ones(1))
         return path[:size, 0] * np.exp(math.log(scale) + shift)
 
