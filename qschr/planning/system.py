@@ -160,7 +160,7 @@ class System:
         """The qubits of the solution."""
         return total_bits(self.enlarged.model.output_axes)
 
-    @property
+    @cached_property
     def queried(self) -> list[Generator]:
         """The generators that need a phase sequence."""
         return [generator for generator in self.generators if generator.has_terms]

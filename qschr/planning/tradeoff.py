@@ -67,7 +67,7 @@ class _Attempts:
         ancillas = ham_t.ancilla_bitsize + more
         return pricing.step_t_count(query, ancillas, self._precision), ancillas
 
-    @property
+    @functools.cached_property
     def _has_few_terms(self) -> bool:
         first, *others = self.system.queried
         return not others and len(first.h1.terms) + len(first.h2.terms) <= _FEW_TERMS

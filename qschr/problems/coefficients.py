@@ -1,5 +1,6 @@
 """Scalar functions of time."""
 
+import bisect
 import contextlib
 import functools
 import itertools
@@ -26,7 +27,9 @@ from qschr.expression.pieces import (
 )
 from qschr.problems.functions import from_sympy, steps_of
 from qschr.problems.jumps import (
+    MAX_DIFFERENT_PIECES,
     MAX_PIECES,
+    NOISE,
     Gap,
     Span,
     merged,
@@ -45,7 +48,7 @@ _POLE = 1e6
 """A peak between the samples that is this much higher than all of them is refused as a pole."""
 
 _MOST_PEAKS = 8
-_MOST_KINKS = 256
+_MOST_KINKS = MAX_DIFFERENT_PIECES
 """With more pieces than this the time is cut at jumps alone, and kinks are left to the clock."""
 
 _FLAT = 2.0**-50
@@ -218,7 +221,7 @@ class Coefficient:
             return None
         seen = Coefficient(formula, self.name, self.time, span).samples
         base = seen[0].item() * _is_flat(seen)
-        level, excess = np.abs(seen - base).max() + 1e-12 * abs(base) + 1e-300, formula.minus(base)
+        level, excess = np.abs(seen - base).max() + NOISE * abs(base) + 1e-300, formula.minus(base)
         time = point_above(excess, span.first * self.time, span.last * self.time, 3 * level)
         if time is None:
             return None
@@ -229,8 +232,11 @@ class Coefficient:
 
     def _formula_within(self, span: Span) -> Expression | None:
         middle = (span.first + span.last) / 2 * self.time
-        holding = (piece for piece in self._formulas or () if piece.low <= middle <= piece.high)
-        return next((piece.formula for piece in holding), None)
+        pieces = self._formulas or []
+        index = bisect.bisect_left(pieces, middle, key=lambda piece: piece.high)
+        return (
+            pieces[index].formula if index < len(pieces) and pieces[index].low <= middle else None
+        )
 
     def within(self, span: Span) -> "Coefficient | complex":
         """Its value in a span without jumps if that is constant, and otherwise its piece."""
@@ -245,10 +251,10 @@ class Coefficient:
     def _piece(self, span: Span) -> "Coefficient | complex":
         formula = self._formula_within(span)
         piece = Coefficient(formula or self.source, self.name, self.time, span)
+        if formula and not formula.variables:
+            return piece(np.zeros(1)).item()
         # Points off the grid tell a constant from a wave that the grid happens to alias.
         values = piece(np.sqrt(np.linspace(0.01, 0.99, 61)))
-        if formula and not formula.variables:
-            return values[0].item()
         inside = slice(*(int(edge * (_SAMPLES - 1)) + 1 for edge in (span.first, span.last)))
         values = np.append(values, piece.samples if formula else self.samples[inside])
         return values[0].item() if _is_flat(values) else piece
@@ -256,7 +262,7 @@ class Coefficient:
     @functools.cached_property
     def pieces(self) -> list[tuple[Span, "Coefficient | complex"]]:
         """It, between its own jumps."""
-        return [(span, self.within(span)) for span in spans_between(self.gaps)]
+        return [(span, self.within(span)) for span in common_spans([self])]
 
     @functools.cached_property
     def values(self) -> NDArray:
@@ -302,9 +308,19 @@ class Coefficient:
 
 def common_spans(coefficients: Iterable[Coefficient]) -> list[Span]:
     """The pieces of time in which none of them jumps."""
-    spans = spans_between(itertools.chain.from_iterable(f.gaps for f in coefficients))
+    functions = list(coefficients)
+    spans = spans_between(itertools.chain.from_iterable(f.gaps for f in functions))
     if len(spans) > MAX_PIECES:
         raise too_many_jumps("Between them, the jumps of the coefficients cut")
+    different = set()
+    for span in spans if len(spans) > MAX_DIFFERENT_PIECES else ():
+        different.add(tuple(f.within(span) for f in functions))
+        if len(different) > MAX_DIFFERENT_PIECES:
+            raise TooLargeError(
+                f"The jumps of the coefficients cut the time into {len(spans):,} pieces, and the "
+                f"limit is {MAX_DIFFERENT_PIECES} different ones. Only pieces with the same constant "
+                "values count as one. Solve for a shorter time, or use fewer jumps."
+            )
     return spans
 
 

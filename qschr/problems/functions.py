@@ -3,6 +3,7 @@
 import contextlib
 import functools
 import inspect
+import math
 from collections.abc import Callable
 from typing import Any
 
@@ -99,35 +100,28 @@ _REWRITTEN: dict[type, Callable[..., Expression]] = {
 """The functions whose text our parser does not know, or would read with another value at a jump."""
 
 
-def _indicators(condition: Boolean, variables: str) -> tuple[Expression, Expression]:
-    """1 where it holds and 1 where it does not, each 0 elsewhere. Neither has a difference."""
+def _indicator(condition: Boolean, variables: str) -> Expression:
+    """1 where it holds, and 0 elsewhere."""
     if condition in (sympy.true, sympy.false):
-        return constant(bool(condition)), constant(not condition)
+        return constant(bool(condition))
     if isinstance(condition, sympy.And | sympy.Or):
-        order = 1 if isinstance(condition, sympy.And) else -1
-        every, some_not = constant(1), constant(0)
-        for part in condition.args:
-            holds, fails = _indicators(part, variables)[::order]
-            every, some_not = every * holds, some_not + every * fails
-        return (every, some_not) if order == 1 else (some_not, every)
+        parts = [_indicator(part, variables) for part in condition.args]
+        if isinstance(condition, sympy.And):
+            return math.prod(parts, start=constant(1))
+        return 1 - math.prod((1 - part for part in parts), start=constant(1))
     if isinstance(condition, sympy.Rel):
-        left, right = (
-            constant(side) if side.is_infinite else from_sympy(side, variables)
-            for side in condition.args
-        )
-        if isinstance(condition, sympy.Eq | sympy.Ne):
-            distance = (left - right).apply("abs")
-            equal, unequal = _step(-distance, 1), _step(distance, 0)
-            return (equal, unequal) if isinstance(condition, sympy.Eq) else (unequal, equal)
-        gap = left - right if ">" in condition.rel_op else right - left
         if any(side.is_infinite for side in condition.args):
-            gap = constant(-1 if condition.lts == sympy.oo or condition.gts == -sympy.oo else 1)
-        at_zero = "=" in condition.rel_op
-        return _step(gap, at_zero), _step(-gap, not at_zero)
+            return constant(bool(condition.xreplace(dict.fromkeys(condition.free_symbols, 1))))
+        left, right = (from_sympy(side, variables) for side in condition.args)
+        if isinstance(condition, sympy.Eq | sympy.Ne):
+            unequal = _step((left - right).apply("abs"), 0)
+            return 1 - unequal if isinstance(condition, sympy.Eq) else unequal
+        gap = left - right if ">" in condition.rel_op else right - left
+        return _step(gap, "=" in condition.rel_op)
     if isinstance(condition, sympy.Contains) and hasattr(condition.args[1], "as_relational"):
-        return _indicators(condition.args[1].as_relational(condition.args[0]), variables)
+        return _indicator(condition.args[1].as_relational(condition.args[0]), variables)
     if isinstance(condition, Boolean) and (plain := condition.to_nnf()) != condition:
-        return _indicators(plain, variables)
+        return _indicator(plain, variables)
     raise InputError(f"The condition {condition} is no comparison. Write it with <, <= or Eq.")
 
 
@@ -136,8 +130,8 @@ def _rewritten(function: sympy.Expr, variables: str) -> Expression:
         return _REWRITTEN[type(function)](*(from_sympy(a, variables) for a in function.args))
     total, rest = constant(0), constant(1)
     for value, condition in function.args:
-        holds, fails = _indicators(condition, variables)
-        total, rest = total + rest * holds * from_sympy(value, variables), rest * fails
+        holds = _indicator(condition, variables)
+        total, rest = total + rest * holds * from_sympy(value, variables), rest * (1 - holds)
     return total + rest * constant(np.nan) if rest != constant(0) else total
 
 
@@ -174,5 +168,5 @@ def steps_of(function: sympy.Expr) -> list[Expression]:
     for part in function.atoms(sympy.Rel, *_REWRITTEN):
         with contextlib.suppress(InputError):
             is_condition = isinstance(part, sympy.Rel)
-            found.append(_indicators(part, "t")[0] if is_condition else from_sympy(part, "t"))
+            found.append(_indicator(part, "t") if is_condition else from_sympy(part, "t"))
     return sorted(found, key=str)

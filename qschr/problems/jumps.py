@@ -13,13 +13,16 @@ from qschr.errors import TooLargeError
 MAX_PIECES = 1024
 """Each piece of time is planned by itself, and this many take some seconds."""
 
+MAX_DIFFERENT_PIECES = 256
+"""Pieces with the same constant values share their encodings. Any other takes longer to plan."""
+
 Gap = tuple[float, float]
 """A few ulps of time, somewhere in which a function jumps."""
 
 _MARGIN = 2.0**-51
 """Covers the rounding of a time to a fraction and back. The gaps are charged with it."""
 
-_NOISE = 1e-12
+NOISE = 1e-12
 """A change between samples that is below this share of their size may be rounding alone."""
 
 _INSTANT = 2.0**-45
@@ -100,7 +103,7 @@ def sampled_jumps(function: Callable[[NDArray], NDArray], samples: NDArray, name
     Raises:
         TooLargeError: They are too many, or so close that others may well lie between the samples.
     """
-    changes, noise = np.abs(np.diff(samples)), _NOISE * np.abs(samples).max()
+    changes, noise = np.abs(np.diff(samples)), NOISE * np.abs(samples).max()
     usual = np.median(sliding_window_view(np.pad(changes, 3, "reflect"), 7), axis=1)
     stands_out = changes > 4 * usual + noise
     gaps = _closed_in(function, samples, np.flatnonzero(stands_out))

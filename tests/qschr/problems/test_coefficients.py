@@ -153,6 +153,14 @@ def test_the_limit_is_on_the_pieces_of_all_coefficients(monkeypatch):
         common_spans(both)
 
 
+def test_fewer_pieces_may_differ(monkeypatch):
+    monkeypatch.setattr(coefficients, "MAX_DIFFERENT_PIECES", 4)
+    assert len(coefficient("sign(sin(20*t))").pieces) == 7
+    for text in ("t*sign(sin(20*t))", "floor(5*t)"):
+        with pytest.raises(TooLargeError, match="limit is 4 different"):
+            coefficient(text)
+
+
 def test_many_kinks_are_left_uncut(monkeypatch):
     monkeypatch.setattr(coefficients, "_MOST_KINKS", 4)
     assert len(coefficient("abs(sin(30*t)) + heaviside(t - 0.3)").pieces) == 2
