@@ -318,8 +318,8 @@ def common_spans(coefficients: Iterable[Coefficient]) -> list[Span]:
         if len(different) > MAX_DIFFERENT_PIECES:
             raise TooLargeError(
                 f"The jumps of the coefficients cut the time into {len(spans):,} pieces, and the "
-                f"limit is {MAX_DIFFERENT_PIECES} different ones. Only pieces with the same constant "
-                "values count as one. Solve for a shorter time, or use fewer jumps."
+                f"limit is {MAX_DIFFERENT_PIECES} different ones. Only pieces with the same "
+                "constant values count as one. Solve for a shorter time, or use fewer jumps."
             )
     return spans
 
