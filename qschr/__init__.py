@@ -11,31 +11,20 @@ if TYPE_CHECKING:
     from qschr import operators as operators
     from qschr import plots as plots
     from qschr import profiles as profiles
-    from qschr.costs.physical import PhysicalCost as PhysicalCost
-    from qschr.costs.physical import physical_cost as physical_cost
-    from qschr.costs.report import Report as Report
-    from qschr.costs.report import report as report
-    from qschr.costs.stored import load_report as load_report
-    from qschr.costs.stored import rebuild as rebuild
-    from qschr.costs.symbolic import SymbolicCost as SymbolicCost
-    from qschr.costs.symbolic import symbolic_cost as symbolic_cost
-    from qschr.costs.tree import Hierarchy as Hierarchy
-    from qschr.costs.tree import hierarchy as hierarchy
     from qschr.errors import InputError as InputError
     from qschr.errors import TooLargeError as TooLargeError
     from qschr.export.circuit import to_cirq as to_cirq
     from qschr.export.qasm import to_qasm as to_qasm
     from qschr.export.qasm import write_qasm as write_qasm
+    from qschr.files.loading import load as load
+    from qschr.functions.time import TimeDependent as TimeDependent
     from qschr.planning.plan import Plan as Plan
-    from qschr.problems.coefficients import TimeDependent as TimeDependent
     from qschr.problems.dissipative import dissipative as dissipative
-    from qschr.problems.lindblad import lindblad as lindblad
-    from qschr.problems.loading import load as load
     from qschr.problems.ode import LinearODE as LinearODE
-    from qschr.problems.pde import advection_diffusion as advection_diffusion
-    from qschr.problems.pde import damped_wave as damped_wave
-    from qschr.problems.pde import schrodinger as schrodinger
-    from qschr.problems.vectors import Separable as Separable
+    from qschr.problems.pde.presets import advection_diffusion as advection_diffusion
+    from qschr.problems.pde.presets import damped_wave as damped_wave
+    from qschr.problems.pde.presets import schrodinger as schrodinger
+    from qschr.problems.spins.lindblad import lindblad as lindblad
     from qschr.readout.circuit import Readout as Readout
     from qschr.readout.circuit import build_readout as build_readout
     from qschr.readout.plan import ReadoutPlan as ReadoutPlan
@@ -43,6 +32,16 @@ if TYPE_CHECKING:
     from qschr.readout.quantities import Norm as Norm
     from qschr.readout.quantities import Observable as Observable
     from qschr.readout.quantities import Overlap as Overlap
+    from qschr.reports.physical import PhysicalCost as PhysicalCost
+    from qschr.reports.physical import physical_cost as physical_cost
+    from qschr.reports.report import Report as Report
+    from qschr.reports.report import report as report
+    from qschr.reports.stored import load_report as load_report
+    from qschr.reports.stored import rebuild as rebuild
+    from qschr.reports.symbolic import SymbolicCost as SymbolicCost
+    from qschr.reports.symbolic import symbolic_cost as symbolic_cost
+    from qschr.reports.tree import Hierarchy as Hierarchy
+    from qschr.reports.tree import hierarchy as hierarchy
     from qschr.simulation.emulate import Emulation as Emulation
     from qschr.simulation.emulate import emulate as emulate
     from qschr.simulation.estimates import ReadoutSimulation as ReadoutSimulation
@@ -50,30 +49,31 @@ if TYPE_CHECKING:
     from qschr.simulation.simulate import simulate as simulate
     from qschr.solver import Solver as Solver
     from qschr.solver import build as build
+    from qschr.states.vector import Separable as Separable
     from qschr.statevector.engine import state_vector as state_vector
     from qschr.sweeps.result import Sweep as Sweep
     from qschr.sweeps.run import sweep as sweep
 
 _MODULES = {
     "simulation.emulate": ("Emulation", "emulate"),
-    "costs.physical": ("PhysicalCost", "physical_cost"),
-    "costs.report": ("Report", "report"),
-    "costs.stored": ("load_report", "rebuild"),
-    "costs.symbolic": ("SymbolicCost", "symbolic_cost"),
-    "costs.tree": ("Hierarchy", "hierarchy"),
+    "reports.physical": ("PhysicalCost", "physical_cost"),
+    "reports.report": ("Report", "report"),
+    "reports.stored": ("load_report", "rebuild"),
+    "reports.symbolic": ("SymbolicCost", "symbolic_cost"),
+    "reports.tree": ("Hierarchy", "hierarchy"),
     "sweeps.result": ("Sweep",),
     "sweeps.run": ("sweep",),
     "errors": ("InputError", "TooLargeError"),
     "export.circuit": ("to_cirq",),
     "export.qasm": ("to_qasm", "write_qasm"),
     "planning.plan": ("Plan",),
-    "problems.coefficients": ("TimeDependent",),
+    "functions.time": ("TimeDependent",),
     "problems.dissipative": ("dissipative",),
-    "problems.lindblad": ("lindblad",),
-    "problems.loading": ("load",),
+    "problems.spins.lindblad": ("lindblad",),
+    "files.loading": ("load",),
     "problems.ode": ("LinearODE",),
-    "problems.pde": ("advection_diffusion", "damped_wave", "schrodinger"),
-    "problems.vectors": ("Separable",),
+    "problems.pde.presets": ("advection_diffusion", "damped_wave", "schrodinger"),
+    "states.vector": ("Separable",),
     "readout.circuit": ("Readout", "build_readout"),
     "readout.plan": ("ReadoutPlan",),
     "readout.quantities": ("Expectation", "Norm", "Observable", "Overlap"),

@@ -190,10 +190,10 @@ def _report(args: argparse.Namespace) -> None:
     if Path(args.file).suffix.lower() == ".json":
         return _saved_report(args)
     problem, command = _problem(args), _command(args)
-    from qschr.costs.tables import blocks
     from qschr.documents.latex import as_latex
     from qschr.documents.text import as_text
     from qschr.page import report_page
+    from qschr.reports.tables import blocks
 
     solver = _solver(args, problem)
     report = qschr.report(solver, estimate=bool(args.estimate))

@@ -6,14 +6,14 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from qschr import plots
-from qschr.costs import tables
-from qschr.costs.report import Report, figures_of
-from qschr.costs.tree import hierarchy
 from qschr.documents.blocks import Listing
 from qschr.documents.web import as_page
 from qschr.files.problem import MAX_BYTES
 from qschr.files.source import located, read_bytes, read_text
 from qschr.readout.circuit import Readout, parts_of
+from qschr.reports import tables
+from qschr.reports.report import Report, figures_of
+from qschr.reports.tree import hierarchy
 from qschr.solver import Solver
 
 _MOST_CHARACTERS = 4000

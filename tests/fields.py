@@ -4,8 +4,8 @@ from fractions import Fraction
 
 import mpmath
 
-from qschr.expression import parse
-from qschr.formulas.field import Field, Term
+from qschr.functions.expression import parse
+from qschr.functions.fits.field import Field, Term
 
 
 def field(text, shape, low=0, high=1):

@@ -5,7 +5,7 @@ import itertools
 import numpy as np
 import sympy
 
-from qschr.problems.classical import solution
+from qschr.classical.solution import solution
 from qschr.problems.ode import model_of
 
 ROBIN = {"kind": "robin", "rate": 1.5}

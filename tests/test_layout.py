@@ -12,9 +12,9 @@ from tests.references import ROOT
 
 # Each part of qschr may import those before it, and none after.
 LAYERS = """
-version first_release errors validation progress output expression files circuits export
-statevector pricing formulas operators problems profiles planning solver readout simulation
-documents costs sweeps plots page cli __init__ __main__
+version first_release errors validation progress output circuits export statevector pricing
+functions operators states problems classical files profiles reductions planning solver readout
+simulation documents reports sweeps plots page cli __init__ __main__
 """.split()
 
 

@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 
 from qschr.errors import InputError, TooLargeError
-from qschr.expression import Expression
 from qschr.files.arrays import SUFFIXES, WITH_VARIABLE, read_array
 from qschr.files.records import OdeTable, Part
 from qschr.files.shapes import MAX_ENTRIES, Expect, conform
 from qschr.files.source import located
 from qschr.files.values import Table, to_expression, to_float
+from qschr.functions.expression import Expression
 
 MAX_FUNCTIONS = 256
 

@@ -6,9 +6,9 @@ from functools import partial
 from typing import TypeVar
 
 from qschr.errors import InputError, TooLargeError
-from qschr.expression import Expression
 from qschr.files.records import SchrodingerTable, TransportTable, WaveTable
 from qschr.files.values import Table, to_expression, to_name, to_non_negative, to_positive, to_real
+from qschr.functions.expression import Expression
 
 T = TypeVar("T")
 

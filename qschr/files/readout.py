@@ -7,11 +7,11 @@ from pathlib import Path
 import numpy as np
 
 from qschr.errors import InputError
-from qschr.expression import Expression
 from qschr.files.ode import _is_path, _parts
 from qschr.files.pde import AXES
 from qschr.files.records import OdeTable, ProblemFile, ReadoutTable
 from qschr.files.values import Table, to_expression, to_name, to_positive, to_real
+from qschr.functions.expression import Expression
 
 QUANTITIES = ("overlap", "norm", "expectation")
 PARTS = ("real", "imag")

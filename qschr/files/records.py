@@ -5,8 +5,8 @@ from __future__ import annotations
 import attrs
 import numpy as np
 
-from qschr.expression import Expression
 from qschr.files.shapes import Array
+from qschr.functions.expression import Expression
 
 
 @attrs.frozen(eq=False)

@@ -8,8 +8,8 @@ from typing import TypeVar
 import numpy as np
 
 from qschr.errors import InputError
-from qschr.expression import Expression, parse
 from qschr.files.source import located
+from qschr.functions.expression import Expression, parse
 
 T = TypeVar("T")
 

@@ -12,11 +12,11 @@ from bloqs import Diagonal, PauliString
 from bloqs.core.rounding import ULP
 from bloqs.encodings.spectrum import Range
 from qschr.errors import InputError
-from qschr.expression import constant, parse
-from qschr.formulas.bounds import part_range
-from qschr.formulas.encoding import Formula
-from qschr.formulas.field import Field, Term
-from qschr.formulas.table import precise_values
+from qschr.functions.expression import constant, parse
+from qschr.functions.fits.bounds import part_range
+from qschr.functions.fits.encoding import Formula
+from qschr.functions.fits.field import Field, Term
+from qschr.functions.fits.table import precise_values
 from qschr.operators.layout import Axes, positions, total_bits
 from qschr.operators.operator import Operator
 from qschr.operators.structured import identity, of_encoding

@@ -13,7 +13,7 @@ from bloqs import Diagonal, LinearCombination, MatrixUnit, PauliString, Ramp, Te
 from bloqs.encodings.base import Encoding
 from bloqs.encodings.block_diagonal import BlockDiagonal
 from bloqs.encodings.composition import Congruence, DiagonalProduct
-from qschr.formulas.encoding import Formula
+from qschr.functions.fits.encoding import Formula
 from qschr.operators.operator import Operator, Weight
 
 

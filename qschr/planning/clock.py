@@ -21,10 +21,10 @@ from scipy.special import erf, ive, jv
 
 from bloqs.clock import clock_pulse
 from bloqs.core.rounding import round_up
+from qschr.classical.integrate import row_sum
+from qschr.classical.matrix_system import MatrixPiece, MatrixSystem
 from qschr.errors import TooLargeError, TooPreciseError
-from qschr.problems.coefficients import Coefficient
-from qschr.problems.integrate import row_sum
-from qschr.problems.matrix_system import MatrixPiece, MatrixSystem
+from qschr.functions.time import Coefficient
 
 MAX_CLOCK_BITS = 10
 _RESTS = (0.04, 0.06, 0.09, 0.12, 0.16, 0.2, 0.25, 0.3, 0.35, 0.4)

@@ -19,18 +19,18 @@ from bloqs.core.table import bits_for
 from bloqs.encodings.products import FirstBlock
 from bloqs.encodings.spectrum import Range
 from bloqs.gates.basis import BasisChange
+from qschr.classical.solution import strength
 from qschr.errors import InputError
+from qschr.functions.jumps import Span
+from qschr.functions.time import Coefficient
 from qschr.operators import Operator, identity
 from qschr.operators.eigenbasis import cheapest_basis
 from qschr.operators.layout import Axes
 from qschr.operators.operator import Hermitian
 from qschr.operators.spectrum import top_range
 from qschr.operators.structured import matrix_unit
-from qschr.problems.classical import strength
-from qschr.problems.coefficients import Coefficient
-from qschr.problems.jumps import Span
 from qschr.problems.model import Model
-from qschr.problems.vectors import Vector
+from qschr.states.vector import Vector
 
 _NODES = (1 - np.cos(np.linspace(0, np.pi, 17))) / 2
 _REPEATED = 1 / 32  # The effort for a bound that is needed at every point of the clock.

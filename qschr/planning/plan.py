@@ -7,9 +7,9 @@ import attrs
 from bloqs.qsp.polynomial import MAX_DEGREE
 from qschr.errors import InputError
 from qschr.planning.clock import MAX_CLOCK_BITS, Clock
-from qschr.planning.relaxation.ladder import Ladder
 from qschr.profiles.bound import Grid
 from qschr.profiles.search import Kernel
+from qschr.reductions.fast_forward.ladder import Ladder
 from qschr.validation import real_number, whole_number
 
 _WHOLE_LIMITS = {

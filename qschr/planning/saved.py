@@ -19,7 +19,6 @@ from qschr.planning.assemble import Sequence
 from qschr.planning.certify import certify, draft
 from qschr.planning.clock import MAX_CLOCK_BITS, Clock
 from qschr.planning.plan import Overrides, Plan
-from qschr.planning.relaxation.ladder import MAX_SITES, Ladder
 from qschr.planning.rounds import Amplification
 from qschr.planning.system import System
 from qschr.planning.target import Norm
@@ -28,6 +27,7 @@ from qschr.planning.width import LONGEST_NARROW_TABLE
 from qschr.problems.model import Model
 from qschr.profiles.bound import Grid, error_bound
 from qschr.profiles.search import Kernel
+from qschr.reductions.fast_forward.ladder import MAX_SITES, Ladder
 from qschr.validation import finite_array, positive_number, real_number, whole_number
 
 _PLAIN = ("epsilon", "profile", "precision", "by_comparison", "max_temporaries", "source_scale")

@@ -15,12 +15,12 @@ from bloqs.core.rounding import power_below, round_up
 from bloqs.encodings.base import Encoding
 from bloqs.encodings.spectrum import Range
 from bloqs.initial_state import PrepareInitialState
-from qschr.formulas.encoding import formula_calls, with_tolerance
+from qschr.functions.fits.encoding import formula_calls, with_tolerance
+from qschr.functions.jumps import Span
 from qschr.operators.layout import total_bits
 from qschr.operators.operator import Hermitian, matrix_of
 from qschr.planning.clock import Clock
 from qschr.planning.enlarge import Enlarged, Piece
-from qschr.problems.jumps import Span
 
 _TOP_STEP = Fraction(1, 2**24)
 

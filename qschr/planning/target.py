@@ -8,11 +8,11 @@ import attrs
 
 from bloqs.core.rounding import round_down
 from bloqs.encodings.links import Links
+from qschr.classical.extrapolate import extrapolated_norm
+from qschr.classical.solution import log_solution_norm, strength
 from qschr.errors import InputError, TooLargeError, TooPreciseError
-from qschr.formulas.encoding import formula_calls
+from qschr.functions.fits.encoding import formula_calls
 from qschr.planning.enlarge import Enlarged
-from qschr.planning.extrapolate import extrapolated_norm
-from qschr.problems.classical import log_solution_norm, strength
 from qschr.problems.model import Model
 
 _CHECKED_SIZE = 256

@@ -9,19 +9,19 @@ import math
 import attrs
 
 from bloqs.core.base import tally
+from qschr.classical.solution import tractable_system
 from qschr.errors import TooLargeError, TooPreciseError
-from qschr.formulas.encoding import formula_calls
+from qschr.functions.fits.encoding import formula_calls
 from qschr.planning.clock import Clock, choose_clock, clock_error
 from qschr.planning.enlarge import Enlarged, enlarge
 from qschr.planning.plan import ErrorBudget
-from qschr.planning.relaxation.ladder import Ladder
-from qschr.planning.relaxation.relax import Relaxation, relax, split_of
 from qschr.planning.rounds import LOOSEST_ERROR, least_amplitude
 from qschr.planning.system import System, autonomous_system
 from qschr.planning.target import Norm, check_range, norm_ratio, rough_ratio, solution_norm
 from qschr.pricing import longest_free_table
-from qschr.problems.classical import tractable_system
 from qschr.problems.model import Model
+from qschr.reductions.fast_forward.ladder import Ladder
+from qschr.reductions.fast_forward.relax import Relaxation, relax, split_of
 
 NORM_UNCERTAINTY = 1e-4
 

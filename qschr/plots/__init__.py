@@ -4,12 +4,12 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from qschr.costs.report import Report, figures_of
 from qschr.documents import charts
 from qschr.documents.figures import panels
 from qschr.errors import InputError
 from qschr.plots.solutions import solution
 from qschr.profiles.search import Kernel
+from qschr.reports.report import Report, figures_of
 from qschr.simulation.emulate import emulate
 from qschr.simulation.estimates import ReadoutSimulation
 from qschr.solver import Solver, system_of

@@ -4,15 +4,15 @@ from collections.abc import Callable
 
 import attrs
 
+from qschr.classical.features import Feature
+from qschr.functions.jumps import Span
+from qschr.functions.time import Coefficient, common_spans
 from qschr.operators import Operator
 from qschr.operators.layout import Axes
-from qschr.problems.coefficients import Coefficient, common_spans
-from qschr.problems.features import Feature
-from qschr.problems.grid import Grid
-from qschr.problems.jumps import Span
+from qschr.problems.pde.grid import Grid
 from qschr.problems.plain import Plain
 from qschr.problems.split import Split
-from qschr.problems.vectors import Vector
+from qschr.states.vector import Vector
 
 
 @attrs.frozen(eq=False)

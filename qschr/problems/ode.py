@@ -16,15 +16,15 @@ from scipy.sparse.linalg import LinearOperator
 
 from qschr.errors import InputError
 from qschr.files.records import ReadoutTable
+from qschr.functions.time import Coefficient, TimeDependent, as_coefficient
 from qschr.operators import Operator, from_block_encoding, from_matrix, pauli_sum
 from qschr.operators.interop import is_pauli_sum, named_qubits, names_qubits
 from qschr.operators.layout import Axes
 from qschr.operators.operator import exact_parts
 from qschr.operators.spectrum import top_of_h1
-from qschr.problems.coefficients import Coefficient, TimeDependent, as_coefficient
 from qschr.problems.model import Model, Source
 from qschr.problems.plain import Plain
-from qschr.problems.vectors import Vector
+from qschr.states.vector import Vector
 from qschr.validation import positive_number, real_number, refuse_symbols, without_qobj
 
 _MOST_GROWTH = 600.0  # As a logarithm. More would overflow, and is as hopeless.

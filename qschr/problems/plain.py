@@ -16,10 +16,10 @@ import scipy.sparse as sp
 import sympy
 from numpy.typing import NDArray
 
-from qschr.expression import Expression, parse
-from qschr.problems.coefficients import N_STRETCHES, Coefficient
-from qschr.problems.integrate import Stepping, propagate
-from qschr.problems.jumps import Span
+from qschr.classical.integrate import Stepping, propagate
+from qschr.functions.expression import Expression, parse
+from qschr.functions.jumps import Span
+from qschr.functions.time import N_STRETCHES, Coefficient
 
 _MOST_TIMES, _FEWEST_TIMES, _MOST_VALUES = 2**14, 64, 2**21  # In looking for a change in time.
 _SAME = 2.0**-46  # Values that differ by less than this share differ by their rounding.

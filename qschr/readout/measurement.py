@@ -22,20 +22,20 @@ from bloqs.core.base import GateBloq
 from bloqs.encodings.spectrum import Range
 from bloqs.initial_state import PrepareInitialState
 from qschr.errors import InputError
-from qschr.expression import Expression
-from qschr.formulas.encoding import formula_calls, with_tolerance
+from qschr.functions.expression import Expression
+from qschr.functions.fits.encoding import formula_calls, with_tolerance
 from qschr.operators import Operator, diagonal, from_block_encoding, from_matrix, pauli_sum
 from qschr.operators.interop import is_pauli_sum, names_qubits
 from qschr.operators.layout import canonical
 from qschr.planning.plan import Plan
-from qschr.problems.density import DensityMatrix, read_observable
 from qschr.problems.model import Model
 from qschr.problems.ode import is_function
-from qschr.problems.plain_pde import Mesh
-from qschr.problems.sampling import multiplication, sample_whole
-from qschr.problems.vectors import Separable, Vector
+from qschr.problems.pde.plain import Mesh
+from qschr.problems.pde.sampling import multiplication, sample_whole
+from qschr.problems.spins.density import DensityMatrix, read_observable
 from qschr.readout.decoder import Decoder
 from qschr.readout.quantities import Expectation, Norm, Observable, Overlap, Quantity
+from qschr.states.vector import Separable, Vector
 from qschr.validation import finite_array
 
 WEIGHTS_SHARE = 0.02

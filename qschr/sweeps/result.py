@@ -11,12 +11,12 @@ from typing import Any
 import attrs
 from matplotlib.figure import Figure
 
-from qschr.costs import tables
 from qschr.documents import charts
 from qschr.documents.blocks import Block, Listing, Notes, Table
 from qschr.documents.latex import as_latex
 from qschr.documents.web import as_page
 from qschr.output import delivered, legible
+from qschr.reports import tables
 
 TITLE = "Costs over a sweep"
 SETTINGS = ("profile", "points", "time", "epsilon")

@@ -6,9 +6,6 @@ from collections.abc import Iterable
 from concurrent.futures import CancelledError, Executor, Future
 from typing import Any
 
-from qschr.costs.report import report
-from qschr.costs.stated import Stated, listed, stated
-from qschr.costs.statement import stated_profile, statement
 from qschr.errors import InputError
 from qschr.planning.plan import Overrides
 from qschr.problems.ode import LinearODE, model_of, remade
@@ -16,6 +13,9 @@ from qschr.profiles import as_profile
 from qschr.progress import track
 from qschr.readout.circuit import Readout, build_readout
 from qschr.readout.quantities import Quantity, Request, request_of
+from qschr.reports.report import report
+from qschr.reports.stated import Stated, listed, stated
+from qschr.reports.statement import stated_profile, statement
 from qschr.solver import DEFAULT_EPSILON, build
 from qschr.sweeps.result import COLUMNS, READOUT_COLUMNS, READOUT_RESULTS, RESULTS, SETTINGS, Sweep
 from qschr.version import VERSION

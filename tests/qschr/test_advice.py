@@ -14,8 +14,8 @@ from scipy.sparse.linalg import aslinearoperator
 import qschr
 from bloqs import Oracle, Ramp
 from qschr import InputError, LinearODE, TimeDependent, advection_diffusion, build, operators
+from qschr.functions import time as coefficients
 from qschr.planning import clock
-from qschr.problems import coefficients
 from tests.references import TINY, example
 
 TURN = np.array([[0, 1.0], [-1, 0]])

@@ -5,7 +5,7 @@ import qschr
 from qschr import InputError, plots
 from qschr.operators import block, shift
 from qschr.page import report_page
-from qschr.problems.grid import Grid
+from qschr.problems.pde.grid import Grid
 from tests.references import example
 
 

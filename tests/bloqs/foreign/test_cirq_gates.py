@@ -10,8 +10,8 @@ import qschr
 from bloqs.core.base import tally
 from bloqs.foreign.imported import adopt
 from bloqs.foreign.matrix import FromMatrix
+from qschr.classical.solution import solution
 from qschr.operators import from_block_encoding
-from qschr.problems.classical import solution
 from qschr.problems.ode import model_of
 from tests.consistency import assert_consistent
 

@@ -6,8 +6,8 @@ import pytest
 import scipy.sparse
 
 from qschr.errors import InputError, TooLargeError
-from qschr.expression import parse
 from qschr.files import TransportTable, WaveTable, read_problem_file
+from qschr.functions.expression import parse
 
 pytestmark = pytest.mark.filterwarnings("error")
 

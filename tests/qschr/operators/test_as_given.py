@@ -15,6 +15,7 @@ from scipy.linalg import expm
 import bloqs
 import qschr
 from qschr import progress
+from qschr.classical.solution import solution
 from qschr.operators import (
     block,
     diagonal,
@@ -27,7 +28,6 @@ from qschr.operators import (
 )
 from qschr.operators.eigenbasis import cheapest_basis
 from qschr.operators.layout import positions
-from qschr.problems.classical import solution
 from qschr.problems.ode import model_of
 
 LOWER, X = np.array([[0, 1], [0, 0]]), np.array([[0, 1], [1, 0]])

@@ -10,10 +10,10 @@ from scipy.linalg import expm
 
 import qschr
 from qschr import advection_diffusion
-from qschr.planning.relaxation.relax import relax
+from qschr.classical.solution import whole_system
 from qschr.planning.target import Norm
-from qschr.problems.classical import whole_system
 from qschr.problems.ode import model_of
+from qschr.reductions.fast_forward.relax import relax
 from tests.references import assert_solves, exact, example, grid_points, transport_matrix
 
 pytestmark = pytest.mark.filterwarnings("ignore:Fast-forwarding does not pay")

@@ -7,13 +7,13 @@ import pytest
 from scipy.linalg import expm
 
 from qschr import LinearODE, TimeDependent
-from qschr.planning.relaxation import bound
-from qschr.planning.relaxation.bound import Drive, Setting, error_bound
-from qschr.planning.relaxation.drives import drives_of
-from qschr.planning.relaxation.ladder import Ladder
-from qschr.planning.relaxation.search import choose_ladder
 from qschr.problems.ode import model_of
 from qschr.problems.split import Drift
+from qschr.reductions.fast_forward import bound
+from qschr.reductions.fast_forward.bound import Drive, Setting, error_bound
+from qschr.reductions.fast_forward.drives import drives_of
+from qschr.reductions.fast_forward.ladder import Ladder
+from qschr.reductions.fast_forward.search import choose_ladder
 from tests.consistency import random_hermitian, random_matrix
 from tests.references import relaxed
 

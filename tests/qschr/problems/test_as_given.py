@@ -11,10 +11,10 @@ import sympy
 import qschr
 from bloqs.encodings.links import Constant
 from qschr import InputError, advection_diffusion, damped_wave
-from qschr.planning.extrapolate import extrapolated_norm
+from qschr.classical.extrapolate import extrapolated_norm
 from qschr.planning.task import make_task
-from qschr.problems import lifting
 from qschr.problems.ode import model_of
+from qschr.problems.pde import lifting
 from tests.grids import classical, matrix, system
 from tests.references import assert_solves, exact
 

@@ -6,10 +6,10 @@ import scipy.linalg
 
 import qschr
 from qschr import InputError, advection_diffusion
-from qschr.formulas import encoding as formulas
+from qschr.functions.fits import encoding as formulas
 from qschr.planning import target
-from qschr.problems import sampling
 from qschr.problems.ode import remade
+from qschr.problems.pde import sampling
 from tests.grids import classical, system
 from tests.references import assert_solves, exact, example
 

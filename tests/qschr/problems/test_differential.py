@@ -5,7 +5,7 @@ import os
 import numpy as np
 import pytest
 
-from qschr.problems.classical import reference, strength
+from qschr.classical.solution import reference, strength
 from qschr.problems.ode import model_of
 from tests.drawn import Drawn
 from tests.grids import classical

@@ -12,12 +12,12 @@ from qiskit.quantum_info import DensityMatrix, SparsePauliOp
 import qschr
 from bloqs import PrepareState
 from qschr import InputError, Observable, Separable, TimeDependent, lindblad
+from qschr.classical.solution import solution
 from qschr.operators import from_matrix, identity, pauli_sum, shift
 from qschr.planning.target import solution_norm
-from qschr.problems import density
-from qschr.problems import lindblad as module
-from qschr.problems.classical import solution
 from qschr.problems.ode import model_of, remade
+from qschr.problems.spins import density
+from qschr.problems.spins import lindblad as module
 from qschr.readout.measurement import measurement_of
 from tests.consistency import pauli, random_hermitian, random_matrix
 

@@ -7,8 +7,8 @@ from qualtran.bloqs.block_encoding import Unitary
 
 import qschr
 from qschr import InputError, LinearODE, Separable, TimeDependent
+from qschr.classical.solution import log_solution_norm, solution
 from qschr.operators import stencil
-from qschr.problems.classical import log_solution_norm, solution
 from qschr.problems.ode import model_of
 from tests.references import TINY, exact, shift_matrix
 

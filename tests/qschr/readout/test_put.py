@@ -6,7 +6,7 @@ from scipy.integrate import quad
 from scipy.stats import norm
 
 import qschr
-from qschr.problems.classical import solution
+from qschr.classical.solution import solution
 from qschr.problems.ode import model_of, remade
 from qschr.readout.measurement import measurement_of
 from qschr.readout.quantities import quantity_of

@@ -8,7 +8,7 @@ from qualtran.bloqs.block_encoding import Unitary
 import qschr
 from bloqs import PrepareState
 from qschr import Expectation, LinearODE, Norm, Overlap, Separable, TimeDependent, build_readout
-from qschr.problems import classical
+from qschr.classical import solution as classical
 from tests.references import TINY, dissipative, exact, grid_points, transport_matrix
 
 A, U0 = dissipative(3, 3, 0.8), np.array([1, 2j, -0.5 + 1j])

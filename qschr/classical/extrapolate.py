@@ -1,0 +1,59 @@
+"""The norm of u(T) on a fine grid, from the same equation on coarse ones."""
+
+import contextlib
+import math
+
+from qschr import first_release
+from qschr.classical.features import is_resolved
+from qschr.classical.solution import log_solution_norm
+from qschr.errors import InputError
+from qschr.problems.model import Model
+
+_FINEST = {1: (2048, 8192), 2: (128, 256), 3: (32, 48)}
+_LEAST_DOUBT = 0.01
+_SETTLED = 0.02
+_MOST_DOUBT = 0.5
+_ODD_SHARE = 0.71  # A grid of this size has its points elsewhere than the two others have.
+
+
+def _log_norm_as_if_fine(model: Model, most: int) -> float:
+    assert model.grid and model.on_grid
+    coarse = model.on_grid(tuple(min(most, n) for n in model.grid.points))
+    assert coarse.grid
+    return (
+        log_solution_norm(coarse)[0]
+        + math.log(coarse.grid.cell_volume / model.grid.cell_volume) / 2
+    )
+
+
+def _is_confirmed(model: Model, most: int, log: float, doubt: float) -> bool:
+    """Two grids can agree by both stepping over a feature, or by rounding its width alike."""
+    assert model.features
+    if not all(is_resolved(feature, most) for feature in model.features()):
+        return False
+    return abs(_log_norm_as_if_fine(model, int(_ODD_SHARE * most) | 1) - log) <= doubt
+
+
+def extrapolated_norm(model: Model) -> tuple[float, float, int] | None:
+    """Its logarithm, by how much that may be off, and the points on an axis of the finest grid.
+
+    Two grids a factor 2 apart give a second-order estimate. Its doubt is twice their difference,
+    which covers a scheme of first order too. None if they disagree with each other or with a third,
+    if they miss a feature, or if the data fit one grid only.
+    """
+    if not (model.grid and model.on_grid):
+        return None
+    found = None
+    with contextlib.suppress(InputError):
+        for most in _FINEST[len(model.grid.points)]:
+            if most >= max(model.grid.points):
+                break
+            coarse, fine = (_log_norm_as_if_fine(model, n) for n in (most // 2, most))
+            log, doubt = fine + (fine - coarse) / 3, _LEAST_DOUBT + 2 * abs(fine - coarse)
+            is_sound = doubt <= _MOST_DOUBT and (
+                first_release.is_active() or _is_confirmed(model, most, log, doubt)
+            )
+            found = (log, doubt, most) if is_sound else None
+            if found and doubt <= _SETTLED:
+                break
+    return found

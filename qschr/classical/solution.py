@@ -1,0 +1,224 @@
+"""The classical solution: its norm for the planner, and all of it for checking a simulation."""
+
+import functools
+import math
+from collections.abc import Callable
+from fractions import Fraction
+
+import numpy as np
+import scipy.linalg
+import scipy.sparse as sp
+from numpy.typing import NDArray
+
+from bloqs.core.base import tally
+from qschr.classical.fourier import log_decay
+from qschr.classical.integrate import Terms
+from qschr.classical.matrix_system import MatrixSystem
+from qschr.errors import TooLargeError
+from qschr.operators import Operator
+from qschr.operators.spectrum import by_axis, top_of_h1
+from qschr.problems.model import Model, Source
+from qschr.problems.plain import Advice
+from qschr.states.vector import Vector
+
+_FORMED_WHOLE = 256
+
+
+def strength(source: Source, time: float) -> float:
+    """The most that a source can add to the solution's norm, growth aside."""
+    mean = source.coefficient.mean_size if source.coefficient else 1.0
+    return float(abs(source.weight) * mean * (time * source.vector.norm))
+
+
+def _matrix(operator: Operator, time: float) -> sp.csr_array:
+    if any(tally(term, exact=False).oracles for term in (*operator.h1.terms, *operator.h2.terms)):
+        raise TooLargeError("An Oracle has no matrix.")
+    return operator.matrix() * time
+
+
+def _decay_rate(fixed: Operator, model: Model) -> float:
+    """A decay that all directions share, to be taken out so that the numbers do not underflow."""
+    if not model.is_homogeneous:
+        return 0.0
+    return min(0.0, float(top_of_h1(fixed * Fraction(model.time))))
+
+
+def whole_system(model: Model) -> MatrixSystem:
+    """The problem as sparse matrices."""
+    size, count = math.prod(model.axes), len(model.sources) or int(bool(model.offset))
+    start = model.initial.unit_array()
+    scale = max([model.initial.norm, *(strength(source, model.time) for source in model.sources)])
+
+    def enlarged(matrix: sp.csr_array) -> sp.csr_array:
+        return sp.block_diag([matrix, sp.csr_array((count, count))], "csr") if count else matrix
+
+    fixed = enlarged(_matrix(model.fixed, model.time))
+    varying: Terms = [(f, enlarged(_matrix(part, model.time))) for f, part in model.varying]
+    for i, source in enumerate(model.sources):
+        push = (
+            source.weight * (model.time * source.vector.norm / scale) * source.vector.unit_array()
+        )
+        column = sp.csr_array((push, (np.arange(size), np.full(size, size + i))), fixed.shape)
+        if source.coefficient:
+            varying.append((source.coefficient, column))
+        else:
+            fixed = fixed + column
+    shift = _decay_rate(model.fixed, model)
+    start = np.concatenate([start * (model.initial.norm / scale), np.ones(count)])
+    return MatrixSystem(
+        fixed - shift * sp.eye_array(len(start)),
+        varying,
+        start,
+        size,
+        math.log(scale) + shift,
+        shift,
+        offset=model.offset.norm / scale if model.offset else 0.0,
+    )
+
+
+def _axis_systems(model: Model, vector: Vector) -> list[MatrixSystem] | None:
+    """One system for each axis, if the operator is a Kronecker sum and the vector a product."""
+    splits = [by_axis(part) or [] for part in (model.fixed, *(part for _, part in model.varying))]
+    is_product = vector.axes == tuple((n,) for n in model.axes)
+    if (
+        len(model.axes) == 1
+        or model.n_hidden_axes
+        or model.offset
+        or not (is_product and all(splits))
+    ):
+        return None
+    if any(len(split) != len(model.axes) for split in splits):
+        return None
+    systems = []
+    for start, (fixed, *parts) in zip(
+        vector.unit_factors(), zip(*splits, strict=True), strict=True
+    ):
+        shift = _decay_rate(fixed, model)
+        matrix = _matrix(fixed, model.time) - shift * sp.eye_array(len(start))
+        pairs = zip(model.varying, parts, strict=True)
+        varying: Terms = [
+            (f, _matrix(part, model.time)) for (f, _), part in pairs if not part.is_zero
+        ]
+        systems.append(MatrixSystem(sp.csr_array(matrix), varying, start, len(start), shift, shift))
+    return systems
+
+
+def _by_transforms(model: Model) -> float | None:
+    """The logarithm of the norm, if each axis has a stencil that a transform makes diagonal."""
+    is_product = model.initial.axes == tuple((n,) for n in model.axes)
+    if model.varying or not model.is_homogeneous or model.n_hidden_axes or not is_product:
+        return None
+    if len(lines := by_axis(model.fixed * Fraction(model.time)) or []) != len(model.axes):
+        return None
+    total = math.log(model.initial.norm)
+    for line, vector in zip(lines, model.initial.unit_factors(), strict=True):
+        if (log := log_decay(line, vector)) is None:
+            return None
+        total += log
+    return total
+
+
+def _norm(vector: NDArray) -> float:
+    return float(scipy.linalg.norm(vector)) if np.isfinite(vector).all() else math.inf
+
+
+def _log(value: float) -> float:
+    return math.log(value) if value > 0 else -math.inf
+
+
+def _quadrature(panels: int) -> tuple[NDArray, NDArray]:
+    """Gauss nodes on [0, 1], on equal panels of which the first is halved again and again."""
+    edges = np.concatenate([[0], 2.0 ** np.arange(-24, 0), np.arange(1, panels + 1)]) / panels
+    nodes, weights = np.polynomial.legendre.leggauss(4)
+    halves = np.diff(edges)[:, None] / 2
+    return (edges[:-1, None] + halves * (nodes + 1)).ravel(), (halves * weights).ravel()
+
+
+def _forced_separable_norm(model: Model, systems: list[list[MatrixSystem]]) -> float:
+    """By Duhamel's formula u is a sum of products, whose inner products factor by axes."""
+
+    def estimate(panels: int) -> float:
+        nodes, rule = _quadrature(panels)
+        weights = [np.array([model.initial.norm])]
+        for source in model.sources:
+            weights.append(source.weight * model.time * source.vector.norm * rule)
+        gram, flat = 1, np.concatenate(weights)
+        for first, *others in zip(*systems, strict=True):
+            columns = np.column_stack([first.end, *(system.path(nodes) for system in others)])
+            gram = gram * (columns.conj().T @ columns)
+        unit = np.abs(flat).max()
+        return float(unit * np.sqrt(max(0, (np.conj(flat / unit) @ gram @ (flat / unit)).real)))
+
+    coarse = estimate(8)
+    for panels in (32, 128, 512):
+        fine = estimate(panels)
+        if abs(fine - coarse) <= 1e-5 * fine:
+            return fine
+        coarse = fine
+    raise TooLargeError("The integral over the source does not converge.")
+
+
+@functools.lru_cache(maxsize=4)
+@np.errstate(over="ignore", invalid="ignore")  # An overflow is reported as an infinite norm.
+def log_solution_norm(model: Model) -> tuple[float, str]:
+    """The logarithm of the 2-norm of u(T), and how it was found."""
+    if math.prod(model.axes) > _FORMED_WHOLE and (log := _by_transforms(model)) is not None:
+        return log, "computed axis by axis, in Fourier space"
+    if math.prod(model.axes) > _FORMED_WHOLE and not (model.sources and model.coefficients):
+        vectors = [model.initial, *(source.vector for source in model.sources)]
+        systems = [_axis_systems(model, vector) or [] for vector in vectors]
+        if all(systems) and model.sources:
+            return _log(_forced_separable_norm(model, systems)), "computed axis by axis"
+        if all(systems):
+            logs = (s.log_scale + _log(_norm(s.end)) for s in systems[0])
+            return math.log(model.initial.norm) + sum(logs), "computed axis by axis"
+    return solution(model)[1], "computed from the full solution"
+
+
+def solution(model: Model) -> tuple[NDArray[np.complex128], float]:
+    """u(T) normalised, and the logarithm of its norm."""
+    system = whole_system(model)
+    whole = system.end + (system.offset * model.offset.unit_array() if model.offset else 0)
+    result = whole[: math.prod(model.output_axes)]
+    norm = _norm(result)
+    direction = result.astype(complex) / (norm if 0 < norm < math.inf else 1)
+    return direction, system.log_scale + _log(norm)
+
+
+@functools.lru_cache(maxsize=4)
+def reference(model: Model) -> NDArray[np.complex128]:
+    """u(T) of the problem as the user stated it."""
+    assert model.plain
+    rate = _decay_rate(model.fixed, model) / (model.time or 1)
+    sizes = [strength(source, model.time) for source in model.sources]
+    sizes += [vector.norm for vector in (model.initial, model.offset) if vector]
+    whole = model.plain().end(model.time, Advice(model.spans, model.coefficients, rate, max(sizes)))
+    return whole[: math.prod(model.output_axes)]
+
+
+def tractable_system(model: Model, tolerance: float) -> MatrixSystem:
+    """The whole system or, for a large separable one, the product of its reduced axes."""
+    is_large = math.prod(model.axes) > 2**12
+    axes = _axis_systems(model, model.initial) if is_large and not model.sources else None
+    if axes is None:
+        return whole_system(model)
+    axes = [system.reduced(tolerance) for system in axes]
+
+    def on_all_axes(pick: Callable[[MatrixSystem], sp.csr_array]) -> sp.csr_array:
+        return sp.csr_array(
+            functools.reduce(lambda slow, fast: sp.kronsum(fast, slow), map(pick, axes))
+        )
+
+    def term(function: object) -> sp.csr_array:
+        return on_all_axes(lambda s: sum((m for f, m in s.varying if f is function), 0 * s.fixed))
+
+    start = functools.reduce(np.kron, (system.start for system in axes))
+    varying: Terms = [
+        (function, term(function)) for function in dict.fromkeys(f for f, _ in model.varying)
+    ]
+    shift = sum(system.shift for system in axes)
+    scale = math.log(model.initial.norm) + shift
+    ends = [_norm(system.end) + system.defect for system in axes]
+    defect = math.prod(ends) * sum(s.defect / (end or 1) for s, end in zip(axes, ends, strict=True))
+    fixed = on_all_axes(lambda s: s.fixed)
+    return MatrixSystem(fixed, varying, start, len(start), scale, shift, defect)

@@ -1,0 +1,1 @@
+"""Users' functions: expressions, functions of time and on a grid, and their fits."""

@@ -1,0 +1,1 @@
+"""The Lindblad equation of a system of spins."""

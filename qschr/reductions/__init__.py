@@ -1,0 +1,1 @@
+"""Each reduction turns a problem into another that is nearer to what a circuit solves."""

@@ -1,0 +1,128 @@
+"""Opening a saved report, and building its circuit again."""
+
+import json
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, TypeAlias
+
+from bloqs.core.tally import StageCost
+from qschr import first_release
+from qschr.errors import InputError
+from qschr.files.source import MIB, located, read_text
+from qschr.planning.saved import from_choices
+from qschr.problems.ode import LinearODE, model_of, stated_again
+from qschr.profiles import Profile, as_profile
+from qschr.readout.circuit import Readout
+from qschr.readout.quantities import Quantity
+from qschr.readout.saved import from_summary
+from qschr.reports.report import COUNTS, FORMAT_VERSION, RENAMED_STAGES, Report
+from qschr.reports.statement import statement
+from qschr.solver import Origin, Solver
+from qschr.version import VERSION
+
+Saved: TypeAlias = Report | Mapping[str, Any] | str | os.PathLike[str]
+
+_MALFORMED = (ArithmeticError, AttributeError, LookupError, TypeError, ValueError)
+
+
+def _from_format_1(data: Mapping[str, Any]) -> dict[str, Any]:
+    """It has no depth, no version and no choices, and knew of no assumption but the clock."""
+    assumptions = []
+    if not data.get("error_bound_is_proved", True):
+        assumptions.append("The clock's error is as estimated.")
+    if "lower bound" in data.get("norm_source", ""):
+        assumptions.append("The norm of u(T) is at least what norm_lower_bound promised.")
+    return {
+        **data,
+        "t_depth": None,
+        "attempts": 2 * data["rounds"] + 1 if "rounds" in data else None,
+        "version": None,
+        "stages": {RENAMED_STAGES.get(name, name): cost for name, cost in data["stages"].items()},
+        "assumptions": assumptions,
+        "error_bound_is_proved": not assumptions,
+    }
+
+
+def _opened(data: Any) -> Report:
+    version = data.get("format_version") if isinstance(data, Mapping) else None
+    if not isinstance(version, int) or version < 1:
+        raise InputError("this is no report from to_json or --json: it has no format_version.")
+    if version > FORMAT_VERSION:
+        raise InputError(f"the report has format {version}, which needs a newer qschr.")
+    try:
+        data = _from_format_1(data) if version == 1 else data
+        known = {*COUNTS, "stages", "format_version", "t_depth_is_upper_bound"}
+        opened = Report(
+            **{name: data[name] for name in COUNTS},
+            stages={name: StageCost(**cost) for name, cost in data["stages"].items()},
+            summary={name: value for name, value in data.items() if name not in known},
+        )
+        str(opened), opened.to_latex()
+    except _MALFORMED as error:
+        raise InputError(f"the report is incomplete or damaged, at {error}.") from None
+    return opened
+
+
+def load_report(saved: Saved) -> Report:
+    """Opens a report of any released format, from its path, its JSON text or its `to_dict()`."""
+    if isinstance(saved, Report):
+        return saved
+    is_text = isinstance(saved, str) and saved.lstrip().startswith("{")
+    is_path = isinstance(saved, str | os.PathLike) and not is_text
+    with located(Path(str(saved)) if is_path else "Cannot open this"):
+        if not (is_text or is_path):
+            return _opened(saved)
+        try:
+            data = json.loads(read_text(Path(str(saved)), 64 * MIB) if is_path else str(saved))
+        except (json.JSONDecodeError, RecursionError) as error:
+            raise InputError(f"this is not valid JSON: {error}.") from None
+        return _opened(data)
+
+
+def _profile(report: Report, problem: LinearODE) -> Profile | None:
+    """The report's, if this version's planner is known to make the report's choices with it."""
+    summary = report.summary
+    if report.version != VERSION or summary.get("profile_parameters") is None:
+        return None
+    code = statement(problem, None, "", {})["reproduce"]["problem"]
+    is_same = summary.get("reproduce", {}).get("problem", "").startswith(code)
+    kind = type(as_profile(summary["profile"]))
+    return kind(**summary["profile_parameters"]) if is_same else None
+
+
+def rebuild(problem: LinearODE, saved: Saved, quantity: Quantity | None = None) -> Solver | Readout:
+    """The very circuit that a saved report counted, from the choices in it and with no search.
+
+    Args:
+        problem: The one that the report was made from. Any other is refused.
+        saved: The report, in any form that `load_report` takes.
+        quantity: For a read-out with weights, unless the problem's file gives them.
+
+    >>> import qschr
+    >>> problem = qschr.LinearODE([[-1, 0.8], [-0.2, -0.3]], [1, 0], time=0.5)
+    >>> solver = qschr.build(problem, 0.05)
+    >>> rebuild(problem, qschr.report(solver, estimate=True).to_json()) == solver
+    True
+    """
+    model, report = model_of(problem), load_report(saved)
+    summary = report.summary
+    if quantity is not None and "quantity" not in summary:
+        raise InputError("The report is not a read-out's. Leave out the quantity.")
+    if not (choices := summary.get("choices")):
+        raise InputError(
+            "The report holds no choices: it has format 1, or is not a solver's. Use qschr.build, "
+            "with the report's epsilon and profile."
+        )
+    try:
+        with first_release.active(report.version == first_release.VERSION):
+            model = stated_again(problem) if first_release.is_active() else model
+            profile = _profile(report, problem)
+            if "quantity" in summary:
+                return from_summary(problem, model, summary, quantity, profile)
+            plan, system, bloq = from_choices(model, problem.norm_lower_bound, choices)
+        return Solver(bloq, plan, problem, system, Origin(profile, problem, bloq, plan))
+    except InputError:
+        raise
+    except _MALFORMED as error:
+        raise InputError(f"The report's choices are incomplete or damaged, at {error}.") from None

@@ -1,0 +1,1 @@
+"""Vectors on a grid, as products of factors that know how to prepare themselves."""
