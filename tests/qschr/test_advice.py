@@ -242,7 +242,7 @@ ADVICE = [
 
 
 @pytest.mark.parametrize(("advice", "refused", "followed"), ADVICE, ids=[a[0] for a in ADVICE])
-@pytest.mark.release
+@pytest.mark.slow
 def test_following_the_advice_succeeds(advice, refused, followed):
     with pytest.raises(InputError, match=advice):
         refused()

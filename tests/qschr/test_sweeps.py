@@ -41,7 +41,7 @@ def test_csv_reads_back_and_text_stays_text(result, tmp_path):
     "pool",
     [ThreadPoolExecutor, lambda n: ProcessPoolExecutor(n, multiprocessing.get_context("spawn"))],
 )
-@pytest.mark.release
+@pytest.mark.slow
 def test_any_executor_gives_the_same_rows(pool):
     options = {"time": [0.3, 0.6], "profile": ["erf", "optimal"]}
     with pool(2) as executor:

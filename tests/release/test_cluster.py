@@ -11,7 +11,7 @@ from distributed import Client, LocalCluster
 import qschr
 from tests.references import example
 
-pytestmark = pytest.mark.release
+pytestmark = pytest.mark.slow
 
 
 @pytest.fixture(scope="module")

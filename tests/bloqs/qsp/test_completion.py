@@ -156,7 +156,7 @@ def test_the_precision_nests_and_keeps_other_threads_waiting():
     assert seen == [70, 300, 99] and ctx.prec == before
 
 
-@pytest.mark.release
+@pytest.mark.slow
 @BOTH
 def test_degree_two_thousand(make):
     recipe = make(2000, 1e-20)

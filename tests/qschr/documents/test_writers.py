@@ -83,7 +83,7 @@ def test_a_label_is_not_read_as_mathematics():
     assert charts.stages({r"$\nonsense$": 3}, exact=False)._repr_png_()
 
 
-@pytest.mark.release
+@pytest.mark.slow
 @pytest.mark.skipif(not shutil.which("pdflatex"), reason="pdflatex is not installed")
 @pytest.mark.parametrize("name", ["tables", "paper"])
 def test_pdflatex_takes_any_text_alone_and_within_a_paper(name, tmp_path):

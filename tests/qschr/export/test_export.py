@@ -71,7 +71,7 @@ def run_in_numpy(circuit, seed):
             {"profile": "optimal", "segments": 3},
             example("tiny"),
             exact(TINY, [1, 0], 0.5),
-            marks=pytest.mark.release,
+            marks=pytest.mark.slow,
         ),
         (
             {"epsilon": 0.01},

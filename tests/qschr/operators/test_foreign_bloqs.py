@@ -284,7 +284,7 @@ def random_encoding(rng, size):
 
 
 @pytest.mark.parametrize(
-    "seed", [*range(10), *(pytest.param(s, marks=pytest.mark.release) for s in range(10, 30))]
+    "seed", [*range(10), *(pytest.param(s, marks=pytest.mark.slow) for s in range(10, 30))]
 )
 def test_random_compositions_of_qualtrans_bloqs(seed):
     rng = np.random.default_rng(seed)

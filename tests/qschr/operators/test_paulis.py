@@ -73,7 +73,7 @@ def test_a_long_sum_from_qiskit_is_never_formed():
     assert model_of(problem).fixed.h1_bounds == (-60, 60)
 
 
-@pytest.mark.release
+@pytest.mark.slow
 def test_qiskit_is_never_imported():
     code = "import qschr, sys; qschr.lindblad({'X': 1}, [], '0'); sys.exit('qiskit' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", code]).returncode == 0

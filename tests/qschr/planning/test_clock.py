@@ -46,7 +46,7 @@ def test_a_hamiltonian_in_time_needs_neither_p_nor_amplification():
     assert_solves(solver, exact(lambda t: 1j * (pauli("X") + t * pauli("Z")), [1, 0]))
 
 
-@pytest.mark.release
+@pytest.mark.slow
 def test_driven_down_to_1e_9():
     epsilons = np.array([1e-2, 1e-4, 1e-6, 1e-8])
     solvers = [qschr.build(example("driven"), epsilon) for epsilon in epsilons]
@@ -59,7 +59,7 @@ def test_driven_down_to_1e_9():
 
 
 @pytest.mark.filterwarnings("ignore:With these choices")
-@pytest.mark.release
+@pytest.mark.slow
 def test_the_error_falls_exponentially_with_clock_points():
     solvers = [
         qschr.build(example("driven"), 1e-8, "optimal", clock_bitsize=n) for n in (3, 4, 5, 6)
@@ -194,7 +194,7 @@ def test_growth_far_beyond_the_square_root_of_the_largest_double():
 
 
 @pytest.mark.parametrize(
-    "seed", [2, 4, *(pytest.param(s, marks=pytest.mark.release) for s in (0, 1, 3, 5, 6))]
+    "seed", [2, 4, *(pytest.param(s, marks=pytest.mark.slow) for s in (0, 1, 3, 5, 6))]
 )
 def test_fast_oscillations_in_a_system_too_large_for_the_full_check(seed, monkeypatch):
     """A driven spin beside a sine on a line, which is an eigenvector, so the truth is small."""

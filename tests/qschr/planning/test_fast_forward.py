@@ -115,7 +115,7 @@ def test_with_a_source_the_propagator_has_a_bound_of_its_own():
     assert relaxation.error < np.linalg.norm(block - expm(0.1 * A), 2) <= relaxation.uncovered
 
 
-@pytest.mark.release
+@pytest.mark.slow
 def test_a_source_that_varies_goes_through_the_clock():
     A, x = link_matrix(4, lambda x: 1 + 0 * x, lambda x: 0 * x)
     problem = advection_diffusion(4, "x", 0.1, diffusivity=1, source="20*sin(20*t)*x")
@@ -130,7 +130,7 @@ def test_too_many_waves_for_the_clock_are_refused(monkeypatch):
         fast(problem, 0.02)
 
 
-@pytest.mark.release
+@pytest.mark.slow
 def test_two_axes_with_a_value_on_an_edge():
     edges = [{"low": {"kind": "dirichlet", "value": 1}, "high": "neumann"}, "periodic"]
     problem = advection_diffusion(
@@ -170,7 +170,7 @@ def test_queries_grow_as_the_points():
     assert estimate(16 * 1024, True).queries <= 18 * estimate(1024, True).queries
 
 
-@pytest.mark.release
+@pytest.mark.slow
 @pytest.mark.parametrize(("name", "saving"), [("fokker-planck", 10), ("black-scholes", 25)])
 def test_varying_coefficients_gain_too(name, saving):
     assert saving * estimate(name, True).queries <= estimate(name, False).queries

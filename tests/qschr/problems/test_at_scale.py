@@ -60,7 +60,7 @@ def test_a_stated_norm(off):
         qschr.build(qschr.LinearODE(A, [1, 0], norm=off**3 * size))
 
 
-@pytest.mark.release
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "per_query", "in_all"),
     [

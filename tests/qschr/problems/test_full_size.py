@@ -89,7 +89,7 @@ def kappa(x):
     return 1 + 0.6 * np.sin(2 * np.pi * x) - 0.3 * (x > 0.7)
 
 
-@pytest.mark.release
+@pytest.mark.slow
 @pytest.mark.parametrize("key", ["diffusivity", "velocity"])
 def test_sampled_columns_of_ham_t_match_the_formula(key):
     formula = "1 + 0.6*sin(2*pi*x) - 0.3*heaviside(x - 0.7)"

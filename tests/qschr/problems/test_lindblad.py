@@ -246,7 +246,7 @@ def test_twenty_five_spins_are_read_out_without_a_vector():
         assert qschr.report(vector.prepare(1e-9, None)[0], estimate=True).qubits < 70
 
 
-@pytest.mark.release
+@pytest.mark.slow
 def test_a_read_out_of_twenty_five_spins_is_planned():
     h, jumps, at = chain(25, 0.01)
     problem = lindblad(h, jumps, "1" * 25, 2)

@@ -57,7 +57,7 @@ def test_heat_with_a_positive_reaction_and_a_source_in_cirq():
     assert_solves(solver, exact(matrix, np.sin(np.pi * x), 0.2, x))
 
 
-@pytest.mark.release
+@pytest.mark.slow
 def test_advection16_moves_right_and_a_negative_velocity_left():
     x = grid_points(16, 1, "dirichlet")[1]
     u0 = np.exp(-60 * (x - 0.3) ** 2)

@@ -152,7 +152,7 @@ def test_optimal_is_near_the_best_published_kernel(error):
 
 
 @pytest.mark.parametrize(("name", "order"), [("exponential", 2.6), ("hermite", 5.7)])
-@pytest.mark.release
+@pytest.mark.slow
 def test_a_profile_with_a_kink_converges_algebraically(name, order):
     assert convergence.orders(convergence.curve(name)) == pytest.approx([order, order], rel=0.2)
 

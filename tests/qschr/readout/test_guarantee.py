@@ -120,7 +120,7 @@ def test_the_weights_keep_their_share():
     assert 0.09 < plan.error_bound <= 0.1 * (1 - WEIGHTS_SHARE)
 
 
-@pytest.mark.release
+@pytest.mark.slow
 def test_the_ceiling_holds_where_nothing_decays():
     readout = build_readout(LinearODE(np.diag([0, -1.0]), [2, 0]), Expectation([1, 0]), 0.2)
     decoder = readout.plan.decoder
@@ -155,7 +155,7 @@ def test_traces_on_temporaries_are_charged_in_every_run():
     assert traces > 2e-3 and 0.99 <= plan.success_probability <= 1 - least**2
 
 
-@pytest.mark.parametrize("matrix", [SPIN, pytest.param(TINY + SPIN / 3, marks=pytest.mark.release)])
+@pytest.mark.parametrize("matrix", [SPIN, pytest.param(TINY + SPIN / 3, marks=pytest.mark.slow)])
 def test_rounding_noise_decides_no_gate(matrix, monkeypatch):
     def parts(problem, weights):
         window.design.cache_clear()

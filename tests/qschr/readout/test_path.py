@@ -93,7 +93,7 @@ def test_a_saved_report_opens_and_rebuilds(readout, write):
         qschr.rebuild(TURNING, data, W)
 
 
-@pytest.mark.release
+@pytest.mark.slow
 def test_tiny_norm():
     problem = example("tiny-norm")
     readout = build_readout(problem)
@@ -216,7 +216,7 @@ def test_following_the_advice_succeeds(advice, refused, followed):
     assert plan.error_bound <= plan.tolerance and plan.success_probability >= plan.confidence
 
 
-@pytest.mark.release
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("quantity", "tolerance", "advice"),
     [
@@ -242,7 +242,7 @@ def test_overrides_that_break_the_tolerance_are_warned_of():
         assert "ABOVE tolerance" in str(qschr.report(read(tolerance=0.01, degree=2), estimate=True))
 
 
-@pytest.mark.release
+@pytest.mark.slow
 def test_a_simulation_that_is_too_wide_says_what_to_do(readout):
     with pytest.raises(qschr.TooLargeError, match="larger tolerance, or raise max_qubits"):
         qschr.simulate(readout, max_qubits=10)

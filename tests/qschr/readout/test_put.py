@@ -30,7 +30,7 @@ def test_the_number_is_the_mean_price_of_the_formula():
     assert measurement.value(direction * np.exp(log_norm)) == pytest.approx(MEAN, abs=1e-6)
 
 
-@pytest.mark.release
+@pytest.mark.slow
 def test_an_estimate_is_that_near_to_it_99_times_in_100():
     coarse, quantity = remade(PUT, points=128), quantity_of(PUT, None)
     readout = qschr.build_readout(coarse, quantity, 1e-3, profile="optimal", fast_forward=True)

@@ -24,7 +24,7 @@ TURNING = LinearODE(SPIN, V0, 0.7)
 
 
 def slow(*values):
-    return pytest.param(*values, marks=pytest.mark.release)
+    return pytest.param(*values, marks=pytest.mark.slow)
 
 
 def assert_reads(readout, expected, run=qschr.simulate):
@@ -104,7 +104,7 @@ def test_a_pde_has_formulas_a_cell_volume_and_padding(quantity, value):
     assert_reads(build_readout(problem, quantity, 0.8), value(x, y, u, hx * hy))
 
 
-@pytest.mark.release
+@pytest.mark.slow
 def test_a_source_and_growth():
     matrix, b = TINY + 0.9 * np.eye(2) + 0.3j * TINY.T, np.array([1j, -1])
     readout = build_readout(LinearODE(matrix, [1, 1j], 0.5, b), Overlap([-1, 1j], "imag"), 0.2)
@@ -112,7 +112,7 @@ def test_a_source_and_growth():
     assert_reads(readout, np.vdot([-1, 1j], exact(matrix, [1, 1j], 0.5, b)).imag)
 
 
-@pytest.mark.release
+@pytest.mark.slow
 def test_time_dependence_rests_on_the_clock():
     readout = build_readout(
         LinearODE(TimeDependent([("1 + t", SPIN)]), V0, 0.5), Overlap([1, -1]), 0.3
@@ -121,20 +121,20 @@ def test_time_dependence_rests_on_the_clock():
     assert_reads(readout, (exact(lambda t: (1 + t) * SPIN, V0, 0.5) @ [1, -1]).real)
 
 
-@pytest.mark.release
+@pytest.mark.slow
 def test_a_solution_that_has_decayed_to_nothing():
     readout = build_readout(LinearODE(np.diag([-40.0, 0]), [1, 0], 1.0), Norm(), 0.1)
     assert_reads(readout, 0, qschr.emulate)
 
 
-@pytest.mark.release
+@pytest.mark.slow
 def test_emulation_agrees_with_the_gates():
     readout = build_readout(TURNING, Expectation([1, -3]), 0.3, degree=16, precision=1e-9)
     emulated, simulated = qschr.emulate(readout), qschr.simulate(readout)
     np.testing.assert_allclose(emulated.distribution, simulated.distribution, atol=2e-4)
 
 
-@pytest.mark.release
+@pytest.mark.slow
 def test_no_classical_solution_is_needed(monkeypatch):
     monkeypatch.delattr(classical, "MatrixSystem")
     problem = qschr.advection_diffusion(
@@ -154,7 +154,7 @@ def test_the_attempts_at_99_percent(problem, ratio):
         assert summary.error_bound <= tolerance and summary.success_probability >= 0.99
 
 
-@pytest.mark.release
+@pytest.mark.slow
 def test_the_simulation_matches_a_run_of_the_whole_circuit():
     readout = build_readout(TURNING, Overlap([1, 1j]), 0.7)
     outcomes = np.abs(qschr.state_vector(readout)) ** 2

@@ -48,7 +48,7 @@ def test_the_length_at_99_percent(reach):
     assert design(reach, 0.0098).length * reach < 3.65
 
 
-@pytest.mark.release
+@pytest.mark.slow
 def test_the_highest_confidence():
     window = design(1e-4, 0.98e-6)
     assert window.hold_bitsize and miss(window, 0.4321) <= window.tail(5e-9) <= 1e-6

@@ -85,7 +85,7 @@ def closed_form(solver, **options):
     return form.subs(**values, epsilon=plan.epsilon, u_r=plan.norm_ratio)
 
 
-@pytest.mark.release
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("problem", "profile", "options", "limits"),
     [

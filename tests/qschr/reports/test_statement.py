@@ -57,7 +57,7 @@ def stated(problem):
         lambda: qschr.build(LinearODE(LATE, [1, 2])),
         lambda: qschr.build_readout(LinearODE(LATE, [3, 4]), qschr.Overlap([1, 2]), 1),
         *(
-            pytest.param(make, marks=pytest.mark.release)
+            pytest.param(make, marks=pytest.mark.slow)
             for make in (
                 lambda: qschr.build(example("forced"), 0.02, "optimal", rounds=5),
                 lambda: qschr.build(BOX, 0.05),

@@ -17,7 +17,7 @@ def solver():
     return qschr.build(example("tiny"), profile="optimal")
 
 
-@pytest.mark.release
+@pytest.mark.slow
 def test_gate_by_gate_gives_the_same_amplitudes(solver):
     gates = assert_solves(
         solver, exact(TINY, [1, 0], 0.5), lambda s: qschr.simulate(s, method="gates")
