@@ -4,6 +4,7 @@ import contextlib
 import os
 import re
 import shutil
+import sys
 import tempfile
 import unicodedata
 from collections.abc import Iterable, Iterator
@@ -26,7 +27,7 @@ def code_point(character: str) -> str:
     return f"[U+{ord(character):04X}]"
 
 
-def legible(text: str, encoding: str | None = "ascii") -> str:
+def legible(text: str, encoding: str | None) -> str:
     """The text, with whatever the encoding lacks spelt in ASCII. None lacks nothing."""
 
     def spelt(found: re.Match[str]) -> str:
@@ -43,6 +44,11 @@ def legible(text: str, encoding: str | None = "ascii") -> str:
         return word if re.match("[A-Za-z]", text[end : end + 1]) else word.rstrip()
 
     return _UNUSUAL.sub(spelt, text)
+
+
+def for_stdout(text: str) -> str:
+    """The text in a form that `print` can write. In UTF-8 that is the text itself."""
+    return legible(text, getattr(sys.stdout, "encoding", None))
 
 
 @contextlib.contextmanager

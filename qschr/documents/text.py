@@ -4,7 +4,7 @@ import re
 from collections.abc import Sequence
 
 from qschr.documents.blocks import Block, Listing, Notes, Table
-from qschr.output import code_point, legible
+from qschr.output import code_point, for_stdout
 
 _UNPRINTABLE = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff]")
 
@@ -16,24 +16,24 @@ def printable(text: str) -> str:
 
 def _lines(block: Block, blocks: Sequence[Block]) -> list[str]:
     if isinstance(block, Notes):
-        return [f"- {legible(sentence)}" for sentence in block.sentences]
+        return [f"- {sentence}" for sentence in block.sentences]
     if isinstance(block, Listing):
         return [block.lead, *(f"  {line}" for line in block.text.splitlines())]
     alike = (b for b in blocks if isinstance(b, Table) and b.columns == block.columns)
     cells = [row for table in alike for row in (table.header, *table.rows) if row]
-    widths = [max(len(legible(cell)) for cell in column) for column in zip(*cells, strict=True)]
+    widths = [max(len(for_stdout(cell)) for cell in column) for column in zip(*cells, strict=True)]
     pads = [str.rjust if kind == "r" else str.ljust for kind in block.columns]
     return [
-        "  ".join(pad(legible(c), width) for pad, c, width in zip(pads, row, widths, strict=True))
+        "  ".join(pad(for_stdout(c), n) for pad, c, n in zip(pads, row, widths, strict=True))
         for row in (block.header, *block.rows)
         if row
     ]
 
 
 def as_text(blocks: Sequence[Block]) -> str:
-    """Tables of the same kind line up. All but listings is ASCII, which any stream can print."""
+    """Tables of the same kind line up. What standard output cannot encode is spelt in ASCII."""
     paragraphs = (
         "\n".join([block.title, *(f"  {line}".rstrip() for line in _lines(block, blocks))])
         for block in blocks
     )
-    return printable("\n\n".join(paragraphs))
+    return for_stdout(printable("\n\n".join(paragraphs)))

@@ -4,7 +4,6 @@ import html
 import itertools
 import shutil
 import subprocess
-import sys
 from collections import Counter, defaultdict
 from collections.abc import Iterator
 
@@ -15,7 +14,7 @@ from bloqs.core.base import Controlled, GateBloq, Inverse, Repeat, netlist_of, t
 from bloqs.core.netlist import is_gate, steps
 from bloqs.foreign.imported import Imported
 from qschr.circuits.compile import as_gates, compile_rotations
-from qschr.output import legible
+from qschr.output import for_stdout
 from qschr.validation import whole_number
 
 
@@ -51,7 +50,7 @@ class Hierarchy:
             yield from child._lines(rest + joint, rest + below)
 
     def __str__(self) -> str:
-        return legible("\n".join(self._lines()), getattr(sys.stdout, "encoding", None))
+        return for_stdout("\n".join(self._lines()))
 
     __repr__ = __str__
 

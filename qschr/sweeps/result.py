@@ -15,7 +15,7 @@ from qschr.documents import charts
 from qschr.documents.blocks import Block, Listing, Notes, Table
 from qschr.documents.latex import as_latex
 from qschr.documents.web import as_page
-from qschr.output import delivered, legible
+from qschr.output import delivered, for_stdout
 from qschr.reports import tables
 
 TITLE = "Costs over a sweep"
@@ -117,7 +117,7 @@ class Sweep:
         assumed = dict.fromkeys(text for row in self.rows for text in row.get("assumptions") or ())
         table = [line + note for line, note in zip(lines, notes, strict=True)]
         table += [f"Assumed, and not proved: {text}" for text in assumed]
-        return legible("\n".join(table))
+        return for_stdout("\n".join(table))
 
     __repr__ = __str__
 
