@@ -1,19 +1,16 @@
 """A plan's choices as JSON values, and the very same circuit from them, without any search."""
 
 import math
-import numbers
-import zlib
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from fractions import Fraction
 from typing import Any
 
 import attrs
 import numpy as np
-from numpy.typing import NDArray
 
 from bloqs import AmplitudeAmplification
-from bloqs.core.base import GateBloq
 from bloqs.core.table import Table
+from qschr.circuits.checksum import checksum
 from qschr.errors import InputError
 from qschr.planning.assemble import Sequence
 from qschr.planning.certify import certify, draft
@@ -32,30 +29,6 @@ from qschr.validation import finite_array, positive_number, real_number, whole_n
 
 _PLAIN = ("epsilon", "profile", "precision", "by_comparison", "max_temporaries", "source_scale")
 _OPTIONAL = {"workspace": math.inf, "longest_table": LONGEST_NARROW_TABLE}  # With their limits.
-
-
-def _numbers(value: Any) -> Iterator[NDArray]:
-    if isinstance(value, Table | np.ndarray):
-        array = np.ravel(value.array if isinstance(value, Table) else value)
-        yield (
-            np.concatenate([array.real, array.imag]) if array.dtype.kind in "biufc" else np.zeros(0)
-        )
-    elif isinstance(value, numbers.Complex):
-        yield np.array([complex(value).real, complex(value).imag])
-    elif isinstance(value, str):
-        yield np.array([zlib.crc32(value.encode()) / 2**32])
-    elif isinstance(value, tuple):
-        for item in value:
-            yield from _numbers(item)
-    elif attrs.has(type(value)):
-        fields = attrs.asdict(value, recurse=False, filter=lambda a, _: a.name != "model_error")
-        yield from _numbers((type(value).__name__, *fields.values()))
-
-
-def checksum(circuit: GateBloq) -> float:
-    """A number that depends on every parameter of the circuit, but hardly on rounding noise."""
-    values = np.arctan(np.concatenate(list(_numbers(circuit))))
-    return math.fsum((values * np.sin(1 + np.arange(len(values)) ** 2 % 9973)).tolist())
 
 
 def to_choices(plan: Plan, circuit: AmplitudeAmplification) -> dict[str, Any]:

@@ -1,4 +1,4 @@
-"""A read-out's figures and choices as JSON values, and the very same circuit from them."""
+"""A read-out's choices as JSON values, and the very same circuit from them."""
 
 import math
 from collections.abc import Mapping
@@ -6,10 +6,10 @@ from typing import Any
 
 import attrs
 
-from bloqs.core.base import tally
 from bloqs.core.table import bits_for
+from qschr.circuits.checksum import checksum
 from qschr.errors import InputError
-from qschr.planning.saved import checksum, from_choices, to_choices
+from qschr.planning.saved import from_choices, to_choices
 from qschr.problems.model import Model
 from qschr.problems.ode import LinearODE
 from qschr.profiles import Profile
@@ -21,44 +21,17 @@ from qschr.readout.quantities import Norm, request_of
 from qschr.readout.window import MAX_HEIGHTS, Window
 from qschr.validation import positive_number, whole_number
 
-_OF_ATTEMPT = ("mu_max", "alpha", "profile", "segments", "degree", "precision", "growth_factor")
 
-
-def to_summary(readout: Readout, *, exact: bool) -> dict[str, Any]:
-    """A report's summary. The T gates of plain sampling are counted if `exact`."""
+def readout_choices(readout: Readout) -> dict[str, Any]:
+    """All that a search decided."""
     plan, estimation = readout.plan, readout.estimation
-    sampling = plan.shots * tally(estimation.attempt, exact=exact).t_count
     own = {
         "yardstick": plan.attempt.solution_norm,
         "window": attrs.asdict(plan.window),
         "window_precision": plan.window_precision,
         "checksum": checksum(estimation),
     }
-    return {
-        **{name: getattr(plan.attempt, name) for name in _OF_ATTEMPT},
-        "epsilon": None,
-        "quantity": plan.quantity,
-        "tolerance": plan.tolerance,
-        "confidence": plan.confidence,
-        "success_probability": plan.success_probability,
-        "error_bound": plan.error_bound,
-        "error_budget": attrs.asdict(plan.budget),
-        "assumptions": list(plan.assumptions),
-        "error_bound_is_proved": not plan.assumptions,
-        "initial_norm": plan.initial_norm,
-        "iterates": estimation.n_iterates,
-        "decoding": {
-            "register": "estimate",
-            "bitsize": plan.window.bitsize,
-            "formula": plan.decoder.formula(plan.window.bitsize),
-            **attrs.asdict(plan.decoder),
-        },
-        "sampling": {
-            "shots": plan.shots,
-            "t_count": sampling if isinstance(sampling, int) else str(sampling),
-        },
-        "choices": to_choices(plan.attempt, parts_of(readout)[1].amplified) | {"readout": own},
-    }
+    return to_choices(plan.attempt, parts_of(readout)[1].amplified) | {"readout": own}
 
 
 def _window(saved: Mapping[str, Any]) -> Window:

@@ -20,7 +20,7 @@ from qschr.output import delivered
 from qschr.planning.plan import Plan
 from qschr.planning.saved import to_choices
 from qschr.readout.circuit import Readout, parts_of
-from qschr.readout.saved import to_summary
+from qschr.readout.saved import readout_choices
 from qschr.reports import tables
 from qschr.reports.stated import stated
 from qschr.reports.statement import parameters_of, stated_profile, statement
@@ -67,6 +67,40 @@ def _summary(plan: Plan | None) -> dict[str, Any]:
         summary |= {name: getattr(plan, name) for name in _PLAN_EXTRAS}
         summary["error_budget"] = attrs.asdict(plan.budget)
     return summary
+
+
+_OF_ATTEMPT = ("mu_max", "alpha", "profile", "segments", "degree", "precision", "growth_factor")
+
+
+def to_summary(readout: Readout, *, exact: bool) -> dict[str, Any]:
+    """A report's summary. The T gates of plain sampling are counted if `exact`."""
+    plan, estimation = readout.plan, readout.estimation
+    sampling = plan.shots * tally(estimation.attempt, exact=exact).t_count
+    return {
+        **{name: getattr(plan.attempt, name) for name in _OF_ATTEMPT},
+        "epsilon": None,
+        "quantity": plan.quantity,
+        "tolerance": plan.tolerance,
+        "confidence": plan.confidence,
+        "success_probability": plan.success_probability,
+        "error_bound": plan.error_bound,
+        "error_budget": attrs.asdict(plan.budget),
+        "assumptions": list(plan.assumptions),
+        "error_bound_is_proved": not plan.assumptions,
+        "initial_norm": plan.initial_norm,
+        "iterates": estimation.n_iterates,
+        "decoding": {
+            "register": "estimate",
+            "bitsize": plan.window.bitsize,
+            "formula": plan.decoder.formula(plan.window.bitsize),
+            **attrs.asdict(plan.decoder),
+        },
+        "sampling": {
+            "shots": plan.shots,
+            "t_count": sampling if isinstance(sampling, int) else str(sampling),
+        },
+        "choices": readout_choices(readout),
+    }
 
 
 def _statement(

@@ -12,11 +12,11 @@ import scipy.sparse as sp
 import sympy
 from qualtran import Bloq
 
+from qschr.circuits.checksum import checksum
 from qschr.functions.expression import Expression
 from qschr.functions.time import TimeDependent
 from qschr.operators import Operator
 from qschr.operators.paulis import as_written
-from qschr.planning.saved import checksum
 from qschr.states.vector import Separable
 
 _MOST_IN_WORDS = 4
