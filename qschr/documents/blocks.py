@@ -7,7 +7,7 @@ import attrs
 
 
 @attrs.frozen
-class Table:
+class Tabular:
     """Rows of cells.
 
     Attributes:
@@ -40,4 +40,4 @@ class Listing:
     text: str
 
 
-Block: TypeAlias = Table | Notes | Listing
+Block: TypeAlias = Tabular | Notes | Listing

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterator, Sequence
 
-from qschr.documents.blocks import Block, Listing, Notes, Table
+from qschr.documents.blocks import Block, Listing, Notes, Tabular
 from qschr.documents.tex_characters import escape
 
 # LaTeX sets \@nodocument to \relax at \begin{document}, which tells the two uses apart.
@@ -53,7 +53,7 @@ def _pages(rows: Sequence[Sequence[str]]) -> Iterator[list[Sequence[str]]]:
     yield page
 
 
-def _strips(table: Table) -> Iterator[Table]:
+def _strips(table: Tabular) -> Iterator[Tabular]:
     """A table with a header that is too wide is cut into several, each with the first column."""
     if not table.header:
         yield table
@@ -68,10 +68,10 @@ def _strips(table: Table) -> Iterator[Table]:
     for number, group in enumerate(groups):
         header, *rows = ([row[i] for i in group] for row in cells)
         columns = "".join(table.columns[i] for i in group)
-        yield Table(table.title + ", continued" * bool(number), rows, columns, header)
+        yield Tabular(table.title + ", continued" * bool(number), rows, columns, header)
 
 
-def _table(table: Table) -> Iterator[str]:
+def _table(table: Tabular) -> Iterator[str]:
     wrapped = f"p{{{_WRAPPED_SHARE.get(table.columns, 0.3)}\\linewidth}}"
     columns = table.columns.replace("p", wrapped)
     for rows in _pages(table.rows):
@@ -102,6 +102,6 @@ def as_latex(title: str, blocks: Sequence[Block]) -> str:
     """A whole file in ASCII. Users' text in it stays text."""
     lines = [_OPENING, f"\\par\\bigskip{{\\large\\bfseries {escape(title)}\\par}}"]
     for block in blocks:
-        for part in map(_table, _strips(block)) if isinstance(block, Table) else [_prose(block)]:
+        for part in map(_table, _strips(block)) if isinstance(block, Tabular) else [_prose(block)]:
             lines += ["", *part]
     return "\n".join([*lines, _CLOSING])

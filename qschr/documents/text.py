@@ -3,7 +3,7 @@
 import re
 from collections.abc import Sequence
 
-from qschr.documents.blocks import Block, Listing, Notes, Table
+from qschr.documents.blocks import Block, Listing, Notes, Tabular
 from qschr.output import code_point, for_stdout
 
 _UNPRINTABLE = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff]")
@@ -19,7 +19,7 @@ def _lines(block: Block, blocks: Sequence[Block]) -> list[str]:
         return [f"- {sentence}" for sentence in block.sentences]
     if isinstance(block, Listing):
         return [block.lead, *(f"  {line}" for line in block.text.splitlines())]
-    alike = (b for b in blocks if isinstance(b, Table) and b.columns == block.columns)
+    alike = (b for b in blocks if isinstance(b, Tabular) and b.columns == block.columns)
     cells = [row for table in alike for row in (table.header, *table.rows) if row]
     widths = [max(len(for_stdout(cell)) for cell in column) for column in zip(*cells, strict=True)]
     pads = [str.rjust if kind == "r" else str.ljust for kind in block.columns]

@@ -9,7 +9,7 @@ from collections.abc import Mapping, Sequence
 import matplotlib
 from matplotlib.figure import Figure
 
-from qschr.documents.blocks import Block, Listing, Notes, Table
+from qschr.documents.blocks import Block, Listing, Notes, Tabular
 from qschr.documents.text import printable
 
 _STYLE = """
@@ -48,7 +48,7 @@ def _row(cells: Sequence[str], columns: str, tag: str = "td") -> str:
     )
 
 
-def _tables(tables: Sequence[Table], columns: str) -> str:
+def _tables(tables: Sequence[Tabular], columns: str) -> str:
     """As one, so that their columns line up."""
     lines = []
     for table in tables:
@@ -74,8 +74,8 @@ def as_html(blocks: Sequence[Block]) -> str:
     parts = []
     for columns, group in itertools.groupby(blocks, lambda block: getattr(block, "columns", "")):
         run = list(group)
-        parts += [_prose(block) for block in run if not isinstance(block, Table)]
-        if tables := [block for block in run if isinstance(block, Table)]:
+        parts += [_prose(block) for block in run if not isinstance(block, Tabular)]
+        if tables := [block for block in run if isinstance(block, Tabular)]:
             parts.append(_tables(tables, columns))
     return "\n".join(parts)
 

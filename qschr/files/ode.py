@@ -12,7 +12,7 @@ from qschr.files.arrays import SUFFIXES, WITH_VARIABLE, read_array
 from qschr.files.records import OdeTable, Part
 from qschr.files.shapes import MAX_ENTRIES, Expect, conform
 from qschr.files.source import located
-from qschr.files.values import Table, to_expression, to_float
+from qschr.files.values import TomlTable, to_expression, to_float
 from qschr.functions.expression import Expression
 
 MAX_FUNCTIONS = 256
@@ -23,7 +23,7 @@ _FILE_NAME = re.compile(r"(\b[a-z_]\w*\.\w+|\.[a-z]{2}\w*)$", re.IGNORECASE)
 
 def read_ode(content: object, folder: Path, time: float) -> OdeTable:
     """Validate an [ode] table whose paths are relative to `folder`."""
-    table = Table(content, ("A", "u0", "b"))
+    table = TomlTable(content, ("A", "u0", "b"))
 
     def read(key: str, expect: Expect, time: float | None) -> tuple[Part, ...]:
         return table.read(key, lambda value: _parts(value, key, folder, expect, time))

@@ -7,7 +7,14 @@ from typing import TypeVar
 
 from qschr.errors import InputError, TooLargeError
 from qschr.files.records import SchrodingerTable, TransportTable, WaveTable
-from qschr.files.values import Table, to_expression, to_name, to_non_negative, to_positive, to_real
+from qschr.files.values import (
+    TomlTable,
+    to_expression,
+    to_name,
+    to_non_negative,
+    to_positive,
+    to_real,
+)
 from qschr.functions.expression import Expression
 
 T = TypeVar("T")
@@ -29,7 +36,7 @@ _OWN_KEYS = {
 def read_pde(content: object) -> TransportTable | WaveTable | SchrodingerTable:
     """Validate a [pde] table."""
     own_keys = [key for keys in _OWN_KEYS.values() for key in keys]
-    table = Table(content, (*_SHARED_KEYS, *own_keys))
+    table = TomlTable(content, (*_SHARED_KEYS, *own_keys))
     equation = table.read("equation", partial(to_name, names=tuple(_OWN_KEYS), kind="equation"))
     for key in own_keys:
         if key in table and key not in _OWN_KEYS[equation]:
@@ -80,7 +87,7 @@ def _to_side(content: object, value: Callable[[object], Expression]) -> object:
     to_kind = partial(to_name, names=BOUNDARIES, kind="boundary")
     if not isinstance(content, dict):
         return to_kind(content)
-    table = Table(content, ("kind", "value", "rate"))
+    table = TomlTable(content, ("kind", "value", "rate"))
     readers: dict[str, Callable[[object], object]] = {"value": value, "rate": to_non_negative}
     side = {key: table.read(key, read) for key, read in readers.items() if key in table}
     return {"kind": table.read("kind", to_kind), **side}
@@ -90,7 +97,7 @@ def _to_sides(content: object, value: Callable[[object], Expression]) -> object:
     """One side for both ends of an axis, or a table of the two."""
     if not (isinstance(content, dict) and {"low", "high"} & {key.lower() for key in content}):
         return _to_side(content, value)
-    table = Table(content, ("low", "high"))
+    table = TomlTable(content, ("low", "high"))
     return {end: table.read(end, partial(_to_side, value=value)) for end in ("low", "high")}
 
 

@@ -13,7 +13,7 @@ from qschr.files.pde import read_pde
 from qschr.files.readout import read_readout
 from qschr.files.records import ProblemFile
 from qschr.files.source import MIB, located, plain, read_text
-from qschr.files.values import Table, to_non_negative, to_positive, to_real
+from qschr.files.values import TomlTable, to_non_negative, to_positive, to_real
 
 MAX_BYTES = 2 * MIB
 
@@ -33,7 +33,7 @@ def read_problem_file(path: str | os.PathLike[str]) -> ProblemFile:
     with located(path):
         content = _parse_toml(read_text(path, MAX_BYTES))
         _check_placement(content)
-        table = Table(content, (*_SETTINGS, "ode", "pde", "readout"))
+        table = TomlTable(content, (*_SETTINGS, "ode", "pde", "readout"))
         if ("ode" in table) == ("pde" in table):
             raise InputError("give exactly one of the tables [ode] and [pde].")
         time = table.read("time", to_non_negative)

@@ -10,7 +10,7 @@ from qschr.errors import InputError
 from qschr.files.ode import _is_path, _parts
 from qschr.files.pde import AXES
 from qschr.files.records import OdeTable, ProblemFile, ReadoutTable
-from qschr.files.values import Table, to_expression, to_name, to_positive, to_real
+from qschr.files.values import TomlTable, to_expression, to_name, to_positive, to_real
 from qschr.functions.expression import Expression
 
 QUANTITIES = ("overlap", "norm", "expectation")
@@ -21,7 +21,7 @@ MAX_CONFIDENCE = 0.999999
 
 def read_readout(content: object, folder: Path, file: ProblemFile) -> ReadoutTable:
     """Validate a [readout] table against the file's equation. Paths are relative to `folder`."""
-    table = Table(content, ("quantity", "weights", "part", "tolerance", "confidence"))
+    table = TomlTable(content, ("quantity", "weights", "part", "tolerance", "confidence"))
     quantity = table.read("quantity", partial(to_name, names=QUANTITIES, kind="quantity"))
     if quantity == "norm" and "weights" in table:
         raise InputError("a norm has no weights. Remove them, or ask for an expectation.")

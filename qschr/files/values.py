@@ -14,7 +14,7 @@ from qschr.functions.expression import Expression, parse
 T = TypeVar("T")
 
 
-class Table:
+class TomlTable:
     """A TOML table whose keys, in any letter case, are among `keys`."""
 
     def __init__(self, content: object, keys: Sequence[str]) -> None:

@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import Any, TypeAlias
 
-from qschr.documents.blocks import Block, Listing, Notes, Table
+from qschr.documents.blocks import Block, Listing, Notes, Tabular
 
 _Data: TypeAlias = Mapping[str, Any]
 _Row: TypeAlias = tuple[str, str, str]
@@ -130,10 +130,10 @@ def _sections(data: _Data) -> list[tuple[str, list[_Row]]]:
     return [section for section in sections if section[1]]
 
 
-def problem_of(data: _Data) -> Table:
+def problem_of(data: _Data) -> Tabular:
     """The problem of a report or a sweep."""
     rows = data.get("problem") or {"Equation": "not recorded in this report"}
-    return Table("Problem", list(rows.items()), "lp")
+    return Tabular("Problem", list(rows.items()), "lp")
 
 
 def how_to_reproduce(data: _Data, *, whole: bool, command: Sequence[Listing] = ()) -> list[Listing]:
@@ -155,7 +155,7 @@ def how_to_reproduce(data: _Data, *, whole: bool, command: Sequence[Listing] = (
 
 def blocks(data: _Data, *, whole: bool, command: Sequence[Listing] = ()) -> list[Block]:
     """All that a report says. What is not `whole` is brief enough for a terminal."""
-    found: list[Block] = [Table(title, rows) for title, rows in _sections(data)]
+    found: list[Block] = [Tabular(title, rows) for title, rows in _sections(data)]
     is_planned = "profile" in data
     if is_planned and (whole or "problem" in data):
         found.insert(0, problem_of(data))

@@ -1,7 +1,7 @@
-"""Turning windows into gates, with small windows held back in the hope that they cancel.
+"""Turning batches into gates, with small batches held back in the hope that they cancel.
 
 Between two queries, one preparation is undone, a reflection follows, and the preparation is made
-again. The reflection singles out one basis state, so it can be applied before the windows that are
+again. The reflection singles out one basis state, so it can be applied before the batches that are
 held back, about the state that they would turn into that one. Those then meet their inverses, and
 never touch the state vector. All of this is read from the derived matrices, not from the Bloqs.
 """
@@ -17,7 +17,7 @@ from numpy.typing import NDArray
 from bloqs.core.netlist import Wires
 from qschr.statevector.action import derive
 from qschr.statevector.gate import NOISE, ProjectedGate, SparseGate
-from qschr.statevector.schedule import Window
+from qschr.statevector.schedule import Batch
 
 _MAX_HELD_QUBITS = 6
 _MAX_JOINED_QUBITS = 4
@@ -54,19 +54,19 @@ def _on(gate: cirq.Gate, qubits: Wires) -> cirq.Operation:
     return gate.on(*map(cirq.LineQubit, qubits))
 
 
-def operation_of(window: Window) -> cirq.Operation:
-    """The window as it stands."""
-    qubits = window.qubits or (0,)
-    return _on(SparseGate(derive(window.steps, qubits, window.owners)), qubits)
+def operation_of(batch: Batch) -> cirq.Operation:
+    """The batch as it stands."""
+    qubits = batch.qubits or (0,)
+    return _on(SparseGate(derive(batch.steps, qubits, batch.owners)), qubits)
 
 
-def _form(window: Window) -> NDArray[np.complex128] | _Reflection | cirq.Operation:
-    """The matrix of a window that may be held back, a reflection, or else an operation."""
-    qubits = window.qubits
-    if not (window.mixed and _are_adjacent(qubits)):
-        return operation_of(window)
-    matrix = derive(window.steps, qubits, window.owners)
-    if window.mixed == {qubits[0]} and len(qubits) > 2 and qubits[0] <= _MAX_QUBITS_ABOVE:
+def _form(batch: Batch) -> NDArray[np.complex128] | _Reflection | cirq.Operation:
+    """The matrix of a batch that may be held back, a reflection, or else an operation."""
+    qubits = batch.qubits
+    if not (batch.mixed and _are_adjacent(qubits)):
+        return operation_of(batch)
+    matrix = derive(batch.steps, qubits, batch.owners)
+    if batch.mixed == {qubits[0]} and len(qubits) > 2 and qubits[0] <= _MAX_QUBITS_ABOVE:
         if reflection := _as_reflection(matrix):
             return reflection
     return matrix.toarray() if len(qubits) <= _MAX_HELD_QUBITS else _on(SparseGate(matrix), qubits)
@@ -81,18 +81,18 @@ class Deferral:
         self._forms: dict[int, NDArray[np.complex128] | _Reflection | cirq.Operation] = {}
         self._released: dict[tuple[Wires, bytes], cirq.Operation] = {}
 
-    def operations(self, windows: Iterable[Window]) -> Iterator[cirq.Operation]:
-        """Operations with the same product as the windows."""
-        for window in windows:
-            if id(window) not in self._forms:
-                self._forms[id(window)] = _form(window)
-            form = self._forms[id(window)]
+    def operations(self, batches: Iterable[Batch]) -> Iterator[cirq.Operation]:
+        """Operations with the same product as the batches."""
+        for batch in batches:
+            if id(batch) not in self._forms:
+                self._forms[id(batch)] = _form(batch)
+            form = self._forms[id(batch)]
             if isinstance(form, _Reflection):
-                yield from self._reflect(form, window.qubits)
+                yield from self._reflect(form, batch.qubits)
             elif isinstance(form, np.ndarray):
-                yield from self._hold(form, window.qubits)
+                yield from self._hold(form, batch.qubits)
             else:
-                yield from self._release(self._overlapping(window.qubits))
+                yield from self._release(self._overlapping(batch.qubits))
                 yield form
         yield from self._release(list(self._held))
         if self._phase != 1:

@@ -31,7 +31,7 @@ MAX_READ_BITS = 8
 _MAX_READ_WIDTH = 22
 _MAX_FUSED_GATES = 10**9
 _MIN_QUBITS_TO_DEFER = 15  # Below this, a pass over the state costs less than avoiding it.
-_BYTES_PER_AMPLITUDE = 96  # Cirq's two buffers, our copies, and the largest windows.
+_BYTES_PER_AMPLITUDE = 96  # Cirq's two buffers, our copies, and the largest batches.
 
 
 def _check_size(n_qubits: int, max_qubits: int) -> None:
@@ -52,15 +52,15 @@ def _fused_operations(
     if len(placement) >= _MIN_QUBITS_TO_DEFER:
         parts, total = schedule(bloq, netlists, placement, apart=True)
         _check_size(total, max_qubits)
-        # These finer windows may cut a Bloq at a point where a temporary is not yet clean.
+        # These finer batches may cut a Bloq at a point where a temporary is not yet clean.
         with contextlib.suppress(InputError):
             deferral = Deferral()
             return [reordered(list(deferral.operations(part)), total) for part in parts], total
     parts, total = schedule(bloq, netlists, placement, apart=False)
     _check_size(total, max_qubits)
-    distinct = {id(window): window for part in parts for window in part}
-    operations = {key: operation_of(window) for key, window in distinct.items()}
-    return [[operations[id(window)] for window in part] for part in parts], total
+    distinct = {id(batch): batch for part in parts for batch in part}
+    operations = {key: operation_of(batch) for key, batch in distinct.items()}
+    return [[operations[id(batch)] for batch in part] for part in parts], total
 
 
 def evolve(

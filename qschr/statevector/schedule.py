@@ -1,7 +1,7 @@
-"""Cutting a circuit into windows: runs of steps that the simulator applies at once.
+"""Cutting a circuit into batches: runs of steps that the simulator applies at once.
 
 A temporary that a frame computes is a function of the other qubits, so it needs no place in the
-state vector. Each window inside the frame computes it anew and undoes it again, which is the same
+state vector. Each batch inside the frame computes it anew and undoes it again, which is the same
 unitary. Only temporaries that no frame describes become qubits of the simulation.
 """
 
@@ -21,7 +21,7 @@ _Context: TypeAlias = tuple[tuple[Step, Bloq], ...]
 """What the frames around a step compute, each with the Bloq that it is from."""
 
 
-class Window(NamedTuple):
+class Batch(NamedTuple):
     """Steps on the simulation's qubits, and on temporaries of their own, which are negative.
 
     `owners` has the Bloq that each step is from.
@@ -38,7 +38,7 @@ def _undone(compute: tuple[Step, ...]) -> tuple[Step, ...]:
     return tuple(undo(compute))
 
 
-def _window(step: Step, owner: Bloq, context: _Context) -> Window:
+def _batch(step: Step, owner: Bloq, context: _Context) -> Batch:
     """The step, inside those frames around it that it does not commute with trivially."""
     touched, needed = set(step.wires), []
     for outer in reversed(context):
@@ -47,7 +47,7 @@ def _window(step: Step, owner: Bloq, context: _Context) -> Window:
             needed.append(outer)
     compute, owners = zip(*reversed(needed), strict=True) if needed else ((), ())
     wires, temporaries = mixing(step.bloq)
-    return Window(
+    return Batch(
         (*compute, step, *_undone(compute)),
         (*owners, owner, *reversed(owners)),
         tuple(sorted(q for q in touched if q >= 0)),
@@ -98,7 +98,7 @@ class _Cutter:
 
     def cut(
         self, netlist: Netlist, owner: Bloq, names: dict[int, int], context: _Context
-    ) -> Iterator[Window]:
+    ) -> Iterator[Batch]:
         for node in netlist:
             if not isinstance(node, Frame):
                 yield from self._cut_step(node, owner, names, context)
@@ -115,7 +115,7 @@ class _Cutter:
 
     def _cut_step(
         self, step: Step, owner: Bloq, names: dict[int, int], context: _Context
-    ) -> Iterator[Window]:
+    ) -> Iterator[Batch]:
         bloq, change = step.bloq, qubit_change(step.bloq)
         if change > 0:
             qubit = min(set(range(self.n_qubits + 1)) - self._in_use)
@@ -126,15 +126,15 @@ class _Cutter:
         if change < 0:
             self._in_use.remove(qubits[-1])
         if isinstance(bloq, And):
-            yield _window(Step(Toggle(bloq), qubits), owner, context)
+            yield _batch(Step(Toggle(bloq), qubits), owner, context)
         elif not (is_gate(bloq) or self._is_one_step(bloq, len(qubits))):
             yield from self.cut(netlist_of(bloq), bloq, dict(enumerate(qubits)), context)
         elif not change:
-            yield _window(Step(bloq, qubits), owner, context)
+            yield _batch(Step(bloq, qubits), owner, context)
 
 
-def _costs_no_more(first: Window, second: Window, apart: bool) -> bool:
-    """Whether one pass over the state for two windows is quicker than a pass for each."""
+def _costs_no_more(first: Batch, second: Batch, apart: bool) -> bool:
+    """Whether one pass over the state for two batches is quicker than a pass for each."""
     qubits, mixed = {*first.qubits, *second.qubits}, first.mixed | second.mixed
     if not (mixed and first.qubits and second.qubits):
         return True
@@ -145,35 +145,35 @@ def _costs_no_more(first: Window, second: Window, apart: bool) -> bool:
     return is_small_dense_block or (is_contained and len(qubits) + len(mixed) <= 13)
 
 
-def _merged(windows: Iterator[Window], apart: bool) -> Iterator[Window]:
-    held = Window((), (), (), frozenset())
-    for window in windows:
-        if _costs_no_more(held, window, apart):
-            held = Window(
-                held.steps + window.steps,
-                held.owners + window.owners,
-                tuple(sorted({*held.qubits, *window.qubits})),
-                held.mixed | window.mixed,
+def _merged(batches: Iterator[Batch], apart: bool) -> Iterator[Batch]:
+    held = Batch((), (), (), frozenset())
+    for batch in batches:
+        if _costs_no_more(held, batch, apart):
+            held = Batch(
+                held.steps + batch.steps,
+                held.owners + batch.owners,
+                tuple(sorted({*held.qubits, *batch.qubits})),
+                held.mixed | batch.mixed,
             )
         else:
             yield held
-            held = window
+            held = batch
     if held.steps:
         yield held
 
 
 def schedule(
     bloq: Bloq, netlists: list[Netlist], placement: Wires, *, apart: bool
-) -> tuple[list[list[Window]], int]:
-    """The windows of a Bloq's netlists that run in turn, and the qubits that they need.
+) -> tuple[list[list[Batch]], int]:
+    """The batches of a Bloq's netlists that run in turn, and the qubits that they need.
 
     `placement` gives the simulation's qubit for each wire. With `apart`, changes of basis get
-    windows of their own, so that they can cancel.
+    batches of their own, so that they can cancel.
     """
     cutter = _Cutter(len(placement), apart)
-    known: dict[tuple[Step, ...], Window] = {}
+    known: dict[tuple[Step, ...], Batch] = {}
     parts = []
     for netlist in netlists:
-        windows = _merged(cutter.cut(netlist, bloq, dict(enumerate(placement)), ()), apart)
-        parts.append([known.setdefault(window.steps, window) for window in windows])
+        batches = _merged(cutter.cut(netlist, bloq, dict(enumerate(placement)), ()), apart)
+        parts.append([known.setdefault(batch.steps, batch) for batch in batches])
     return parts, cutter.n_qubits

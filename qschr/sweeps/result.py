@@ -12,7 +12,7 @@ import attrs
 from matplotlib.figure import Figure
 
 from qschr.documents import charts
-from qschr.documents.blocks import Block, Listing, Notes, Table
+from qschr.documents.blocks import Block, Listing, Notes, Tabular
 from qschr.documents.latex import as_latex
 from qschr.documents.web import as_page
 from qschr.output import delivered, for_stdout
@@ -159,7 +159,7 @@ def blocks_of(result: Sweep, command: Sequence[Listing] = ()) -> list[Block]:
     header = ["Row", *(_HEADINGS[name] for name in names)]
     found: list[Block] = [
         tables.problem_of(result.summary),
-        Table(title, cells, columns, header),
+        Tabular(title, cells, columns, header),
     ]
     notes: dict[str, dict[str, list[int]]] = {"Failed": {}, "Missed": {}, tables.ASSUMED: {}}
     for number, row in enumerate(rows, 1):

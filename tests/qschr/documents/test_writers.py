@@ -6,7 +6,7 @@ from html.parser import HTMLParser
 import pytest
 
 from qschr.documents import charts
-from qschr.documents.blocks import Listing, Notes, Table
+from qschr.documents.blocks import Listing, Notes, Tabular
 from qschr.documents.latex import as_latex
 from qschr.documents.tex_characters import escape
 from qschr.documents.text import as_text
@@ -17,8 +17,8 @@ AWKWARD = r"[*] \input{x} 5% $a_1^^5c$ & #~ </pre></title><script>'\"` \end{docu
 
 def everywhere(text):
     return [
-        Table(text, [(text, text)] * 2, "lp"),
-        Table("Wide", [(text, text)], "lr", (text, text)),
+        Tabular(text, [(text, text)] * 2, "lp"),
+        Tabular("Wide", [(text, text)], "lr", (text, text)),
         Notes(text, [text]),
         Listing(text, text, text),
     ]
@@ -61,14 +61,14 @@ def test_latex_spells_other_characters_in_ascii(text, latex):
 
 
 def test_a_long_table_is_cut_and_loses_no_row():
-    latex = as_latex("", [Table("T", [(f"row{i}", "1e-03") for i in range(100)], "lr", "ab")])
+    latex = as_latex("", [Tabular("T", [(f"row{i}", "1e-03") for i in range(100)], "lr", "ab")])
     assert re.findall(r"row(\d+) & \$10\^\{-3\}\$", latex) == [str(i) for i in range(100)]
     assert latex.count(r"\begin{tabular*}") == latex.count("a & b") == 3
 
 
 def test_a_wide_table_is_cut_and_each_part_keeps_the_first_column():
     cells = ["one", *(letter * 30 for letter in "abc")]
-    latex = as_latex("", [Table("T", [cells], "lrrr", "nABC")])
+    latex = as_latex("", [Tabular("T", [cells], "lrrr", "nABC")])
     first, second = latex.replace(r"\penalty50{}", "").split(r"\end{tabular*}", 1)
     assert "n & A & B \\" in first and " & ".join(cells[:3]) in first
     assert "T, continued" in second

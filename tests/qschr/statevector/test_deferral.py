@@ -110,7 +110,7 @@ def test_preparations_around_a_reflection_never_touch_the_state(deferring):
     assert_agrees_with_the_gates(bloq)
 
 
-def test_windows_that_cancel_up_to_a_phase_leave_it(deferring, monkeypatch):
+def test_batches_that_cancel_up_to_a_phase_leave_it(deferring, monkeypatch):
     monkeypatch.setattr(schedule._Cutter, "_is_one_step", lambda *args: args[2] < 8)
     signed = Steps(1, (on(H, 0), on(X, 0), on(Z, 0), on(Y, 0)))
     assert_agrees_with_the_gates(Steps(8, (on(signed, 3), on(H, 5), on(H, 3))))
