@@ -90,6 +90,7 @@ class ClockMomentum(Encoding):
 
     bitsize: int = attrs.field(validator=attrs.validators.ge(1))
     precision: float = precision_field()
+    tunable = ("precision",)
 
     @property
     def ancilla_bitsize(self) -> int:

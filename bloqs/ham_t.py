@@ -1,7 +1,9 @@
 """The paper's HAM-T oracle and its walk."""
 
+from collections.abc import Iterable
 from fractions import Fraction
 from functools import cached_property
+from typing import Self
 
 import attrs
 import numpy as np
@@ -12,7 +14,7 @@ from qualtran.bloqs.block_encoding import BlockEncoding
 from bloqs.core.base import GateBloq
 from bloqs.core.builder import Circuit
 from bloqs.core.table import as_fraction
-from bloqs.encodings.base import Composite, Encoding
+from bloqs.encodings.base import OPTIONS, Change, Composite, Encoding
 from bloqs.encodings.combination import LinearCombination
 from bloqs.encodings.elementary import Ramp
 from bloqs.encodings.external import as_encoding
@@ -68,6 +70,7 @@ class HamT(Composite):
     precision: float = precision_field()
     by_comparison: bool = attrs.field(default=False, kw_only=True)
     max_temporaries: int | None = temporaries_field()
+    tunable = OPTIONS
 
     def __attrs_post_init__(self) -> None:
         if not (self.h1 or self.h2):
@@ -119,6 +122,12 @@ class HamT(Composite):
 
     def encoded_matrix(self) -> sp.csr_array:
         return self._sum.encoded_matrix()
+
+    def with_parts(self, change: Change) -> Self:
+        return attrs.evolve(self, h1=change(self.h1), h2=change(self.h2))
+
+    def error_paths(self) -> Iterable[Encoding | None]:
+        return self.h1, self.h2
 
     def circuit(self, c: Circuit) -> None:
         c.add(self._sum, c["system"], c["ancilla"])

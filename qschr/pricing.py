@@ -3,13 +3,16 @@
 A price is a number of T gates, marked up for width. No report shows one.
 """
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from fractions import Fraction
 from typing import Any, NamedTuple
 
+from bloqs import Diagonal
+from bloqs.core.base import tally
 from bloqs.core.table import bits_for
 from bloqs.core.tally import T_PER_AND
 from bloqs.encodings.base import Encoding
+from bloqs.encodings.polynomial import PiecewisePolynomial
 from bloqs.qsp.polynomial import bessel_degree, n_segments
 from bloqs.synthesis import expected_t_count
 
@@ -56,12 +59,59 @@ def is_worth_narrowing(narrow_t_count: Any, wide_t_count: Any) -> bool:
     return as_number(narrow_t_count) <= 1.01 * as_number(wide_t_count)
 
 
-def longest_free_table(steps: float) -> float:
-    """The entries of a state's table whose T gates vanish beside this many steps.
+# A table or a formula. A table's T gates grow with its entries, and a formula's with its digits,
+# but a formula takes some hundreds of qubits more.
 
-    A table takes some hundreds of qubits fewer than a formula. The cap keeps planning quick.
-    """
-    return min(2**14, steps / 16)
+LONGEST_UNFITTED = 64
+"""Up to this many points a coefficient is a table at once, as no fit would be cheaper."""
+
+LONGEST_NARROW_TABLE = 2**16
+"""Up to this many entries a formula may be tabulated to save its qubits. More are slow to count."""
+
+LONGEST_TABLE = 2**22
+"""The most entries that are ever listed, which happens where no formula fits."""
+
+_LONGEST_FREE_TABLE = 2**14  # More would slow the planning down, for no gain in T gates.
+_SIMULABLE_TABLE = 256  # A coefficient with more entries is beyond Cirq in either form.
+_SIMULABLE_ANCILLAS = 5  # A polynomial with more would take a shorter one beyond Cirq.
+
+
+def _query_t_count(encoding: Encoding) -> int:
+    """That of a controlled query, with its ancillas' share of the walk's reflection."""
+    controlled = tally(encoding.singly_controlled(), exact=False)
+    return controlled.t_count + T_PER_AND * encoding.ancilla_bitsize
+
+
+def _excess(encoding: Encoding, limit: int) -> int:
+    """The qubits that it takes beyond the limit. A table's ancillas are not counted against it."""
+    ancillas = 0 if isinstance(encoding, Diagonal) else encoding.ancilla_bitsize
+    return max(0, ancillas + tally(encoding, exact=False).temporaries - limit)
+
+
+def prefers_table(
+    polynomial: PiecewisePolynomial,
+    table: Callable[[], Diagonal],
+    by_comparison: bool,
+    max_temporaries: int | None,
+) -> bool:
+    """Whether a coefficient is better looked up. The table is made only if it stands a chance."""
+    length = 2**polynomial.system_bitsize
+    if length > LONGEST_NARROW_TABLE:
+        return False
+    if max_temporaries is not None:
+        ranks = [(_excess(e, max_temporaries), _query_t_count(e)) for e in (table(), polynomial)]
+        return ranks[0] < ranks[1]
+    if not by_comparison and length <= _SIMULABLE_TABLE:
+        if polynomial.ancilla_bitsize > _SIMULABLE_ANCILLAS:
+            return True
+    if length > max(_SIMULABLE_TABLE, polynomial.t_estimate):
+        return False  # Looking up a table takes several T gates for each entry.
+    return _query_t_count(table()) < _query_t_count(polynomial)
+
+
+def longest_free_table(steps: float) -> float:
+    """The entries of a state's table whose T gates vanish beside this many steps."""
+    return min(_LONGEST_FREE_TABLE, steps / 16)
 
 
 def step_t_count(query_t_count: Any, ancillas: int, precision: float) -> float:

@@ -1,9 +1,11 @@
 """What this package's block-encodings have in common."""
 
+import abc
 import functools
+from collections.abc import Callable, Iterable, Iterator
 from fractions import Fraction
 from functools import cached_property
-from typing import Any, Self
+from typing import Any, ClassVar, Self, TypeAlias
 
 import attrs
 import scipy.sparse as sp
@@ -16,6 +18,11 @@ from qualtran.bloqs.state_preparation.black_box_prepare import BlackBoxPrepare
 from bloqs.core.base import GateBloq, tally
 from bloqs.core.tally import Tally
 from bloqs.encodings.spectrum import Range
+
+OPTIONS = ("precision", "by_comparison", "max_temporaries")
+
+Change: TypeAlias = Callable[[Any], Any]
+"""Takes an encoding to another of its kind, and None to None."""
 
 
 class UnknownMatrixError(ValueError):
@@ -70,8 +77,13 @@ class Encoding(GateBlockEncoding):
     That takes fewer T gates, and more qubits than can be simulated. Each table is looked up with
     the fewest T gates that `max_temporaries` allows, or in the narrowest way if it allows none. By
     default it is plain unary iteration. The temporaries that hold a control or an index around a
-    table come on top of that limit.
+    table come on top of that limit. `tunable` lists those that an encoding takes. If it is left
+    out, they are those for which the encoding has a field.
+
+    An encoding that holds others also gives `with_parts` and `error_paths`, as a `Composite` must.
     """
+
+    tunable: ClassVar[tuple[str, ...] | None] = None
 
     @property
     def exact_alpha(self) -> Fraction:
@@ -93,6 +105,35 @@ class Encoding(GateBlockEncoding):
         """About its cost at this precision, by which it is ranked against other encodings."""
         return tally(self.tuned(precision=precision, by_comparison=False), exact=False)
 
+    def with_parts(self, change: Change) -> Self:
+        """A copy in which each encoding that it holds is changed. By default, those in fields."""
+
+        def changed(value: Any) -> Any:
+            if isinstance(value, tuple):
+                return tuple(map(changed, value))
+            return change(value) if isinstance(value, Encoding) else value
+
+        held = {name: changed(value) for name, value in _fields(self).items() if any(_held(value))}
+        return _evolved(self, held)
+
+    def error_paths(self) -> Iterable["Encoding | None"]:
+        """Its parts, each as many times as its error, relative to alpha, can add to this one's."""
+        if any(part.fits for part in _held(tuple(_fields(self).values()))):
+            raise NotImplementedError(
+                f"{type(self).__name__} holds an encoding that is fitted to a tolerance, but does "
+                "not say how that error reaches its own matrix. Give it the method error_paths."
+            )
+        return ()
+
+    @property
+    def fits(self) -> int:
+        """Bound on the error of the fits within it, in units of alpha and of their tolerance."""
+        return sum(part.fits for part in self.error_paths() if part)
+
+    def fitted(self, tolerance: float) -> Self:
+        """A copy in which every fit has this tolerance."""
+        return self.with_parts(lambda part: part and part.fitted(tolerance)) if self.fits else self
+
     def tuned(
         self,
         *,
@@ -101,31 +142,44 @@ class Encoding(GateBlockEncoding):
         max_temporaries: int | None = None,
     ) -> Self:
         """A copy with the options that are given set, here and in every part."""
-        options = {
-            "precision": precision,
-            "by_comparison": by_comparison,
-            "max_temporaries": max_temporaries,
-        }
-        return _tuned(self, **{name: v for name, v in options.items() if v is not None})
+        options = zip(OPTIONS, (precision, by_comparison, max_temporaries), strict=True)
+        return _tuned(self, **{name: value for name, value in options if value is not None})
 
 
 class Composite(Encoding):
     """An encoding that is made of others, and gives its `exact_alpha` in terms of theirs."""
 
+    tunable: ClassVar[tuple[str, ...]] = ()
+
     @property
     def alpha(self) -> float:
         return float(self.exact_alpha)
 
+    @abc.abstractmethod
+    def with_parts(self, change: Change) -> Self: ...
+
+    @abc.abstractmethod
+    def error_paths(self) -> Iterable[Encoding | None]: ...
+
+
+def _fields(encoding: Any) -> dict[str, Any]:
+    return attrs.asdict(encoding, recurse=False) if attrs.has(type(encoding)) else {}
+
+
+def _held(value: object) -> Iterator[Encoding]:
+    if isinstance(value, Encoding):
+        yield value
+    for item in value if isinstance(value, tuple) else ():
+        yield from _held(item)
+
+
+def _evolved(encoding: Any, changes: dict[str, Any]) -> Any:
+    return attrs.evolve(encoding, **changes) if changes else encoding
+
 
 @functools.lru_cache(maxsize=32768)
-def _tuned(encoding: Any, **options: Any) -> Any:
-    def tune(value: Any) -> Any:
-        if isinstance(value, tuple):
-            return tuple(map(tune, value))
-        if isinstance(value, Encoding):
-            return value.tuned(**options)
-        return value
-
-    fields = attrs.asdict(encoding, recurse=False)
-    changes = {name: options.get(name, tune(value)) for name, value in fields.items()}
-    return encoding if changes == fields else attrs.evolve(encoding, **changes)
+def _tuned(encoding: Encoding, **options: Any) -> Any:
+    taken = _fields(encoding) if encoding.tunable is None else encoding.tunable
+    changed = encoding.with_parts(lambda part: part and part.tuned(**options))
+    changed = _evolved(changed, {name: value for name, value in options.items() if name in taken})
+    return encoding if changed == encoding else changed  # The old one keeps what it has worked out.

@@ -1,13 +1,15 @@
 """A block-diagonal matrix, at the subnormalisation of one block."""
 
+from collections.abc import Iterable
 from fractions import Fraction
+from typing import Self
 
 import attrs
 import scipy.sparse as sp
 
 from bloqs.core.builder import Circuit
 from bloqs.core.table import as_tuple, bits_for
-from bloqs.encodings.base import Composite, Encoding
+from bloqs.encodings.base import Change, Composite, Encoding
 from bloqs.encodings.spectrum import Range
 
 
@@ -44,6 +46,12 @@ class BlockDiagonal(Composite):
 
     def spectrum(self) -> Range:
         return Range.of(*(end for block in self.blocks for end in block.spectrum()))
+
+    def with_parts(self, change: Change) -> Self:
+        return attrs.evolve(self, blocks=tuple(map(change, self.blocks)))
+
+    def error_paths(self) -> Iterable[Encoding | None]:
+        return self.blocks
 
     def circuit(self, c: Circuit) -> None:
         bits = bits_for(len(self.blocks))

@@ -1,9 +1,11 @@
 """Linear combinations of encodings."""
 
 from collections import defaultdict
+from collections.abc import Iterable
 from contextlib import nullcontext
 from fractions import Fraction
 from functools import cached_property
+from typing import Self
 
 import attrs
 import numpy as np
@@ -12,7 +14,7 @@ import scipy.sparse as sp
 from bloqs.core.builder import Circuit
 from bloqs.core.table import Table, as_tuple, bits_for
 from bloqs.core.tally import T_PER_AND, Tally
-from bloqs.encodings.base import Composite, Encoding
+from bloqs.encodings.base import OPTIONS, Change, Composite, Encoding
 from bloqs.encodings.grouping import GROUPINGS, Grouping
 from bloqs.encodings.schedule import ClockCoefficients
 from bloqs.encodings.selector import ComparedSelector, RotatedSelector, cheapest_selector
@@ -62,6 +64,7 @@ class LinearCombination(Composite):
     precision: float = precision_field()
     by_comparison: bool = attrs.field(default=False, kw_only=True)
     max_temporaries: int | None = temporaries_field()
+    tunable = OPTIONS
 
     def __attrs_post_init__(self) -> None:
         if len({term.system_bitsize for term in self.terms}) != 1:
@@ -191,6 +194,12 @@ class LinearCombination(Composite):
     def own_errors(self) -> Tally:
         selector = None if self._grouped else self._selector
         return Tally(synthesis_error=selector.error if selector else 0.0)
+
+    def with_parts(self, change: Change) -> Self:
+        return attrs.evolve(self, terms=map(change, self.terms), factor=change(self.factor))
+
+    def error_paths(self) -> Iterable[Encoding | None]:
+        return *self.terms, self.factor
 
     def circuit(self, c: Circuit) -> None:
         if self._grouped:

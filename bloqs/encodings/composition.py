@@ -8,8 +8,10 @@ mixes the padding with the points, then neither does their product.
 import functools
 import math
 import operator
+from collections.abc import Iterable
 from fractions import Fraction
 from functools import cached_property
+from typing import Self
 
 import attrs
 import scipy.sparse as sp
@@ -19,7 +21,7 @@ from bloqs.core.base import GateBloq, tally
 from bloqs.core.builder import Circuit
 from bloqs.core.netlist import X, on
 from bloqs.core.table import as_tuple
-from bloqs.encodings.base import Composite, Encoding, GateBlockEncoding
+from bloqs.encodings.base import Change, Composite, Encoding, GateBlockEncoding
 from bloqs.encodings.elementary import MatrixUnit
 from bloqs.encodings.spectrum import Range
 
@@ -61,11 +63,12 @@ class _Chain(GateBlockEncoding):
             c.add(factor, side, c["system"], [next(spare) for _ in range(factor.ancilla_bitsize)])
 
 
+@attrs.frozen(cache_hash=True)
 class _OfChain(Composite):
     """An encoding whose subnormalisation is that of a product of factors."""
 
     bitsize: int
-    factors: tuple[Encoding, ...]
+    factors: tuple[Encoding, ...] = attrs.field(converter=as_tuple)
 
     def __attrs_post_init__(self) -> None:
         if not self._chain.factors:
@@ -83,6 +86,12 @@ class _OfChain(Composite):
     def ancilla_bitsize(self) -> int:
         return self._chain.ancilla_bitsize
 
+    def with_parts(self, change: Change) -> Self:
+        return attrs.evolve(self, factors=map(change, self.factors))
+
+    def error_paths(self) -> Iterable[Encoding | None]:
+        return self.factors
+
 
 @attrs.frozen(cache_hash=True)
 class DiagonalProduct(_OfChain):
@@ -90,9 +99,6 @@ class DiagonalProduct(_OfChain):
 
     No factor may move the system's basis states. Then their circuits commute.
     """
-
-    bitsize: int
-    factors: tuple[Encoding, ...] = attrs.field(converter=as_tuple)
 
     def encoded_matrix(self) -> sp.csr_array:
         return self._chain.matrix()
@@ -148,8 +154,6 @@ class ProductBlock(_OfChain):
             block above the diagonal is -i W.
     """
 
-    bitsize: int
-    factors: tuple[Encoding, ...] = attrs.field(converter=as_tuple)
     unit: MatrixUnit
 
     def __attrs_post_init__(self) -> None:
@@ -199,8 +203,6 @@ class ProductPart(_OfChain):
         imaginary: Whether to encode the anti-Hermitian part.
     """
 
-    bitsize: int
-    factors: tuple[Encoding, ...] = attrs.field(converter=as_tuple)
     imaginary: bool = False
 
     @property
@@ -258,6 +260,12 @@ class Congruence(Composite):
         if not self.inner:
             return super().spectrum()
         return self.inner.spectrum().times(Range.of(0, self.outer.exact_alpha**2))
+
+    def with_parts(self, change: Change) -> Self:
+        return attrs.evolve(self, outer=change(self.outer), inner=change(self.inner))
+
+    def error_paths(self) -> Iterable[Encoding | None]:
+        return 2 * (self.outer, self.inner)  # F is called twice. For M it is generous.
 
     def circuit(self, c: Circuit) -> None:
         used = self._chain.ancilla_bitsize

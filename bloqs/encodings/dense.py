@@ -93,6 +93,7 @@ class Dense(Encoding):
     matrix: Table = attrs.field(converter=Table)
     precision: float = precision_field()
     max_temporaries: int | None = temporaries_field()
+    tunable = ("precision", "max_temporaries")
 
     def __attrs_post_init__(self) -> None:
         matrix = self.matrix.array

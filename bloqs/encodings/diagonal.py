@@ -13,7 +13,7 @@ from bloqs.core.builder import Circuit
 from bloqs.core.netlist import Z
 from bloqs.core.table import Table, derived
 from bloqs.core.tally import T_PER_AND, Tally
-from bloqs.encodings.base import Encoding
+from bloqs.encodings.base import OPTIONS, Encoding
 from bloqs.encodings.elementary import Ramp
 from bloqs.gates.lookup import (
     AnyLookup,
@@ -55,6 +55,7 @@ class Diagonal(Encoding):
     precision: float = precision_field()
     by_comparison: bool = attrs.field(default=False, kw_only=True)
     max_temporaries: int | None = temporaries_field()
+    tunable = OPTIONS
 
     def __attrs_post_init__(self) -> None:
         values = self.values.array

@@ -1,6 +1,7 @@
 """A user's own block-encodings, and oracles that have a cost but no circuit."""
 
 import math
+from collections.abc import Iterable
 from fractions import Fraction
 from functools import cached_property
 from typing import Self
@@ -20,7 +21,7 @@ from bloqs.core.builder import Circuit
 from bloqs.core.netlist import X, Y, on
 from bloqs.core.table import Table
 from bloqs.core.tally import Tally
-from bloqs.encodings.base import Composite, Encoding, GateBlockEncoding
+from bloqs.encodings.base import Change, Composite, Encoding, GateBlockEncoding
 from bloqs.encodings.spectrum import Range
 from bloqs.foreign.accuracy import stated_error
 from bloqs.foreign.cirq_gates import as_bloq
@@ -204,6 +205,9 @@ class HermitianPart(Encoding):
         error = of_steps.matrix_error / 2 + of_steps.synthesis_error + of_steps.inherent_error
         return attrs.evolve(of_steps, matrix_error=error, synthesis_error=0.0, inherent_error=0.0)
 
+    def error_paths(self) -> Iterable[Encoding]:
+        return [self.source] if isinstance(self.source, Encoding) else []
+
     def tuned(self, **options: object) -> Self:
         return self
 
@@ -240,6 +244,12 @@ class WithMatrix(Composite):
 
     def spectrum(self) -> Range:
         return self.inner.spectrum()
+
+    def with_parts(self, change: Change) -> Self:
+        return attrs.evolve(self, inner=change(self.inner))
+
+    def error_paths(self) -> Iterable[Encoding | None]:
+        return [self.inner]
 
     def circuit(self, c: Circuit) -> None:
         c.add(self.inner, c["system"], c["ancilla"])

@@ -1,8 +1,10 @@
 """The difference across each link of a grid, as the coupling between points and links."""
 
 import math
+from collections.abc import Iterable
 from fractions import Fraction
 from functools import cached_property
+from typing import Self
 
 import attrs
 import numpy as np
@@ -14,7 +16,7 @@ from bloqs.core.base import GateBloq
 from bloqs.core.builder import Circuit
 from bloqs.core.netlist import CNOT, Wires, X, Y, Z, on
 from bloqs.core.table import as_tuple, bits_for
-from bloqs.encodings.base import Encoding
+from bloqs.encodings.base import Change, Encoding
 from bloqs.encodings.hop import StepBack
 from bloqs.encodings.links import Constant
 from bloqs.foreign.adder import AddConstant
@@ -140,6 +142,12 @@ class Difference(Encoding):
                         if is_low and spare:
                             c.add(X, spare)
 
+    def with_parts(self, change: Change) -> Self:
+        return attrs.evolve(self, inner=change(self.inner), edges=tuple(map(change, self.edges)))
+
+    def error_paths(self) -> Iterable[Encoding | None]:
+        return self.inner, *self.edges
+
     def circuit(self, c: Circuit) -> None:
         (side, *rest), coin = c["system"], c["ancilla"][0]
         spare, grid = tuple(rest[: self.has_spare]), tuple(rest[self.has_spare :])
@@ -177,6 +185,7 @@ class Gradient(Encoding):
     axes: tuple[Difference, ...] = attrs.field(converter=as_tuple)
     angles: tuple[float, ...] = attrs.field(converter=as_tuple, default=())
     precision: float = precision_field()
+    tunable = ("precision",)
 
     def __attrs_post_init__(self) -> None:
         if len(self.angles) != len(self.axes) - 1 or len(self.axes) > 3:
@@ -221,6 +230,12 @@ class Gradient(Encoding):
                 c.add(X, c["ancilla"][0])
                 with c.when(c["system"][1:][: self.component_bitsize], 0):
                     c.add(X, c["ancilla"][0])
+
+    def with_parts(self, change: Change) -> Self:
+        return attrs.evolve(self, axes=tuple(map(change, self.axes)))
+
+    def error_paths(self) -> Iterable[Encoding | None]:
+        return self.axes
 
     def circuit(self, c: Circuit) -> None:
         side, after = c["system"][0], c["system"][1:]

@@ -1,8 +1,10 @@
 """Operators that act link by link, with a coefficient on each link between neighbouring points."""
 
 import math
+from collections.abc import Iterable
 from fractions import Fraction
 from functools import cached_property
+from typing import Self
 
 import attrs
 import numpy as np
@@ -14,7 +16,7 @@ from bloqs.core.netlist import H, Wires, X, Y, Z, on
 from bloqs.core.precision import working_precision
 from bloqs.core.table import bits_for
 from bloqs.core.tally import Tally
-from bloqs.encodings.base import Encoding
+from bloqs.encodings.base import Change, Encoding
 from bloqs.encodings.hop import StepBack
 from bloqs.foreign.adder import AddConstant
 from bloqs.gates.arithmetic import FlipIfAtLeast
@@ -36,6 +38,7 @@ class Constant(Encoding):
         eq=lambda value: (value, isinstance(value, Fraction)),
     )
     precision: float = precision_field()
+    tunable = ("precision",)
 
     @property
     def ancilla_bitsize(self) -> int:
@@ -149,6 +152,12 @@ class Links(Encoding):
             if not (isinstance(edge, Constant) and edge.value == 1):
                 with c.when(coin, side):
                     self._call(c, edge)
+
+    def with_parts(self, change: Change) -> Self:
+        return attrs.evolve(self, inner=change(self.inner), edges=tuple(map(change, self.edges)))
+
+    def error_paths(self) -> Iterable[Encoding | None]:
+        return self.inner, *self.edges
 
     def circuit(self, c: Circuit) -> None:
         x: Wires = c["system"][self.start :][: bits_for(self.size)]

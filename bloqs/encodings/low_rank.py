@@ -70,6 +70,7 @@ class Reflections(_OfVectors):
     weights: Table = attrs.field(converter=Table)
     precision: float = precision_field()
     max_temporaries: int | None = temporaries_field()
+    tunable = ("precision", "max_temporaries")
 
     def __attrs_post_init__(self) -> None:
         weights = self.weights.array
@@ -151,6 +152,7 @@ class Border(_OfVectors):
     vectors: Table = attrs.field(converter=Table)
     precision: float = precision_field()
     max_temporaries: int | None = temporaries_field()
+    tunable = ("precision", "max_temporaries")
 
     def __attrs_post_init__(self) -> None:
         count, size = self._prepare.rows.array.shape

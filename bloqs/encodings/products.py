@@ -2,8 +2,10 @@
 
 import functools
 import math
+from collections.abc import Iterable
 from fractions import Fraction
 from functools import cached_property
+from typing import Self
 
 import attrs
 import scipy.sparse as sp
@@ -11,7 +13,7 @@ import scipy.sparse as sp
 from bloqs.core.builder import Circuit
 from bloqs.core.table import as_tuple
 from bloqs.core.tally import Tally
-from bloqs.encodings.base import Composite, Encoding
+from bloqs.encodings.base import Change, Composite, Encoding
 from bloqs.encodings.spectrum import Range
 
 
@@ -69,6 +71,12 @@ class Tensor(Composite):
     def quick_tally(self, precision: float) -> Tally:
         return Tally.of_calls((factor.quick_tally(precision), 1) for _, factor in self.factors)
 
+    def with_parts(self, change: Change) -> Self:
+        return attrs.evolve(self, factors=[(start, change(f)) for start, f in self.factors])
+
+    def error_paths(self) -> Iterable[Encoding | None]:
+        return (factor for _, factor in self.factors)
+
     def circuit(self, c: Circuit) -> None:
         ancilla = c["ancilla"]
         for start, factor in self.factors:
@@ -110,6 +118,12 @@ class FirstBlock(Composite):
 
     def spectrum(self) -> Range:
         return Range.of(*self.inner.spectrum(), self.filler * self.exact_alpha)
+
+    def with_parts(self, change: Change) -> Self:
+        return attrs.evolve(self, inner=change(self.inner))
+
+    def error_paths(self) -> Iterable[Encoding | None]:
+        return [self.inner]
 
     def circuit(self, c: Circuit) -> None:
         index, rest = c["system"][: self.index_bitsize], c["system"][self.index_bitsize :]

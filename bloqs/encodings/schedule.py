@@ -7,7 +7,7 @@ import scipy.sparse as sp
 
 from bloqs.core.builder import Circuit
 from bloqs.core.table import Table
-from bloqs.encodings.base import Encoding
+from bloqs.encodings.base import OPTIONS, Encoding
 from bloqs.encodings.diagonal import Diagonal
 from bloqs.gates.lookup import temporaries_field
 from bloqs.gates.rotations import precision_field
@@ -38,6 +38,7 @@ class ClockCoefficients(Encoding):
     precision: float = precision_field()
     by_comparison: bool = attrs.field(default=False, kw_only=True)
     max_temporaries: int | None = temporaries_field()
+    tunable = OPTIONS
 
     @cached_property
     def _diagonal(self) -> Diagonal:

@@ -13,7 +13,7 @@ from bloqs.core.base import GateBloq
 from bloqs.core.builder import Circuit
 from bloqs.core.netlist import CNOT, S, Z, on
 from bloqs.core.table import Table, bits_for, padded
-from bloqs.encodings.base import Encoding, from_upper_triangle
+from bloqs.encodings.base import OPTIONS, Encoding, from_upper_triangle
 from bloqs.encodings.diagonal import Diagonal
 from bloqs.gates.lookup import cheapest_lookup, temporaries_field
 from bloqs.gates.preparation import PrepareState
@@ -111,6 +111,7 @@ class Sparse(Encoding):
     precision: float = precision_field()
     by_comparison: bool = attrs.field(default=False, kw_only=True)
     max_temporaries: int | None = temporaries_field()
+    tunable = OPTIONS
 
     def __attrs_post_init__(self) -> None:
         rows, columns, entries = self.rows.array, self.columns.array, self.entries.array

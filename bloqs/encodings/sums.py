@@ -7,7 +7,7 @@ import math
 from collections.abc import Iterable
 from fractions import Fraction
 from functools import cached_property
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import attrs
 import scipy.sparse as sp
@@ -16,7 +16,7 @@ from bloqs.core.builder import Circuit
 from bloqs.core.netlist import X, Y, Z
 from bloqs.core.table import as_fraction, as_tuple, bits_for
 from bloqs.core.tally import Tally
-from bloqs.encodings.base import Composite, Encoding
+from bloqs.encodings.base import Change, Composite, Encoding
 from bloqs.encodings.elementary import PauliString
 from bloqs.encodings.products import Tensor
 from bloqs.encodings.selector import changes, parity, random_level
@@ -78,6 +78,12 @@ class _Sum(Composite):
     def encoded_matrix(self) -> sp.csr_array:
         pairs = zip(self.terms, self.weights, strict=True)
         return sp.csr_array(sum(float(weight) * term.encoded_matrix() for term, weight in pairs))
+
+    def with_parts(self, change: Change) -> Self:
+        return attrs.evolve(self, terms=map(change, self.terms))
+
+    def error_paths(self) -> Iterable[Encoding | None]:
+        return self.terms
 
 
 @attrs.frozen(cache_hash=True)
@@ -152,6 +158,7 @@ class PauliSum(_Sum):
     """
 
     precision: float = precision_field()
+    tunable = ("precision",)
 
     def __attrs_post_init__(self) -> None:
         if any(pauli_letters(term) is None for term in self.terms) or not any(self._sizes):

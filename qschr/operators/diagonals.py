@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 from bloqs import Diagonal, PauliString
 from bloqs.core.rounding import ULP
 from bloqs.encodings.spectrum import Range
+from qschr import pricing
 from qschr.errors import InputError
 from qschr.functions.expression import constant, parse
 from qschr.functions.fits.bounds import part_range
@@ -21,9 +22,6 @@ from qschr.operators.layout import Axes, positions, total_bits
 from qschr.operators.operator import Operator
 from qschr.operators.structured import identity, of_encoding
 from qschr.validation import finite_array, per_axis, positive_number, real_number, whole_number
-
-LONGEST_TABLE = 64
-"""Up to this many points, a formula is not worth fitting."""
 
 HEADROOM = Fraction(65, 64)
 """Polynomial pieces overshoot a smooth peak, so the scale leaves room for that."""
@@ -115,6 +113,6 @@ def diagonal(
             raise InputError("points, start and spacing are for an expression, not for an array.")
         return _from_table(values)
     field = _field(values, points, start, spacing)
-    if math.prod(field.shape) <= LONGEST_TABLE:
+    if math.prod(field.shape) <= pricing.LONGEST_UNFITTED:
         return _tabulated(field)
     return _part_of_formula(field, "real") + 1j * _part_of_formula(field, "imag")

@@ -19,7 +19,8 @@ from qschr.planning.rounds import LOOSEST_ERROR
 from qschr.planning.system import System
 from qschr.planning.task import NORM_UNCERTAINTY, UNAMPLIFIED_ERROR, Task, make_task, too_precise
 from qschr.planning.tradeoff import choose_kernel, uses_comparison
-from qschr.planning.width import LONGEST_NARROW_TABLE, Family, Option, fewest_t_gates
+from qschr.planning.width import Family, Option, fewest_t_gates
+from qschr.pricing import LONGEST_NARROW_TABLE
 from qschr.problems.model import Model
 from qschr.profiles import Profile
 from qschr.profiles.search import Kernel, Search

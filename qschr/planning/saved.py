@@ -20,7 +20,7 @@ from qschr.planning.rounds import Amplification
 from qschr.planning.system import System
 from qschr.planning.target import Norm
 from qschr.planning.task import make_task
-from qschr.planning.width import LONGEST_NARROW_TABLE
+from qschr.pricing import LONGEST_NARROW_TABLE
 from qschr.problems.model import Model
 from qschr.profiles.bound import Grid, error_bound
 from qschr.profiles.search import Kernel

@@ -15,7 +15,6 @@ from bloqs.core.rounding import power_below, round_up
 from bloqs.encodings.base import Encoding
 from bloqs.encodings.spectrum import Range
 from bloqs.initial_state import PrepareInitialState
-from qschr.functions.fits.encoding import formula_calls, with_tolerance
 from qschr.functions.jumps import Span
 from qschr.operators.layout import total_bits
 from qschr.operators.operator import Hermitian, matrix_of
@@ -201,16 +200,14 @@ class System:
     def fitted(self, allowance: float) -> tuple["System", float]:
         """With every formula given a tolerance, and a bound on what they all change."""
         parts = [part for g in self.generators for part in (g.h1, g.h2)]
-        calls = sum(formula_calls(term.encoding) for part in parts for term in part.terms)
+        calls = sum(term.encoding.fits for part in parts for term in part.terms)
         if not calls:
             return self, 0.0
 
         def fit(part: Part) -> Part:
             terms = (
                 t._replace(
-                    encoding=with_tolerance(
-                        t.encoding, min(1e-3, power_below(allowance / calls / t.size))
-                    )
+                    encoding=t.encoding.fitted(min(1e-3, power_below(allowance / calls / t.size)))
                 )
                 for t in part.terms
             )
@@ -220,7 +217,7 @@ class System:
         margin = Fraction(power_below(allowance) * 2)
         generators = tuple(
             Generator(g.span, fit(g.h1), fit(g.h2), g.bounds.plus(Range(-margin, margin)))
-            if any(formula_calls(term.encoding) for term in g.h1.terms)
+            if any(term.encoding.fits for term in g.h1.terms)
             else attrs.evolve(g, h2=fit(g.h2))
             for g in self.generators
         )

@@ -11,7 +11,6 @@ from bloqs.encodings.links import Links
 from qschr.classical.extrapolate import extrapolated_norm
 from qschr.classical.solution import log_solution_norm, strength
 from qschr.errors import InputError, TooLargeError, TooPreciseError
-from qschr.functions.fits.encoding import formula_calls
 from qschr.planning.enlarge import Enlarged
 from qschr.problems.model import Model
 
@@ -66,9 +65,7 @@ def _estimated(model: Model) -> Norm | None:
 def _computed(model: Model) -> Norm:
     """From the solution where that is affordable, and otherwise from coarse grids."""
     terms = [term for part in (model.fixed.h1, model.fixed.h2) for term in part.terms]
-    has_links = any(
-        formula_calls(t) or any(isinstance(f, Links) for _, f in t.factors) for t in terms
-    )
+    has_links = any(t.fits or any(isinstance(f, Links) for _, f in t.factors) for t in terms)
     if (
         (has_links or model.offset)
         and math.prod(model.axes) > _LARGEST_SOLVED

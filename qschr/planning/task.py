@@ -11,7 +11,6 @@ import attrs
 from bloqs.core.base import tally
 from qschr.classical.solution import tractable_system
 from qschr.errors import TooLargeError, TooPreciseError
-from qschr.functions.fits.encoding import formula_calls
 from qschr.planning.clock import Clock, choose_clock, clock_error
 from qschr.planning.enlarge import Enlarged, enlarge
 from qschr.planning.plan import ErrorBudget
@@ -198,7 +197,7 @@ def make_task(
     if spent.encoding_and_rounding > most:
         parts = (model.fixed, *(part for _, part in model.varying))
         terms = [term for part in parts for term in (*part.h1.terms, *part.h2.terms)]
-        is_users = any(tally(t, exact=False).matrix_error for t in terms if not formula_calls(t))
+        is_users = any(tally(t, exact=False).matrix_error for t in terms if not t.fits)
         excess = max(system.rounding / ratio, spent.encoding_and_rounding) / most
         raise too_precise(epsilon, excess, is_users)
     return Task(

@@ -14,9 +14,6 @@ from bloqs.core.base import GateBloq, tally
 from qschr.errors import InputError, TooLargeError
 from qschr.pricing import as_number
 
-LONGEST_NARROW_TABLE = 2**16
-"""Up to this many entries, a formula may be tabulated to save its qubits."""
-
 _Value = TypeVar("_Value")
 
 

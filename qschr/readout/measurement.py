@@ -23,7 +23,6 @@ from bloqs.encodings.spectrum import Range
 from bloqs.initial_state import PrepareInitialState
 from qschr.errors import InputError
 from qschr.functions.expression import Expression
-from qschr.functions.fits.encoding import formula_calls, with_tolerance
 from qschr.operators import Operator, diagonal, from_block_encoding, from_matrix, pauli_sum
 from qschr.operators.interop import is_pauli_sum, names_qubits
 from qschr.operators.layout import canonical
@@ -216,7 +215,7 @@ class _OfExpectation(Measurement):
 
     def weights_error(self, most: float) -> float:
         terms = self.observable.h1.terms.items()
-        fits = _FIT * sum(float(abs(w)) * term.alpha * formula_calls(term) for term, w in terms)
+        fits = _FIT * sum(float(abs(w)) * term.alpha * term.fits for term, w in terms)
         return self.volume * (self.observable.rounding + fits) * most * most
 
     def limits(self, most: float) -> tuple[float, float]:
@@ -232,7 +231,7 @@ class _OfExpectation(Measurement):
         if self._sign:  # Then 2 |O| - alpha has the same alpha as O.
             terms = {term: 2 * self._sign * weight for term, weight in terms.items()}
             terms[Tensor(self.observable.bitsize)] -= self._alpha
-        kept = {with_tolerance(term, _FIT): weight for term, weight in terms.items() if weight}
+        kept = {term.fitted(_FIT): weight for term, weight in terms.items() if weight}
         encoding = LinearCombination(kept, kept.values()).tuned(
             precision=plan.precision,
             by_comparison=plan.by_comparison,

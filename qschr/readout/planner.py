@@ -21,7 +21,8 @@ from qschr.planning.refusal import way_out
 from qschr.planning.rounds import LOOSEST_ERROR
 from qschr.planning.system import System
 from qschr.planning.task import Task, make_task
-from qschr.planning.width import LONGEST_NARROW_TABLE, Family, Option, fewest_t_gates
+from qschr.planning.width import Family, Option, fewest_t_gates
+from qschr.pricing import LONGEST_NARROW_TABLE
 from qschr.problems.model import Model
 from qschr.profiles import Profile
 from qschr.profiles.search import Kernel

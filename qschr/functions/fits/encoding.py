@@ -2,7 +2,7 @@
 
 import functools
 from functools import cached_property
-from typing import Any
+from typing import Self
 
 import attrs
 import numpy as np
@@ -10,23 +10,17 @@ import scipy.sparse as sp
 from numpy.typing import NDArray
 
 from bloqs import Diagonal
-from bloqs.core.base import tally
 from bloqs.core.builder import Circuit
-from bloqs.core.tally import T_PER_AND, Tally
-from bloqs.encodings.base import Encoding, UnknownMatrixError
-from bloqs.encodings.composition import Congruence
+from bloqs.core.tally import Tally
+from bloqs.encodings.base import OPTIONS, Encoding, UnknownMatrixError
 from bloqs.encodings.polynomial import PiecewisePolynomial
 from bloqs.gates.lookup import temporaries_field
 from bloqs.gates.rotations import precision_field
+from qschr import pricing
 from qschr.errors import TooLargeError
 from qschr.functions.fits.field import Field
 from qschr.functions.fits.fit import fit
 from qschr.functions.fits.table import precise_values
-
-LONGEST_TABLE = 2**22
-_SIMULABLE_TABLE = 256
-_SIMULABLE_ANCILLAS = 5
-_LONGEST_RIVAL = 2**16
 
 
 @functools.lru_cache(maxsize=16)
@@ -41,18 +35,6 @@ def _table(field: Field) -> NDArray[np.float64]:
 def _polynomial(field: Field, tolerance: float) -> tuple[PiecewisePolynomial, float]:
     found = fit(field, tolerance)
     return PiecewisePolynomial(field.bitsizes, found.trees[0], found.bits), found.error
-
-
-def query_cost(encoding: Encoding) -> int:
-    """The T gates of a controlled query, with its ancillas' share of the walk's reflection."""
-    controlled = tally(encoding.singly_controlled(), exact=False)
-    return controlled.t_count + T_PER_AND * encoding.ancilla_bitsize
-
-
-def _excess(encoding: Encoding, limit: int) -> int:
-    """The qubits that it takes beyond the limit. A table's ancillas are not counted against it."""
-    ancillas = 0 if isinstance(encoding, Diagonal) else encoding.ancilla_bitsize
-    return max(0, ancillas + tally(encoding, exact=False).temporaries - limit)
 
 
 @attrs.frozen(cache_hash=True)
@@ -83,6 +65,7 @@ class Formula(Encoding):
     by_comparison: bool = attrs.field(default=False, kw_only=True)
     allow_table: bool = attrs.field(default=True, kw_only=True)
     max_temporaries: int | None = temporaries_field()
+    tunable = OPTIONS
 
     def _diagonal(self) -> Diagonal:
         values = np.clip(_table(self.field), -1, 1)
@@ -92,26 +75,17 @@ class Formula(Encoding):
     @cached_property
     def _choice(self) -> tuple[Encoding, float]:
         """The encoding, and how far its entries are from the field's."""
-        length = 2**self.system_bitsize
         try:
             fitted = _polynomial(self.field, self.tolerance)
         except TooLargeError:
-            if not self.allow_table or self.field.size > LONGEST_TABLE:
+            if not self.allow_table or self.field.size > pricing.LONGEST_TABLE:
                 raise
             return self._diagonal(), 0.0
-        polynomial = fitted[0]
-        if not self.allow_table or length > _LONGEST_RIVAL:
-            return fitted
-        if (limit := self.max_temporaries) is not None:
-            rivals = fitted, (self._diagonal(), 0.0)
-            return min(rivals, key=lambda pair: (_excess(pair[0], limit), query_cost(pair[0])))
-        if not self.by_comparison and length <= _SIMULABLE_TABLE:
-            if polynomial.ancilla_bitsize > _SIMULABLE_ANCILLAS:
-                return self._diagonal(), 0.0
-        if length > max(_SIMULABLE_TABLE, polynomial.t_estimate):
-            return fitted  # Looking up a table takes several T gates for each entry.
-        table = self._diagonal()
-        return (table, 0.0) if query_cost(table) < query_cost(polynomial) else fitted
+        if self.allow_table and pricing.prefers_table(
+            fitted[0], self._diagonal, self.by_comparison, self.max_temporaries
+        ):
+            return self._diagonal(), 0.0
+        return fitted
 
     @property
     def inner(self) -> Encoding:
@@ -127,9 +101,16 @@ class Formula(Encoding):
         return self.inner.ancilla_bitsize
 
     def encoded_matrix(self) -> sp.csr_array:
-        if self.field.size > LONGEST_TABLE:
+        if self.field.size > pricing.LONGEST_TABLE:
             raise UnknownMatrixError(f"{self.field.name} has too many entries to list.")
         return sp.diags_array(_table(self.field).copy(), format="csr")
+
+    @property
+    def fits(self) -> int:
+        return 1
+
+    def fitted(self, tolerance: float) -> Self:
+        return attrs.evolve(self, tolerance=tolerance)
 
     def own_errors(self) -> Tally:
         return Tally(matrix_error=self._choice[1])
@@ -139,28 +120,3 @@ class Formula(Encoding):
 
     def __str__(self) -> str:
         return f"Formula({self.field.name})"
-
-
-def _parts(value: object) -> tuple:
-    if isinstance(value, Encoding) and attrs.has(type(value)):
-        return attrs.astuple(value, recurse=False)
-    return value if isinstance(value, tuple) else ()
-
-
-def formula_calls(value: object) -> int:
-    """Bound on an encoding's error, in units of its alpha and of its formulas' tolerance."""
-    if isinstance(value, Formula):
-        return 1
-    return (1 + isinstance(value, Congruence)) * sum(map(formula_calls, _parts(value)))
-
-
-def with_tolerance(value: Any, tolerance: float) -> Any:
-    """An encoding in which every formula has this tolerance."""
-    if isinstance(value, Formula):
-        return attrs.evolve(value, tolerance=tolerance)
-    if not formula_calls(value):
-        return value
-    parts = [with_tolerance(part, tolerance) for part in _parts(value)]
-    if isinstance(value, tuple):
-        return tuple(parts)
-    return attrs.evolve(value, **dict(zip(attrs.fields_dict(type(value)), parts, strict=True)))

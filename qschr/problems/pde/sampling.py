@@ -15,11 +15,12 @@ from qualtran import Bloq
 from bloqs import Tensor
 from bloqs.encodings.base import Encoding
 from bloqs.encodings.spectrum import Range
+from qschr import pricing
 from qschr.errors import InputError, TooLargeError
 from qschr.functions.expression import Expression
 from qschr.functions.fits.state import FormulaState
 from qschr.functions.fits.table import checked_values, precise_values
-from qschr.operators import Operator, diagonal, diagonals, identity
+from qschr.operators import Operator, diagonal, identity
 from qschr.operators.operator import Hermitian
 from qschr.problems.pde.fields import Summand, Values, as_formula, as_spatial, tabulated
 from qschr.problems.pde.grid import MAX_POINTS, Grid
@@ -153,7 +154,7 @@ def _line(grid: Grid, formula: Expression, axis: int, name: str) -> Operator:
     cut = slice(axis, axis + 1)
     line = Grid(grid.points[cut], grid.spacing[cut], grid.first[cut], grid.sides[cut])
     values = _whole(line, formula.replace(grid.names[axis], as_formula("x", "x")), name)
-    if grid.points[axis] > diagonals.LONGEST_TABLE:
+    if grid.points[axis] > pricing.LONGEST_UNFITTED:
         return _diagonal(values)
     return diagonal(tabulated(values.field(range(1))))
 

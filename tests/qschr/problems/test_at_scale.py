@@ -6,7 +6,6 @@ import scipy.linalg
 
 import qschr
 from qschr import InputError, advection_diffusion
-from qschr.functions.fits import encoding as formulas
 from qschr.planning import target
 from qschr.problems.ode import remade
 from qschr.problems.pde import sampling
@@ -15,8 +14,7 @@ from tests.references import assert_solves, exact, example
 
 
 def test_formulas_that_are_chosen_at_scale_are_forced_simulated_and_exported(monkeypatch):
-    monkeypatch.setattr(formulas, "_SIMULABLE_TABLE", 0)
-    monkeypatch.setattr(formulas, "_LONGEST_RIVAL", 0)
+    monkeypatch.setattr("qschr.pricing.prefers_table", lambda *_: False)
     monkeypatch.setattr(sampling, "LONGEST_STATE_TABLE", 0)
     problem = advection_diffusion(
         4, "heaviside(0.6 - x)", 0.02, boundary="neumann", diffusivity="1 - heaviside(x - 0.4)/2"
