@@ -4,7 +4,10 @@ Names are imported when they are first used, since Qualtran takes seconds to loa
 line answers a mistake without it.
 """
 
+import ast
 import importlib
+import inspect
+import sys
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
@@ -54,46 +57,23 @@ if TYPE_CHECKING:
     from qschr.sweeps.result import Sweep as Sweep
     from qschr.sweeps.run import sweep as sweep
 
-_MODULES = {
-    "simulation.emulate": ("Emulation", "emulate"),
-    "reports.physical": ("PhysicalCost", "physical_cost"),
-    "reports.report": ("Report", "report"),
-    "reports.stored": ("load_report", "rebuild"),
-    "reports.symbolic": ("SymbolicCost", "symbolic_cost"),
-    "reports.tree": ("Hierarchy", "hierarchy"),
-    "sweeps.result": ("Sweep",),
-    "sweeps.run": ("sweep",),
-    "errors": ("InputError", "TooLargeError"),
-    "export.circuit": ("to_cirq",),
-    "export.qasm": ("to_qasm", "write_qasm"),
-    "planning.plan": ("Plan",),
-    "functions.time": ("TimeDependent",),
-    "problems.dissipative": ("dissipative",),
-    "problems.spins.lindblad": ("lindblad",),
-    "files.loading": ("load",),
-    "problems.ode": ("LinearODE",),
-    "problems.pde.presets": ("advection_diffusion", "damped_wave", "schrodinger"),
-    "states.vector": ("Separable",),
-    "readout.circuit": ("Readout", "build_readout"),
-    "readout.plan": ("ReadoutPlan",),
-    "readout.quantities": ("Expectation", "Norm", "Observable", "Overlap"),
-    "simulation.estimates": ("ReadoutSimulation",),
-    "statevector.engine": ("state_vector",),
-    "simulation.simulate": ("Simulation", "simulate"),
-    "solver": ("Solver", "build"),
+# The imports above are the one list of public names, for type checkers and for `__getattr__`.
+_HOME = {
+    alias.asname: node.module
+    for node in ast.walk(ast.parse(inspect.getsource(sys.modules[__name__])))
+    if isinstance(node, ast.ImportFrom)
+    for alias in node.names
+    if alias.asname
 }
-_HOME = {name: module for module, names in _MODULES.items() for name in names}
-_NAMESPACES = ("operators", "plots", "profiles")
-
-__all__ = sorted([*_HOME, *_NAMESPACES])
+__all__ = sorted(_HOME)
 
 
 def __getattr__(name: str) -> object:
-    if name in _NAMESPACES:
-        return importlib.import_module(f"qschr.{name}")
-    if name in _HOME:
-        return getattr(importlib.import_module(f"qschr.{_HOME[name]}"), name)
-    raise AttributeError(f"module 'qschr' has no attribute {name!r}")
+    if (home := _HOME.get(name)) is None:
+        raise AttributeError(f"module 'qschr' has no attribute {name!r}")
+    if home == __name__:
+        return importlib.import_module(f"{home}.{name}")
+    return getattr(importlib.import_module(home), name)
 
 
 def __dir__() -> list[str]:

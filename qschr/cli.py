@@ -9,7 +9,7 @@ import math
 import os
 import sys
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TextIO
 
@@ -29,18 +29,7 @@ PROFILES = ("erf", "exponential", "cutoff", "hermite", "fourier", "quartic", "op
 _PLOT_TYPES = (".png", ".svg", ".pdf")
 _OUTPUTS = ("output", "csv", "plot", "html", "latex")
 _DOCUMENTS = ("html", "latex")  # Without a file, they are printed.
-_OVERRIDES = ("fast_forward", "max_qubits")
-# Every option that bears on the figures.
-_SETTINGS = (
-    "epsilon",
-    "tolerance",
-    "confidence",
-    "time",
-    "points",
-    "profile",
-    *_OVERRIDES,
-    "estimate",
-)
+_SWEPT = ("epsilon", "tolerance", "time", "points", "profile")  # A sweep takes several values.
 
 
 def _number(kind: type, wanted: str, is_valid: Callable[[float], bool]) -> Callable[[str], float]:
@@ -59,15 +48,60 @@ _tolerance = _number(float, "a finite number above 0", lambda value: 0 < value <
 _count = _number(int, "a whole number from 1 up", lambda value: value >= 1)
 
 
-def _given(args: argparse.Namespace, names: Sequence[str] = _SETTINGS) -> dict[str, Any]:
+def _option(commands: str, metavar: str, text: str, **how: Any) -> tuple[list[str], dict]:
+    """The commands that take it, and its keywords for argparse. A switch has no `metavar`."""
+    kind = {"metavar": metavar} if metavar else {"action": "store_true", "default": None}
+    return commands.split(), {"help": text, **kind, **how}
+
+
+_ALL, _COUNTS = "report simulate export sweep", "report sweep"
+_REPLACES, _TO_OUT = ", in place of the file's", " to OUT, or to standard output"
+# Every option that bears on the figures.
+_SETTINGS = {
+    "epsilon": _option(_ALL, "E", f"the error bound{_REPLACES}", type=_epsilon),
+    "tolerance": _option(_ALL, "D", f"a read-out's absolute error{_REPLACES}", type=_tolerance),
+    "confidence": _option(
+        _ALL, "P", f"the chance that a read-out is within it{_REPLACES}", type=_epsilon
+    ),
+    "time": _option("sweep", "T", "final times", type=_time),
+    "points": _option("sweep", "N", "points along every axis of a PDE", type=_count),
+    "profile": _option(
+        _ALL,
+        "NAME",
+        f"the initial profile: {', '.join(PROFILES)} (default: erf)",
+        type=str.lower,
+        choices=PROFILES,
+    ),
+    "fast_forward": _option(_ALL, "", "relax the system, to fast-forward its dissipation"),
+    "max_qubits": _option(_ALL, "N", "the fewest T gates within N qubits", type=_count),
+    "estimate": _option(_COUNTS, "", "skip phase finding and synthesis"),
+}
+_OTHER_OPTIONS = {
+    "json": _option("report simulate sweep", "", "print one JSON object"),
+    "html": _option(_COUNTS, "OUT", f"write a self-contained page{_TO_OUT}", nargs="?", const="-"),
+    "latex": _option(_COUNTS, "OUT", f"write LaTeX tables{_TO_OUT}", nargs="?", const="-"),
+    "csv": _option("sweep", "OUT", "also write the table as CSV"),
+    "plot": _option("simulate sweep", "OUT", "also draw the result, as .png, .svg or .pdf"),
+    "jobs": _option("sweep", "N", "processes to use (default: 1)", type=_count, default=1),
+    "max_gates": _option(
+        "export", "N", "refuse a longer circuit (default: 100000000)", type=_count
+    ),
+}
+
+
+def _given(args: argparse.Namespace, names: Iterable[str] = _SETTINGS) -> dict[str, Any]:
     return {name: value for name in names if (value := getattr(args, name, None)) is not None}
+
+
+def _flag(name: str) -> str:
+    return f"--{name.replace('_', '-')}"
 
 
 def _flags(args: argparse.Namespace) -> list[str]:
     words = []
     for name, value in _given(args).items():
         values = value if isinstance(value, list) else [] if value is True else [value]
-        words += [f"--{name.replace('_', '-')}", *map(str, values)]
+        words += [_flag(name), *map(str, values)]
     return words
 
 
@@ -96,7 +130,7 @@ def _problem(args: argparse.Namespace) -> "qschr.LinearODE":
 
 
 def _solver(args: argparse.Namespace, problem: "qschr.LinearODE") -> "Solver | Readout":
-    options = _given(args, ("profile", *_OVERRIDES))
+    options = _given(args, ("profile", "fast_forward", "max_qubits"))
     if problem.readout:
         return qschr.build_readout(problem, None, args.tolerance, args.confidence, **options)
     return qschr.build(problem, args.epsilon, **options)
@@ -114,8 +148,8 @@ def _check_outputs(args: argparse.Namespace, inputs: Sequence[Path]) -> None:
 
     files, printed = _outputs(args)
     flags = {f"--{name}": path for name, path in files.items()}
-    check_outputs(flags, inputs, prints=args.run is not _export)
-    if len(printed := ["json"] * getattr(args, "json", False) + printed) > 1:
+    check_outputs(flags, inputs, prints=args.command != "export")
+    if len(printed := [*_given(args, ["json"]), *printed]) > 1:
         raise InputError(
             f"--{printed[0]} and --{printed[1]} cannot both go to standard output. Give "
             f"--{printed[1]} a file."
@@ -193,16 +227,16 @@ def _report(args: argparse.Namespace) -> None:
     from qschr.documents.latex import as_latex
     from qschr.documents.text import as_text
     from qschr.page import report_page
-    from qschr.reports.tables import blocks
+    from qschr.reports.report import blocks_of
 
     solver = _solver(args, problem)
     report = qschr.report(solver, estimate=bool(args.estimate))
-    data, title = report.to_dict(), Path(args.file).name
+    title = Path(args.file).name
     _publish(
         args,
-        report.to_json() if args.json else as_text(blocks(data, whole=False, command=command[:1])),
+        report.to_json() if args.json else as_text(blocks_of(report, command[:1], whole=False)),
         html=lambda: report_page(solver, report, title, command),
-        latex=lambda: as_latex(title, blocks(data, whole=True, command=command)),
+        latex=lambda: as_latex(title, blocks_of(report, command)),
     )
 
 
@@ -221,8 +255,7 @@ def _simulate(args: argparse.Namespace) -> None:
 
 def _export(args: argparse.Namespace) -> None:
     solver = _solver(args, _problem(args))
-    limit = {"max_gates": args.max_gates} if args.max_gates else {}
-    qschr.write_qasm(solver, args.output, **limit)
+    qschr.write_qasm(solver, args.output, **_given(args, ["max_gates"]))
 
 
 def _sweep(args: argparse.Namespace) -> None:
@@ -257,68 +290,15 @@ def _parser() -> argparse.ArgumentParser:
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
 
     def command(run: Callable[[argparse.Namespace], None], summary: str) -> argparse.ArgumentParser:
-        sub = commands.add_parser(run.__name__.lstrip("_"), help=summary, description=summary)
-        many: dict = {"nargs": "+"} if run is _sweep else {}
-        sub.set_defaults(run=run, command=run.__name__.lstrip("_"))
-        sub.add_argument(
-            "file",
-            metavar="FILE",
-            help="a TOML problem file" + ", or a saved .json report" * (run is _report),
-        )
-        sub.add_argument(
-            "--epsilon",
-            type=_epsilon,
-            metavar="E",
-            help="the error bound, in place of the file's",
-            **many,
-        )
-        sub.add_argument(
-            "--tolerance",
-            type=_tolerance,
-            metavar="D",
-            help="a read-out's absolute error, in place of the file's",
-            **many,
-        )
-        sub.add_argument(
-            "--confidence",
-            type=_epsilon,
-            metavar="P",
-            help="the chance that a read-out is within it, in place of the file's",
-        )
-        sub.add_argument(
-            "--profile",
-            type=str.lower,
-            choices=PROFILES,
-            metavar="NAME",
-            help=f"the initial profile: {', '.join(PROFILES)} (default: erf)",
-            **many,
-        )
-        sub.add_argument(
-            "--fast-forward",
-            action="store_true",
-            default=None,
-            help="relax the system, to fast-forward its dissipation",
-        )
-        sub.add_argument(
-            "--max-qubits", type=_count, metavar="N", help="the fewest T gates within N qubits"
-        )
-        if run is not _export:
-            sub.add_argument("--json", action="store_true", help="print one JSON object")
-        if run in (_report, _sweep):
-            sub.add_argument(
-                "--estimate",
-                action="store_true",
-                default=None,
-                help="skip phase finding and synthesis",
-            )
-            for flag, what in (("--html", "a self-contained page"), ("--latex", "LaTeX tables")):
-                sub.add_argument(
-                    flag,
-                    nargs="?",
-                    const="-",
-                    metavar="OUT",
-                    help=f"write {what} to OUT, or to standard output",
-                )
+        name = run.__name__.lstrip("_")
+        sub = commands.add_parser(name, help=summary, description=summary)
+        sub.set_defaults(run=run, command=name)
+        saved = ", or a saved .json report" if run is _report else ""
+        sub.add_argument("file", metavar="FILE", help=f"a TOML problem file{saved}")
+        for option, (takers, keywords) in (_SETTINGS | _OTHER_OPTIONS).items():
+            if name in takers:
+                many: dict = {"nargs": "+"} if run is _sweep and option in _SWEPT else {}
+                sub.add_argument(_flag(option), **keywords | many)
         return sub
 
     command(_report, "count the T gates and qubits")
@@ -330,27 +310,14 @@ def _parser() -> argparse.ArgumentParser:
         default="fused",
         help="runs of gates at once (default), gate by gate, or a classical emulation",
     )
-    sub.add_argument("--plot", metavar="OUT", help="also draw the result, as .png, .svg or .pdf")
 
     sub = command(_export, "write the Clifford+T circuit")
     sub.add_argument(
         "--format", type=str.lower, choices=("qasm",), default="qasm", help="OpenQASM 2.0"
     )
     sub.add_argument("-o", "--output", required=True, metavar="OUT", help="the file to write")
-    sub.add_argument(
-        "--max-gates", type=_count, metavar="N", help="refuse a longer circuit (default: 100000000)"
-    )
 
-    sub = command(_sweep, "count over every combination of the given values")
-    sub.add_argument("--time", type=_time, nargs="+", metavar="T", help="final times")
-    sub.add_argument(
-        "--points", type=_count, nargs="+", metavar="N", help="points along every axis of a PDE"
-    )
-    sub.add_argument("--csv", metavar="OUT", help="also write the table as CSV")
-    sub.add_argument("--plot", metavar="OUT", help="also draw it, as .png, .svg or .pdf")
-    sub.add_argument(
-        "--jobs", type=_count, default=1, metavar="N", help="processes to use (default: 1)"
-    )
+    command(_sweep, "count over every combination of the given values")
     return parser
 
 

@@ -11,8 +11,7 @@ from qschr.documents.web import as_page
 from qschr.files.problem import MAX_BYTES
 from qschr.files.source import located, read_bytes, read_text
 from qschr.readout.circuit import Readout, parts_of
-from qschr.reports import tables
-from qschr.reports.report import Report, figures_of
+from qschr.reports.report import Report, blocks_of, figures_of
 from qschr.reports.tree import hierarchy
 from qschr.solver import Solver
 
@@ -26,10 +25,9 @@ def command_listings(name: str, path: Path, options: Sequence[str]) -> list[List
     file = f"./{path.name}" if path.name.startswith("-") else path.name
     lead = f"The problem file has the SHA-256 digest {hashlib.sha256(data).hexdigest()}"
     is_short = len(text) <= _MOST_CHARACTERS
-    return [
-        Listing("", "On the command line:", shlex.join(["qschr", name, file, *options])),
-        Listing("", lead + (", and reads:" if is_short else "."), text.rstrip() * is_short),
-    ]
+    lead, text = (f"{lead}, and reads:", text.rstrip()) if is_short else (f"{lead}.", "")
+    command = shlex.join(["qschr", name, file, *options])
+    return [Listing("", "On the command line:", command), Listing("", lead, text)]
 
 
 def report_page(
@@ -37,10 +35,7 @@ def report_page(
 ) -> str:
     """The report's own page, with the profile and, for an exact count, the hierarchy."""
     solver = parts_of(bloq)[1] if isinstance(bloq, Readout) else bloq
-    blocks, figures = (
-        tables.blocks(report.to_dict(), whole=True, command=command),
-        figures_of(report),
-    )
+    blocks, figures = blocks_of(report, command), figures_of(report)
     if solver.plan.kernel:
         figures["The initial profile and its spectrum"] = plots.profile(solver)
     if report.exact:

@@ -41,3 +41,8 @@ class Listing:
 
 
 Block: TypeAlias = Tabular | Notes | Listing
+
+
+def grouped(count: object) -> str:
+    """A count with commas between its thousands. A symbolic one stays as it is."""
+    return f"{count:,}" if isinstance(count, int) else str(count)

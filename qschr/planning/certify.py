@@ -120,6 +120,7 @@ def certify(
         initial_norm=system.enlarged.initial_norm,
         solution_norm=math.exp(task.norm.log + task.norm.doubt),
         norm_source=task.norm.source,
+        norm_is_lower_bound=task.norm.is_lower_bound,
         source_scale=system.enlarged.source_scale,
         assumptions=task.assumptions,
     )

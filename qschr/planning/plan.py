@@ -155,6 +155,7 @@ class Plan:
         initial_norm: The norm of u0, together with the source blocks of the enlarged system.
         solution_norm: The norm of u(T), or a lower bound on it.
         norm_source: Where that figure came from.
+        norm_is_lower_bound: Whether it is only a bound, and `success_probability` with it.
         max_temporaries: The limit within which state preparations look their tables up, if any.
         workspace: The same for all other tables, such as those of a query.
         longest_table: If set, states with up to this many entries are tables and not formulas.
@@ -191,6 +192,7 @@ class Plan:
     longest_table: int | None = None
     amplification_precision: float = 0.0
     source_scale: float = 0.0
+    norm_is_lower_bound: bool = False
     assumptions: tuple[str, ...] = ()
     options: tuple[tuple[str, float | bool], ...] = attrs.field(default=(), eq=False)
 

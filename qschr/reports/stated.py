@@ -31,7 +31,8 @@ class Stated(NamedTuple):
     code: str | None = None
 
 
-def _joined(parts: Iterable[Stated], words: str, code: str, joint: str = ", ") -> Stated:
+def joined(parts: Iterable[Stated], words: str, code: str, joint: str = ", ") -> Stated:
+    """The parts' words and code, each put into a format. There is code only if all have some."""
     parts = list(parts)
     codes = [part.code for part in parts if part.code is not None]
     whole = code.format(", ".join(codes)) if len(codes) == len(parts) else None
@@ -41,7 +42,7 @@ def _joined(parts: Iterable[Stated], words: str, code: str, joint: str = ", ") -
 def several(parts: Iterable[Stated], noun: str, code: str, joint: str = ", ") -> Stated:
     """The words of a few parts, or the number of many and a digest of their words."""
     parts = list(parts)
-    whole = _joined(parts, "{}", code, joint)
+    whole = joined(parts, "{}", code, joint)
     if len(parts) <= _MOST_IN_WORDS:
         return whole
     digest = hashlib.sha256(whole.words.encode()).hexdigest()[:16]
@@ -115,12 +116,12 @@ def _operator(operator: Operator) -> Stated:
 def _term(function: object, value: object) -> Stated:
     first, second = stated(function), stated(value)
     words = second.words if first.code == "1" else f"({first.words}) × ({second.words})"
-    return Stated(words, _joined([first, second], "", "({})").code)
+    return Stated(words, joined([first, second], "", "({})").code)
 
 
 def sum_of(terms: Iterable[tuple[object, object]]) -> Stated:
     """Functions of time, each times a value."""
-    return _joined((_term(*term) for term in terms), "{}", "qschr.TimeDependent([{}])", " + ")
+    return joined((_term(*term) for term in terms), "{}", "qschr.TimeDependent([{}])", " + ")
 
 
 def total(terms: list[tuple[object, object]]) -> Stated:
@@ -151,7 +152,7 @@ def stated(value: Any) -> Stated:
     if isinstance(value, Mapping):
         pairs = ((key, stated(item)) for key, item in value.items())
         parts = (Stated(f"{k} {w}", c and f"{json.dumps(str(k))}: {c}") for k, (w, c) in pairs)
-        return _joined(parts, "({})", "{{{}}}")
+        return joined(parts, "({})", "{{{}}}")
     if isinstance(value, cirq.Gate):
         return Stated(f"the Cirq gate {value}")
     if callable(value):
@@ -167,4 +168,4 @@ def stated(value: Any) -> Stated:
 
 def listed(values: Iterable[object]) -> Stated:
     """One value for each axis, or for each point of a sweep."""
-    return _joined(map(stated, values), "{}", "[{}]")
+    return joined(map(stated, values), "{}", "[{}]")

@@ -1,4 +1,4 @@
-"""What was solved, and the Python that gives the same figures again, as JSON values."""
+"""What was solved, and the Python that gives the same figures again."""
 
 import inspect
 from collections.abc import Callable, Collection, Iterator, Mapping
@@ -17,6 +17,7 @@ from qschr.profiles import _BY_NAME as PROFILES
 from qschr.profiles.base import Profile
 from qschr.readout.quantities import Norm, Observable, Overlap, Quantity
 from qschr.reports.open_system import stated_lindblad, stated_operator
+from qschr.reports.records import Recipe, Statement
 from qschr.reports.stated import Stated, listed, stated, total
 from qschr.states.vector import Vector
 from qschr.validation import per_axis
@@ -162,26 +163,24 @@ def _keywords(values: Mapping[str, object]) -> str:
     return ", ".join(f"{name}={stated(value).code}" for name, value in values.items())
 
 
+def call_on(function: str, quantity: Quantity | None, options: Mapping[str, Stated]) -> str:
+    """A statement that takes the problem. `function` is its start, as in "x = qschr.build"."""
+    return _call(function, ["problem", "quantity=quantity"] if quantity else ["problem"], options)
+
+
 def statement(
     problem: LinearODE,
-    quantity: Quantity | None,
-    function: str,
-    options: Mapping[str, Stated],
-    *,
+    quantity: Quantity | None = None,
+    call: str = "",
     swept: Collection[str] = (),
-    last: str = "",
-) -> dict[str, Any]:
-    """The keys `problem` and `reproduce` of a report or a sweep.
-
-    They depend on the problem alone, and not on the file or the kind of array that it came from.
+) -> Statement:
+    """It depends on the problem alone, and not on the file or the kind of array that it came from.
 
     Args:
         problem: What was solved.
         quantity: What was read out, if anything.
-        function: The start of the statement that takes the problem, as in "solver = qschr.build".
-        options: Its keywords.
+        call: The Python that counts them.
         swept: Which of "points" and "time" a sweep has replaced.
-        last: Lines that follow the call.
     """
     model = model_of(problem)
     is_pde = hasattr(problem._equation, "coefficients")
@@ -207,9 +206,8 @@ def statement(
         if promise is not None:
             arguments[name] = stated(promise)
             rows |= {} if swept else {"Norm of u(T)": f"stated to be {meaning} {promise}"}
-    setup, first = ["import qschr", _call(f"problem = qschr.{maker}", [], arguments)], ["problem"]
+    setup = ["import qschr", _call(f"problem = qschr.{maker}", [], arguments)]
     if quantity is not None:
         more, code = _quantity(quantity, is_pde, problem._equation)
-        rows, setup, first = rows | more, [*setup, code], [*first, "quantity=quantity"]
-    call = "\n".join(filter(None, [_call(function, first, options), last]))
-    return {"problem": rows, "reproduce": {"problem": "\n".join(setup), "call": call}}
+        rows, setup = rows | more, [*setup, code]
+    return Statement(rows, Recipe("\n".join(setup), call))

@@ -16,6 +16,7 @@ from qschr.profiles import Profile, as_profile
 from qschr.readout.circuit import Readout
 from qschr.readout.quantities import Quantity
 from qschr.readout.saved import from_summary
+from qschr.reports.records import PlannedSummary, ReadoutSummary, Statement, from_json, summary_of
 from qschr.reports.report import COUNTS, FORMAT_VERSION, RENAMED_STAGES, Report
 from qschr.reports.statement import statement
 from qschr.solver import Origin, Solver
@@ -80,15 +81,13 @@ def load_report(saved: Saved) -> Report:
         return _opened(data)
 
 
-def _profile(report: Report, problem: LinearODE) -> Profile | None:
+def _profile(report: Report, summary: PlannedSummary, problem: LinearODE) -> Profile | None:
     """The report's, if this version's planner is known to make the report's choices with it."""
-    summary = report.summary
-    if report.version != VERSION or summary.get("profile_parameters") is None:
+    if report.version != VERSION or summary.profile_parameters is None:
         return None
-    code = statement(problem, None, "", {})["reproduce"]["problem"]
-    is_same = summary.get("reproduce", {}).get("problem", "").startswith(code)
-    kind = type(as_profile(summary["profile"]))
-    return kind(**summary["profile_parameters"]) if is_same else None
+    saved, own = from_json(Statement, report.summary).reproduce, statement(problem).reproduce
+    is_same = saved and own and saved.problem.startswith(own.problem)
+    return type(as_profile(summary.profile))(**summary.profile_parameters) if is_same else None
 
 
 def rebuild(problem: LinearODE, saved: Saved, quantity: Quantity | None = None) -> Solver | Readout:
@@ -106,10 +105,10 @@ def rebuild(problem: LinearODE, saved: Saved, quantity: Quantity | None = None) 
     True
     """
     model, report = model_of(problem), load_report(saved)
-    summary = report.summary
-    if quantity is not None and "quantity" not in summary:
+    summary = summary_of(report.summary)
+    if quantity is not None and not isinstance(summary, ReadoutSummary):
         raise InputError("The report is not a read-out's. Leave out the quantity.")
-    if not (choices := summary.get("choices")):
+    if not (isinstance(summary, PlannedSummary) and summary.choices):
         raise InputError(
             "The report holds no choices: it has format 1, or is not a solver's. Use qschr.build, "
             "with the report's epsilon and profile."
@@ -117,10 +116,10 @@ def rebuild(problem: LinearODE, saved: Saved, quantity: Quantity | None = None) 
     try:
         with first_release.active(report.version == first_release.VERSION):
             model = stated_again(problem) if first_release.is_active() else model
-            profile = _profile(report, problem)
-            if "quantity" in summary:
-                return from_summary(problem, model, summary, quantity, profile)
-            plan, system, bloq = from_choices(model, problem.norm_lower_bound, choices)
+            profile = _profile(report, summary, problem)
+            if isinstance(summary, ReadoutSummary):
+                return from_summary(problem, model, report.summary, quantity, profile)
+            plan, system, bloq = from_choices(model, problem.norm_lower_bound, summary.choices)
         return Solver(bloq, plan, problem, system, Origin(profile, problem, bloq, plan))
     except InputError:
         raise

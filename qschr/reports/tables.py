@@ -1,170 +1,171 @@
-"""A report's JSON values as tables, notes and listings."""
+"""A report's records as tables, notes and listings."""
 
 import math
-from collections.abc import Mapping, Sequence
-from typing import Any, TypeAlias
+from collections.abc import Iterator, Mapping, Sequence
+from typing import TypeAlias
 
-from qschr.documents.blocks import Block, Listing, Notes, Tabular
+from bloqs.core.tally import StageCost
+from qschr import first_release
+from qschr.documents.blocks import Block, Listing, Notes, Tabular, grouped
+from qschr.reports.records import (
+    Counts,
+    PlannedSummary,
+    ReadoutSummary,
+    SolverSummary,
+    Statement,
+    Summary,
+)
 
-_Data: TypeAlias = Mapping[str, Any]
-_Row: TypeAlias = tuple[str, str, str]
+_Rows: TypeAlias = Iterator[tuple[str, str, str]]
 ASSUMED = "Assumed, and not proved"
+_NOTICEABLE_GROWTH = 1.001  # Less does not show in the four digits of alpha.
 
 
-def _count(value: object) -> str:
-    return f"{value:,}" if isinstance(value, int) else str(value)
-
-
-def _totals(data: _Data) -> list[_Row]:
-    is_exact = data["exact"]
-    rows = [("T gates", _count(data["t_count"]), "exact" if is_exact else "ESTIMATE")]
-    if data["t_depth"] is not None:
+def _totals(counts: Counts, *, is_planned: bool) -> _Rows:
+    is_exact = counts.exact
+    yield "T gates", grouped(counts.t_count), "exact" if is_exact else "ESTIMATE"
+    if counts.t_depth is not None:
         note = "an upper bound" if is_exact else "an upper bound, estimated"
-        rows.append(("T depth", _count(data["t_depth"]), note))
-    rows += [
-        ("Qubits", _count(data["qubits"]), ""),
-        ("And (Toffoli) gates", _count(data["and_count"]), "4 T each"),
-        (
-            "Rotations",
-            _count(data["rotations"]),
-            "synthesised" if is_exact else "at their mean cost",
-        ),
-    ]
+        yield "T depth", grouped(counts.t_depth), note
+    yield "Qubits", grouped(counts.qubits), ""
+    yield "And (Toffoli) gates", grouped(counts.and_count), "4 T each"
+    note = "synthesised" if is_exact else "at their mean cost"
+    yield "Rotations", grouped(counts.rotations), note
     calls = {
-        "Queries to HAM-T": data["queries"],
-        "Attempts": data["attempts"],
-        "Preparations of u0": data["state_preparations"],
+        "Queries to HAM-T": counts.queries,
+        "Attempts": counts.attempts,
+        "Preparations of u0": counts.state_preparations,
     }
-    return rows + [(name, _count(n), "") for name, n in calls.items() if n or "profile" in data]
+    yield from ((name, grouped(n), "") for name, n in calls.items() if n or is_planned)
 
 
-def _stages(data: _Data) -> list[_Row]:
-    total = data["t_count"] if isinstance(data["t_count"], int) else 0
-    return [
-        (name, _count(cost["t_count"]), f"{cost['t_count'] / total:.1%}" if total else "")
-        for name, cost in data["stages"].items()
-    ]
+def _stages(stages: Mapping[str, StageCost], total: object) -> _Rows:
+    for name, cost in stages.items():
+        share = f"{cost.t_count / total:.1%}" if isinstance(total, int) and total else ""
+        yield name, grouped(cost.t_count), share
 
 
-def _plan(data: _Data) -> list[_Row]:
-    choices = data.get("choices", {})
-    kind = "fixed-point" if choices.get("fixed_point_phases") else "plain"
-    is_least = "lower bound" in data["norm_source"]
-    rows = [
-        ("Success probability", f"{data['success_probability']:.4g}", "at least" * is_least),
-        (
-            "Rounds of amplification",
-            _count(data["rounds"]),
-            kind * bool(data["rounds"] and choices),
-        ),
-        ("Norm of u(T)", f"{data['solution_norm']:.6g}", data["norm_source"]),
-    ]
-    return rows + _attempt(data)
+def _plan(plan: SolverSummary) -> _Rows:
+    note = "at least" if plan.outline.norm_is_lower_bound else ""
+    yield "Success probability", f"{plan.success_probability:.4g}", note
+    note = plan.outline.amplification if plan.rounds else ""
+    yield "Rounds of amplification", grouped(plan.rounds), note
+    yield "Norm of u(T)", f"{plan.solution_norm:.6g}", plan.norm_source
+    yield from _attempt(plan)
 
 
-def _attempt(data: _Data) -> list[_Row]:
-    choices = data.get("choices", {})
-    rows = [("alpha", f"{data['alpha']:.4g}", "of the propagator")]
-    if data["growth_factor"] > 1.001:
+def _attempt(plan: PlannedSummary) -> _Rows:
+    outline = plan.outline
+    yield "alpha", f"{plan.alpha:.4g}", "of the propagator"
+    if plan.growth_factor > _NOTICEABLE_GROWTH:
         note = "from H1's top eigenvalue, included in alpha"
-        rows.append(("Growth factor", f"{data['growth_factor']:.4g}", note))
-    if data["mu_max"]:
-        points = f" on 2^{choices['kernel']['bitsize']} points" if choices else ""
-        rows.append(("mu_max", f"{data['mu_max']:.4g}", f"{data['profile']} profile{points}"))
-    if (pieces := len(choices.get("pieces", ()))) > 1:
-        rows.append(("Pieces of time", _count(pieces), "between the coefficients' jumps"))
-    if segments := data["segments"]:
-        note = f"{'at most, ' * (pieces > 1)}in each of {segments:,} segments"
-        rows.append(("Degree", _count(data["degree"]), note * (segments > 1)))
-    if ladder := choices.get("ladder"):
+        yield "Growth factor", f"{plan.growth_factor:.4g}", note
+    if plan.mu_max:
+        points = f" on 2^{outline.p_bitsize} points" if outline.p_bitsize else ""
+        yield "mu_max", f"{plan.mu_max:.4g}", f"{plan.profile} profile{points}"
+    if outline.pieces > 1:
+        yield "Pieces of time", grouped(outline.pieces), "between the coefficients' jumps"
+    if plan.segments:
+        note = f"{'at most, ' if outline.pieces > 1 else ''}in each of {plan.segments:,} segments"
+        yield "Degree", grouped(plan.degree), note if plan.segments > 1 else ""
+    if ladder := outline.ladder:
         rates = f"cut-off {ladder['cutoff']:.4g} / T, loss {ladder['loss']:.4g} / T"
-        rows.append(("Ladder sites", _count(ladder["sites"]), f"fast-forwarded: {rates}"))
-    if choices.get("clock"):
-        rows.append(("Clock points", _count(2 ** choices["clock"]["bitsize"]), ""))
-    return [*rows, ("Rotation precision", f"{data['precision']:.2g}", "")]
+        yield "Ladder sites", grouped(ladder["sites"]), f"fast-forwarded: {rates}"
+    if outline.clock_bitsize:
+        yield "Clock points", grouped(2**outline.clock_bitsize), ""
+    yield "Rotation precision", f"{plan.precision:.2g}", ""
 
 
-def _budget(data: _Data) -> list[_Row]:
+def _budget(plan: PlannedSummary, name: str, goal: float) -> _Rows:
     notes = {"clock": "estimated by comparison with solve_ivp, not proved"}
-    rows = [
-        (name.replace("_", " "), f"{value:.2e}", notes.get(name, ""))
-        for name, value in data["error_budget"].items()
-        if value
-    ]
-    bound, goal = data["error_bound"], "tolerance" if "quantity" in data else "epsilon"
-    verdict = f"{'within' if bound <= data[goal] else 'ABOVE'} {goal} = {data[goal]:g}"
-    proof = "on the assumptions below" if data["assumptions"] else "proved"
-    return [*rows, ("Error bound", f"{bound:.2e}", f"{verdict}, {proof}")]
+    for item, value in plan.error_budget.items():
+        if value:
+            yield item.replace("_", " "), f"{value:.2e}", notes.get(item, "")
+    verdict = f"{'within' if plan.error_bound <= goal else 'ABOVE'} {name} = {goal:g}"
+    proof = "on the assumptions below" if plan.assumptions else "proved"
+    yield "Error bound", f"{plan.error_bound:.2e}", f"{verdict}, {proof}"
 
 
-def _readout(data: _Data) -> list[_Row]:
-    decoding, sampling = data["decoding"], data["sampling"]
-    least = math.floor(1e7 * data["success_probability"]) / 1e7
+def _readout(plan: ReadoutSummary, counts: Counts) -> _Rows:
+    decoding, sampling = plan.decoding, plan.sampling
+    least = math.floor(1e7 * plan.success_probability) / 1e7
     times = ""
-    if isinstance(sampling["t_count"], int) and data["t_count"]:
-        times = f"{sampling['t_count'] / data['t_count']:,.1f} times this circuit's"
-        times += ", estimated" * (not data["exact"])
-    return [
-        ("Quantity", data["quantity"], "from one run"),
-        (
-            "Confidence",
-            f"{least:.7g}",
-            f"at least, for every amplitude ({data['confidence']:g} asked)",
-        ),
-        ("Iterates", _count(data["iterates"]), "of amplitude estimation"),
-        ("Measured bits", _count(decoding["bitsize"]), "k, with estimate[0] the most significant"),
-        ("The number", "", decoding["formula"]),
-        ("Plain sampling, runs", _count(sampling["shots"]), "by the normal approximation"),
-        ("Plain sampling, T gates", _count(sampling["t_count"]), times),
-    ]
+    if isinstance(sampling.t_count, int) and counts.t_count:
+        times = f"{sampling.t_count / counts.t_count:,.1f} times this circuit's"
+        times += "" if counts.exact else ", estimated"
+    yield "Quantity", plan.quantity, "from one run"
+    yield "Confidence", f"{least:.7g}", f"at least, for every amplitude ({plan.confidence:g} asked)"
+    yield "Iterates", grouped(plan.iterates), "of amplitude estimation"
+    yield "Measured bits", grouped(decoding.bitsize), "k, with estimate[0] the most significant"
+    yield "The number", "", decoding.formula
+    yield "Plain sampling, runs", grouped(sampling.shots), "by the normal approximation"
+    yield "Plain sampling, T gates", grouped(sampling.t_count), times
 
 
-def _sections(data: _Data) -> list[tuple[str, list[_Row]]]:
-    by_stage = "T gates by stage" + ", estimated" * (not data["exact"])
-    sections = [("Cost of one run", _totals(data)), (by_stage, _stages(data))]
-    if "quantity" in data:
-        sections += [("Read-out", _readout(data)), ("Each attempt", _attempt(data))]
-        sections += [("Error budget, absolute", _budget(data))]
-    elif "profile" in data:
-        sections += [("Plan", _plan(data)), ("Error budget", _budget(data))]
-    return [section for section in sections if section[1]]
+def _figures(counts: Counts, stages: Mapping[str, StageCost], summary: Summary) -> list[Block]:
+    by_stage = "T gates by stage" if counts.exact else "T gates by stage, estimated"
+    sections = {"Cost of one run": _totals(counts, is_planned=isinstance(summary, PlannedSummary))}
+    if stages:
+        sections[by_stage] = _stages(stages, counts.t_count)
+    if isinstance(summary, ReadoutSummary):
+        sections |= {"Read-out": _readout(summary, counts), "Each attempt": _attempt(summary)}
+        sections["Error budget, absolute"] = _budget(summary, "tolerance", summary.tolerance)
+    elif isinstance(summary, SolverSummary):
+        sections["Plan"] = _plan(summary)
+        sections["Error budget"] = _budget(summary, "epsilon", summary.epsilon)
+    return [Tabular(title, list(rows)) for title, rows in sections.items()]
 
 
-def problem_of(data: _Data) -> Tabular:
+def problem_table(statement: Statement) -> Tabular:
     """The problem of a report or a sweep."""
-    rows = data.get("problem") or {"Equation": "not recorded in this report"}
+    rows = statement.problem or {"Equation": "not recorded in this report"}
     return Tabular("Problem", list(rows.items()), "lp")
 
 
-def how_to_reproduce(data: _Data, *, whole: bool, command: Sequence[Listing] = ()) -> list[Listing]:
+def how_to_reproduce(
+    version: str | None,
+    statement: Statement,
+    command: Sequence[Listing],
+    summary: Summary | None = None,
+    *,
+    whole: bool = True,
+) -> list[Listing]:
     """The version, any `command`, and the Python. Only the `whole` of it makes the problem too."""
-    version = f"qschr {data['version']}" if data["version"] else "an unrecorded version of qschr"
-    code, lead = data.get("reproduce"), "The call that made it was not recorded."
-    if code and whole:
-        lead, code = "In Python:", f"{code['problem']}\n{code['call']}"
-    elif code:
-        lead, code = "In Python, for the problem above:", code["call"]
-    elif data.get("choices"):
+    recipe, lead, code = statement.reproduce, "The call that made it was not recorded.", ""
+    if recipe and whole:
+        lead, code = "In Python:", f"{recipe.problem}\n{recipe.call}"
+    elif recipe:
+        lead, code = "In Python, for the problem above:", recipe.call
+    elif isinstance(summary, PlannedSummary) and summary.choices:
         lead += " Given the problem and the saved report, this makes the same circuit:"
-        code = f'qschr.rebuild(problem, "report.json"{", quantity" * ("quantity" in data)})'
-    if data["version"] == "0.1.0" and "reproduce" in data and data["mu_max"]:
+        more = ", quantity" if isinstance(summary, ReadoutSummary) else ""
+        code = f'qschr.rebuild(problem, "report.json"{more})'
+    if version == first_release.VERSION and recipe and summary and summary.mu_max:
         lead = f"That version left out any parameters that the profile was given. {lead}"
-    first, *rest = [*command, Listing("", lead, code or "")] if whole or not command else command
-    return [Listing("To reproduce", f"Made by {version}. {first.lead}", first.text), *rest]
+    first, *rest = [*command, Listing("", lead, code)] if whole or not command else command
+    maker = f"qschr {version}" if version else "an unrecorded version of qschr"
+    return [Listing("To reproduce", f"Made by {maker}. {first.lead}", first.text), *rest]
 
 
-def blocks(data: _Data, *, whole: bool, command: Sequence[Listing] = ()) -> list[Block]:
+def blocks(
+    counts: Counts,
+    stages: Mapping[str, StageCost],
+    summary: Summary,
+    statement: Statement,
+    command: Sequence[Listing],
+    *,
+    whole: bool,
+) -> list[Block]:
     """All that a report says. What is not `whole` is brief enough for a terminal."""
-    found: list[Block] = [Tabular(title, rows) for title, rows in _sections(data)]
-    is_planned = "profile" in data
-    if is_planned and (whole or "problem" in data):
-        found.insert(0, problem_of(data))
-    if data["assumptions"]:
-        found.append(Notes(ASSUMED, data["assumptions"]))
+    found, is_planned = _figures(counts, stages, summary), isinstance(summary, PlannedSummary)
+    if is_planned and (whole or statement.problem):
+        found.insert(0, problem_table(statement))
+    if summary.assumptions:
+        found.append(Notes(ASSUMED, summary.assumptions))
     elif whole and is_planned:
         found.append(Notes("Assumptions", ["None: the error bound is proved."]))
-    if data.get("advice"):
-        found.append(Notes("Advice", data["advice"]))
-    if whole or "reproduce" in data:
-        found += how_to_reproduce(data, whole=whole, command=command)
+    if isinstance(summary, PlannedSummary) and summary.advice:
+        found.append(Notes("Advice", summary.advice))
+    if whole or statement.reproduce:
+        found += how_to_reproduce(counts.version, statement, command, summary, whole=whole)
     return found

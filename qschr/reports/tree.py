@@ -14,6 +14,7 @@ from bloqs.core.base import Controlled, GateBloq, Inverse, Repeat, netlist_of, t
 from bloqs.core.netlist import is_gate, steps
 from bloqs.foreign.imported import Imported
 from qschr.circuits.compile import as_gates, compile_rotations
+from qschr.documents.blocks import grouped
 from qschr.output import for_stdout
 from qschr.validation import whole_number
 
@@ -40,8 +41,7 @@ class Hierarchy:
 
     @property
     def _cost(self) -> str:
-        count = f"{self.t_count:,}" if isinstance(self.t_count, int) else self.t_count
-        return f"×{self.calls:,}, {'' if self.exact else 'about '}{count} T"
+        return f"×{self.calls:,}, {'' if self.exact else 'about '}{grouped(self.t_count)} T"
 
     def _lines(self, first: str = "", rest: str = "") -> Iterator[str]:
         yield f"{first}{self.name}  {self._cost}"

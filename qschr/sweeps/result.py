@@ -12,35 +12,26 @@ import attrs
 from matplotlib.figure import Figure
 
 from qschr.documents import charts
-from qschr.documents.blocks import Block, Listing, Notes, Tabular
+from qschr.documents.blocks import Block, Listing, Notes, Tabular, grouped
 from qschr.documents.latex import as_latex
 from qschr.documents.web import as_page
 from qschr.output import delivered, for_stdout
 from qschr.reports import tables
+from qschr.reports.records import Statement, from_json
 
 TITLE = "Costs over a sweep"
-SETTINGS = ("profile", "points", "time", "epsilon")
-RESULTS = (
-    "t_count",
-    "qubits",
-    "queries",
-    "success_probability",
-    "error_bound",
-    "mu_max",
-    "alpha",
-    "exact",
-    "t_depth",
-    "error_bound_is_proved",
-    "assumptions",
-)
-COLUMNS = (*SETTINGS, *RESULTS[:-3], "failure", *RESULTS[-3:])
-READOUT_RESULTS = (*RESULTS, "attempts", "confidence")
+_SETTINGS = ("profile", "points", "time")  # The accuracy follows them.
+_FIGURES = ("t_count", "qubits", "queries", "success_probability", "error_bound", "mu_max", "alpha")
+_UNPRINTED = ("failure", "t_depth", "error_bound_is_proved", "assumptions")
+COLUMNS = (*_SETTINGS, "epsilon", *_FIGURES, "exact", *_UNPRINTED)
 READOUT_COLUMNS = (
-    *SETTINGS[:-1],
+    *_SETTINGS,
     "tolerance",
     "confidence",
     "attempts",
-    *COLUMNS[len(SETTINGS) :],
+    *_FIGURES,
+    "exact",
+    *_UNPRINTED,
 )
 _HEADINGS = {
     **{"profile": "Profile", "points": "Points", "time": "Time", "epsilon": "ε"},
@@ -59,9 +50,7 @@ def _as_text(value: object) -> object:
 def _shown(value: object) -> str:
     if value is None or isinstance(value, bool):
         return {None: "", True: "exact", False: "estimate"}[value]
-    if isinstance(value, float):
-        return f"{value:.4g}"
-    return f"{value:,}" if isinstance(value, int) else str(value)
+    return f"{value:.4g}" if isinstance(value, float) else grouped(value)
 
 
 @attrs.frozen(repr=False)
@@ -104,9 +93,8 @@ class Sweep:
         return delivered(as_page(str(title), blocks_of(self), charts_of(self)), path)
 
     def __str__(self) -> str:
-        names = [
-            name for name in self._columns[:-4] if any(row[name] is not None for row in self.rows)
-        ]
+        printed = (name for name in self._columns if name not in _UNPRINTED)
+        names = [name for name in printed if any(row[name] is not None for row in self.rows)]
         cells = [names, *([_shown(row[name]) for name in names] for row in self.rows)]
         widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
         notes = [
@@ -116,7 +104,7 @@ class Sweep:
         lines = ("  ".join(map(str.rjust, line, widths)).rstrip() for line in cells)
         assumed = dict.fromkeys(text for row in self.rows for text in row.get("assumptions") or ())
         table = [line + note for line, note in zip(lines, notes, strict=True)]
-        table += [f"Assumed, and not proved: {text}" for text in assumed]
+        table += [f"{tables.ASSUMED}: {text}" for text in assumed]
         return for_stdout("\n".join(table))
 
     __repr__ = __str__
@@ -124,7 +112,7 @@ class Sweep:
 
 def settings_of(result: Sweep) -> tuple[str, ...]:
     """The columns that say which point a row is."""
-    return result._columns[: len(SETTINGS)]
+    return *_SETTINGS, "tolerance" if result.is_readout else "epsilon"
 
 
 def _printed(row: Mapping[str, Any], name: str, goal: str) -> str:
@@ -143,7 +131,7 @@ def _printed(row: Mapping[str, Any], name: str, goal: str) -> str:
 def _rows_named(numbers: Sequence[int], total: int) -> str:
     if len(numbers) == total:
         return "Every row"
-    return f"Row{'s' * (len(numbers) > 1)} {', '.join(map(str, numbers))}"
+    return f"{'Rows' if len(numbers) > 1 else 'Row'} {', '.join(map(str, numbers))}"
 
 
 def blocks_of(result: Sweep, command: Sequence[Listing] = ()) -> list[Block]:
@@ -157,18 +145,13 @@ def blocks_of(result: Sweep, command: Sequence[Listing] = ()) -> list[Block]:
     cells = [[str(i), *(_printed(row, n, goal) for n in names)] for i, row in enumerate(rows, 1)]
     columns = "r" + "".join("l" if name in ("profile", "exact") else "r" for name in names)
     header = ["Row", *(_HEADINGS[name] for name in names)]
-    found: list[Block] = [
-        tables.problem_of(result.summary),
-        Tabular(title, cells, columns, header),
-    ]
+    statement = from_json(Statement, result.summary)
+    found: list[Block] = [tables.problem_table(statement), Tabular(title, cells, columns, header)]
     notes: dict[str, dict[str, list[int]]] = {"Failed": {}, "Missed": {}, tables.ASSUMED: {}}
     for number, row in enumerate(rows, 1):
         is_above = not row["failure"] and row["error_bound"] > row[goal]
-        said = (
-            [row["failure"]],
-            [f"The error bound is ABOVE {goal}." * is_above],
-            row["assumptions"],
-        )
+        missed = [f"The error bound is ABOVE {goal}."] if is_above else []
+        said = [row["failure"]], missed, row["assumptions"]
         for note, sentences in zip(notes.values(), said, strict=True):
             for sentence in filter(None, sentences or ()):
                 note.setdefault(sentence, []).append(number)
@@ -179,7 +162,7 @@ def blocks_of(result: Sweep, command: Sequence[Listing] = ()) -> list[Block]:
     ]
     if not notes[tables.ASSUMED] and not all(row["failure"] for row in rows):
         found.append(Notes("Assumptions", ["None: every error bound is proved."]))
-    return [*found, *tables.how_to_reproduce(result.summary, whole=True, command=command)]
+    return [*found, *tables.how_to_reproduce(result.summary["version"], statement, command)]
 
 
 def charts_of(result: Sweep) -> dict[str, Figure]:

@@ -13,12 +13,15 @@ from qschr.profiles import as_profile
 from qschr.progress import track
 from qschr.readout.circuit import Readout, build_readout
 from qschr.readout.quantities import Quantity, Request, request_of
+from qschr.reports.records import to_json
 from qschr.reports.report import report
-from qschr.reports.stated import Stated, listed, stated
-from qschr.reports.statement import stated_profile, statement
+from qschr.reports.stated import joined, listed, stated
+from qschr.reports.statement import call_on, stated_profile, statement
 from qschr.solver import DEFAULT_EPSILON, build
-from qschr.sweeps.result import COLUMNS, READOUT_COLUMNS, READOUT_RESULTS, RESULTS, SETTINGS, Sweep
+from qschr.sweeps.result import COLUMNS, READOUT_COLUMNS, Sweep
 from qschr.version import VERSION
+
+_OF_PROBLEM = ("points", "time")
 
 
 def _failure(error: BaseException) -> dict[str, Any]:
@@ -27,34 +30,20 @@ def _failure(error: BaseException) -> dict[str, Any]:
 
 
 def _cost(
-    problem: LinearODE,
-    point: dict[str, Any],
-    estimate: bool,
-    request: Request | None,
-    overrides: dict[str, Any],
-    version: str,
+    problem: LinearODE, point: dict[str, Any], options: dict[str, Any], estimate: bool, version: str
 ) -> dict[str, Any]:
+    """The figures of one point. It is a read-out's if the `options` have a quantity."""
+    make, columns = (build_readout, READOUT_COLUMNS) if "quantity" in options else (build, COLUMNS)
     try:
         if version != VERSION:
             raise InputError(f"The worker has qschr {VERSION}. Install {version} there, as here.")
-        changes = {name: point[name] for name in ("points", "time") if point[name] is not None}
-        changed, profile = remade(problem, **changes), point["profile"]
-        circuit = (
-            build_readout(
-                changed,
-                request.quantity,
-                point["tolerance"],
-                request.confidence,
-                profile,
-                **overrides,
-            )
-            if request
-            else build(changed, point["epsilon"], profile, **overrides)
-        )
+        changes = {name: point[name] for name in _OF_PROBLEM if point[name] is not None}
+        keywords = {name: point[name] for name in point if name not in _OF_PROBLEM} | options
+        circuit = make(remade(problem, **changes), **keywords)
         counted = report(circuit, estimate=estimate, progress=False)
     except Exception as error:  # One failed point must not lose the others.
         return _failure(error)
-    return {name: getattr(counted, name) for name in (READOUT_RESULTS if request else RESULTS)}
+    return {name: getattr(counted, name) for name in columns if name not in (*point, "failure")}
 
 
 def _submitted(executor: Executor, task: tuple) -> Future:
@@ -122,24 +111,14 @@ def _request(
 
 
 def _summary(
-    problem: LinearODE, request: Request | None, swept: dict[str, list], fixed: dict[str, Any]
+    problem: LinearODE, quantity: Quantity | None, swept: dict[str, list], fixed: dict[str, Any]
 ) -> dict[str, Any]:
-    words, codes = zip(*map(stated_profile, swept["profile"]), strict=True)
-    options = {
-        name: listed(values)
-        for name, values in swept.items()
-        if name != "profile" and values != [None]
-    }
-    options["profile"] = Stated(
-        ", ".join(words), None if None in codes else f"[{', '.join(codes)}]"
-    )
-    fixed = ({"confidence": request.confidence} if request else {}) | fixed
+    options = {n: listed(v) for n, v in swept.items() if n != "profile" and v != [None]}
+    options["profile"] = joined(map(stated_profile, swept["profile"]), "{}", "[{}]")
     options |= {name: stated(value) for name, value in fixed.items()}
-    quantity, changed = request.quantity if request else None, options.keys() & {"points", "time"}
-    return {
-        "version": VERSION,
-        **statement(problem, quantity, "result = qschr.sweep", options, swept=changed),
-    }
+    call = call_on("result = qschr.sweep", quantity, options)
+    said = statement(problem, quantity, call, swept=options.keys() & _OF_PROBLEM)
+    return {"version": VERSION} | to_json(said)
 
 
 def sweep(
@@ -181,36 +160,29 @@ def sweep(
     if isinstance(problem, Readout):
         overrides = dict(problem.plan.attempt.options) | overrides
         problem = problem.problem
-    given = dict(Overrides.of(overrides).given)
+    fixed: dict[str, Any] = dict(Overrides.of(overrides).given)
     if request and epsilon is not None:
         raise InputError("A read-out has a tolerance, and no epsilon. Sweep over that instead.")
-    accuracy = (problem.epsilon or DEFAULT_EPSILON) if epsilon is None else epsilon
-    columns = READOUT_COLUMNS if request else COLUMNS
-    settings = columns[: len(SETTINGS)]
-    if request:
-        accuracy = request.tolerance if tolerance is None else tolerance
     profiles = [as_profile(value) for value in _values(profile, "profile")]
-    choices = [
-        profiles,
-        _values(points, "points"),
-        _values(time, "time"),
-        _values(accuracy, "epsilon"),
-    ]
-    grid = [dict(zip(settings, values, strict=True)) for values in itertools.product(*choices)]
-    tasks = [(problem, point, estimate, request, given, VERSION) for point in grid]
-    results = _run(tasks, executor, progress)
+    swept = {
+        "profile": profiles,
+        "points": _values(points, "points"),
+        "time": _values(time, "time"),
+    }
+    if request:
+        swept["tolerance"] = _values(tolerance or request.tolerance, "tolerance")
+        quantity, fixed = request.quantity, {"confidence": request.confidence} | fixed
+    else:
+        accuracy = (problem.epsilon or DEFAULT_EPSILON) if epsilon is None else epsilon
+        swept["epsilon"] = _values(accuracy, "epsilon")
+    grid = [dict(zip(swept, values, strict=True)) for values in itertools.product(*swept.values())]
+    options = fixed | {"quantity": quantity} if request else fixed
+    tasks = [(problem, point, options, estimate, VERSION) for point in grid]
+    blank = dict.fromkeys(READOUT_COLUMNS if request else COLUMNS)
     rows = []
-    for point, result in zip(grid, results, strict=True):
+    for point, result in zip(grid, _run(tasks, executor, progress), strict=True):
         is_unique = sum(other.name == point["profile"].name for other in profiles) == 1
         label = point["profile"].name if is_unique else repr(point["profile"])
         at = problem.time if point["time"] is None else point["time"]
-        rows.append(dict.fromkeys(columns) | point | {"profile": label, "time": at} | result)
-    return Sweep(
-        tuple(rows),
-        _summary(
-            problem,
-            request,
-            dict(zip(settings, choices, strict=True)),
-            given | {"estimate": estimate},
-        ),
-    )
+        rows.append(blank | point | {"profile": label, "time": at} | result)
+    return Sweep(tuple(rows), _summary(problem, quantity, swept, fixed | {"estimate": estimate}))

@@ -49,10 +49,10 @@ def parts(problem):
     ],
 )
 def test_the_stated_python_poses_the_same_problem(problem, quantity):
-    found, names = statement(problem, quantity, "", {}), {}
-    exec(found["reproduce"]["problem"], names)
+    found, names = statement(problem, quantity), {}
+    exec(found.reproduce.problem, names)
     again = names["problem"], names["quantity"]
-    assert parts(again[0]) == parts(problem) and statement(*again, "", {}) == found
+    assert parts(again[0]) == parts(problem) and statement(*again) == found
     u = np.exp(1j * np.arange(problem.size) ** 2)
     values = {measurement_of(q, model_of(p)).value(u) for p, q in (again, (problem, quantity))}
     assert len(values) == 1
@@ -62,7 +62,7 @@ def test_the_equation_is_stated_as_it_was_when_it_was_given():
     hamiltonian = {"XI": 0.5, "ZZ": -1}
     problem = lindblad(hamiltonian, [{"IX": 0.1, "IY": 0.1j}], "01")
     hamiltonian["XI"] = 7
-    rows = statement(problem, Observable({"ZI": 1}), "", {})["problem"]
+    rows = statement(problem, Observable({"ZI": 1})).problem
     assert rows["Equation"].startswith("dρ/dt") and rows["System"].startswith("2 spins")
     assert (rows["H"], rows["O"]) == ("(0.5) XI + (-1) ZZ", "(1) ZI")
     assert (rows["Jump operators"], rows["ρ at t = 0"]) == ("(0.1) IX + (0.1j) IY", "01")
@@ -73,7 +73,7 @@ def test_a_long_sum_is_summed_up_and_never_formed():
         terms = [("Z", [i], -1 if i else last) for i in range(60)]
         value = SparsePauliOp.from_sparse_list(terms, 60)
         problem = LinearODE(value, Separable([[1, 0]] * 60))
-        return statement(problem, qschr.Expectation(value), "", {})["problem"]
+        return statement(problem, qschr.Expectation(value)).problem
 
     first = rows(-1)
     assert first["A"] == first["weights"] != rows(-2)["A"]

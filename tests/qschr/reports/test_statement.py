@@ -17,6 +17,7 @@ from bloqs import Ramp
 from qschr import LinearODE, Separable, TimeDependent
 from qschr.operators import stencil
 from qschr.profiles import Erf, Hermite
+from qschr.reports.records import to_json
 from qschr.reports.statement import statement
 from tests.references import ROOT, TINY, example
 
@@ -37,7 +38,7 @@ BOX = qschr.advection_diffusion(
 
 
 def stated(problem):
-    return statement(problem, None, "", {})
+    return to_json(statement(problem))
 
 
 @pytest.mark.parametrize(

@@ -96,3 +96,29 @@ def test_what_is_no_report_is_refused(saved, message):
 def test_a_report_without_a_plan_opens():
     report = qschr.report(Ramp(5))
     assert qschr.load_report(report.to_json()) == report
+
+
+@pytest.mark.parametrize(
+    ("problem", "options", "words"),
+    [
+        (LinearODE(TINY, [1, 0], 0.5, norm_lower_bound=0.3), {}, ["at least\n", "fixed-point"]),
+        (LinearODE(TimeDependent([("1 + floor(2*t)", TINY)]), [1, 0]), {}, ["Pieces of time"]),
+        (example("driven"), {}, ["Clock points", "profile on 2^"]),
+        (qschr.dissipative(TINY, [[30, -30]], [1, 0]), {"fast_forward": True}, ["Ladder sites"]),
+    ],
+)
+def test_the_parts_of_a_circuit_are_shown_from_its_outline_or_else_its_choices(
+    problem, options, words
+):
+    data = qschr.report(qschr.build(problem, 0.05, **options), estimate=True).to_dict()
+    text = str(qschr.load_report(data | {"choices": {"unknown": 1}}))
+    assert [word for word in words if word in text] == words
+    del data["outline"]
+    assert str(qschr.load_report(data)) == text
+
+
+def test_a_key_that_this_version_does_not_know_is_kept():
+    data = qschr.load_report(DATA / "report-v2.json").to_dict() | {"grid": {"order": 4}}
+    data["error_budget"]["grid_error"] = 1e-5
+    opened = qschr.load_report(data)
+    assert opened.to_dict() == data and "grid error" in str(opened)
