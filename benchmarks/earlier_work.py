@@ -1,7 +1,10 @@
-"""Runs an earlier commit's user material on this tree: `python benchmarks/earlier_work.py`.
+"""Runs an earlier commit's user material on this tree.
 
-That is each page of its manual, each notebook and each example, and the reports that its own
-library saves. It takes some minutes, and exits with 1 if anything no longer runs.
+Run it as `python benchmarks/earlier_work.py [COMMIT ...]`. By default it takes both releases.
+
+The material is each page of its manual, each notebook and each example, and the reports that its
+own library saves. Those must open whole, and rebuild their circuits if they hold the choices. It
+takes some minutes, and exits with 1 if anything no longer runs.
 """
 
 import argparse
@@ -15,6 +18,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parent.parent
+RELEASES = ["d4150be", "b6119ef"]
 
 _NOTEBOOK = """
 import nbclient, nbformat
@@ -30,7 +34,9 @@ _SAVE = """
 import pathlib, qschr
 assert pathlib.Path(qschr.__file__).is_relative_to({library!r}), qschr.__file__
 for name in {names!r}:
-    solver = qschr.build(qschr.load(f"examples/{{name}}.toml"), profile="optimal")
+    problem = qschr.load(f"examples/{{name}}.toml")
+    build = qschr.build_readout if getattr(problem, "readout", None) else qschr.build
+    solver = build(problem, profile="optimal")
     for estimate in (True, False) if name == "tiny" else (True,):
         text = qschr.report(solver, estimate=estimate).to_json()
         pathlib.Path(f"reports/{{name}}-{{estimate}}.json").write_text(text)
@@ -43,11 +49,23 @@ for path in paths:
     saved, report = json.loads(path.read_text()), qschr.load_report(path)
     for name, cost in saved.pop("stages").items():
         assert report.stages[name]._asdict() == cost, (path, name)
+    data = json.loads(report.to_json())
+    for part, code in saved.pop("reproduce", {{}}).items():  # It may have gained a comment.
+        assert code in data["reproduce"][part], (path, part)
     for key in saved.keys() - {{"format_version"}}:
-        assert report.to_dict()[key] == saved[key], (path, key)
+        assert data[key] == saved[key], (path, key)
     for text in (str(report), report.to_latex(), report.to_html()):
         assert f"{{saved['t_count']:,}}" in text, path
     assert qschr.physical_cost(report).hours > 0
+"""
+_REBUILD = """
+import pathlib, qschr
+for name in {names!r}:
+    problem = qschr.load(f"examples/{{name}}.toml")
+    paths = [pathlib.Path(f"reports/{{name}}-{{estimate}}.json") for estimate in (True, False)]
+    for saved in map(qschr.load_report, paths if name == "tiny" else paths[:1]):
+        again = qschr.report(qschr.rebuild(problem, saved), estimate=not saved.exact)
+        assert (again.t_count, again.qubits) == (saved.t_count, saved.qubits), name
 """
 Job = tuple[str, list[str], Path]
 
@@ -57,7 +75,7 @@ def _python(code: str) -> list[str]:
 
 
 def _manual(folder: Path) -> Iterator[Job]:
-    for page in [folder / "README.md", *sorted(folder.glob("docs/*.md"))]:
+    for page in [folder / "README.md", *sorted(folder.glob("docs/**/*.md"))]:
         text = page.read_text(encoding="utf-8")
         blocks = re.findall(r"^```(\w*)\n(.*?)^```", text, re.DOTALL | re.MULTILINE)
         if python := "\n".join(code for language, code in blocks if language == "python"):
@@ -85,6 +103,8 @@ def jobs(folder: Path, earlier: Path) -> Iterator[Job]:
     names = [path.stem for path in problems]
     yield "reports, saved", _python(_SAVE.format(library=str(earlier), names=names)), earlier
     yield "reports, opened", _python(_OPEN.format(fewest=len(names))), ROOT
+    if (earlier / "tests" / "data" / "report-v2.json").exists():  # Format 1 holds no choices.
+        yield "reports, rebuilt", _python(_REBUILD.format(names=names)), ROOT
 
 
 def main(commit: str, pattern: str) -> int:
@@ -114,13 +134,13 @@ def main(commit: str, pattern: str) -> int:
             verdict = f"FAILED\n{done.stderr[-2000:]}" if done.returncode else "runs"
             print(f"{name:32} {time.perf_counter() - start:4.0f} s  {verdict}", flush=True)
             failures += bool(done.returncode)
-    print(f"{len(chosen) - failures} of {len(chosen)} run.")
+    print(f"{len(chosen) - failures} of {len(chosen)} of {commit} run.")
     return failures
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("commit", nargs="?", default="d4150be")
+    parser.add_argument("commits", nargs="*", default=RELEASES, metavar="COMMIT")
     parser.add_argument("--only", default="", metavar="REGEX", help="the jobs to run, by name")
     args = parser.parse_args()
-    sys.exit(bool(main(args.commit, args.only)))
+    sys.exit(bool(sum(main(commit, args.only) for commit in args.commits)))
