@@ -4,16 +4,15 @@ The two published formulas were taken from secondary sources, not from the paper
 Low and Somma, arXiv:2508.19238, and Apel and Berntson, arXiv:2610.03669. Their R is our mu_max.
 """
 
-import argparse
 import math
-from pathlib import Path
 
-from scipy.optimize import brentq, minimize_scalar
+from scipy.optimize import minimize_scalar
 
 import qschr
 from qschr.profiles import Erf, Optimal, best_kernel
+from tests.pins import PINS, circuit
+from tests.references import apel_berntson
 
-EXAMPLES = Path(__file__).parent.parent / "examples"
 TURN = math.asin(math.sqrt(0.99))  # The angle that amplification must reach.
 
 
@@ -25,14 +24,6 @@ def low_somma(error: float) -> tuple[float, float]:
         return math.exp(c) * math.erfc(1 / (2 * gamma)), 2 * c * gamma**2
 
     return at(minimize_scalar(lambda c: math.prod(at(c)), bounds=(0.1, 5)).x)
-
-
-def apel_berntson(error: float) -> tuple[float, float]:
-    """alpha and R."""
-    m = brentq(
-        lambda m: math.log((1 - m) / error) - math.pi * m**2 / math.sin(math.pi * m), 1e-3, 1 - 1e-9
-    )
-    return m * ((1 - m) / error) ** ((1 - m) / m), math.tan(math.pi * m / 2)
 
 
 def ideal_queries(plan: qschr.Plan, alpha: float, mu_max: float) -> float:
@@ -58,35 +49,22 @@ def _row(*cells: object) -> None:
     print("| " + " | ".join(map(str, cells)) + " |", flush=True)
 
 
-def problems(estimate: bool) -> None:
-    _row("Problem", "Method", "alpha·mu_max", "Queries", "T gates", "Qubits")
-    _row("---", "---", "--:", "--:", "--:", "--:")
+def problems() -> None:
+    _row("Problem", "Method", "α·μ_max", "Queries", "Over `optimal`'s")
+    _row("---", "---", "--:", "--:", "--:")
     for name in ("heat8", "heat1d", "transport3d"):
-        problem = qschr.load(EXAMPLES / f"{name}.toml")
+        least = PINS[f"{name}:optimal"]["queries"]
         for profile in ("optimal", "erf"):
-            solver = qschr.build(problem, profile=profile)
-            plan, report = solver.plan, qschr.report(solver, estimate=estimate)
+            plan, queries = circuit(f"{name}:{profile}").plan, PINS[f"{name}:{profile}"]["queries"]
             product = plan.alpha / plan.growth_factor * plan.mu_max
-            t_count = f"{report.t_count:,}" + ("" if report.exact else " (estimate)")
-            _row(
-                name,
-                f"qschr, `{profile}`",
-                f"{product:.1f}",
-                f"{report.queries:,}",
-                t_count,
-                report.qubits,
-            )
-        _row(name, "The paper's recipe", "", f"{literal_queries(plan):,.0f}", "", "")
+            _row(name, f"qschr, `{profile}`", f"{product:.1f}", "", f"{queries / least:.2f}")
+        queries = literal_queries(plan)
+        _row(name, "The paper's recipe", "", f"{queries:,.0f}", f"{queries / least:.2f}")
         for label, formula in (("Low–Somma", low_somma), ("Apel–Berntson", apel_berntson)):
             alpha, mu_max = formula(plan.epsilon / plan.norm_ratio)
-            _row(
-                name,
-                f"{label}, floor",
-                f"{alpha * mu_max:.1f}",
-                f"{ideal_queries(plan, alpha, mu_max):,.0f}",
-                "",
-                "",
-            )
+            queries = ideal_queries(plan, alpha, mu_max)
+            cells = f"{alpha * mu_max:.1f}", f"{queries:,.0f}", f"{queries / least:.2f}"
+            _row(name, f"{label}, floor", *cells)
 
 
 def kernels() -> None:
@@ -114,8 +92,6 @@ def kernels() -> None:
 
 
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--estimate", action="store_true", help="skip phase finding and synthesis")
-    problems(parser.parse_args().estimate)
+    problems()
     print()
     kernels()

@@ -26,7 +26,8 @@ print(json.dumps([report.t_count, report.queries, report.qubits, peak]))
 """
 
 
-def _cells(name: str, size: str) -> str:
+def _cells(name: str, size: str) -> tuple[str, str]:
+    """Those of the counts, and those of the time and memory."""
     with tempfile.TemporaryDirectory() as cache:
         start = time.perf_counter()
         child = subprocess.run(
@@ -37,17 +38,16 @@ def _cells(name: str, size: str) -> str:
         )
     t_count, queries, qubits, peak = json.loads(child.stdout)
     seconds = time.perf_counter() - start
-    return (
-        f"{t_count / queries:,.0f} | {t_count:.3g} | {qubits} | {seconds:.0f} | {peak / 1024:.0f}"
-    )
+    counts = f"{t_count / queries:,.0f} | {t_count:.3g} | {qubits}"
+    return counts, f"{seconds:.0f} | {peak / 1024:.0f}"
 
 
 def main() -> None:
-    print("| Problem | Points an axis | T a query | T in all | Qubits | Seconds | Peak MB |")
-    print("|---|--:|--:|--:|--:|--:|--:|")
+    print("| Problem | T a query | T gates | Qubits | Seconds | Peak MB |", end=" ")
+    print("Exact on 2¹⁰: seconds | Peak MB |\n| --- |" + " --: |" * 7)
     for name in NAMES:
-        for size, points in (("given", "2¹⁰"), ("large", "2²⁰")):
-            print(f"| {name} | {points} | {_cells(name, size)} |", flush=True)
+        cells = name, *_cells(name, "large"), _cells(name, "given")[1]
+        print("| " + " | ".join(cells) + " |", flush=True)
 
 
 if __name__ == "__main__":

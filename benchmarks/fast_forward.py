@@ -16,7 +16,6 @@ from qschr.problems.ode import model_of
 EXAMPLES = Path(__file__).parent.parent / "examples"
 POINTS = [2**bits for bits in (4, 5, 6, 7, 8, 9, 10, 12, 14, 16, 18, 20)]
 PLOTTED = ("heat1d", "fokker-planck")
-COUNTED = (*PLOTTED, "black-scholes", "layers", "taylor-green", "transport3d")
 
 
 def _row(*cells: object) -> None:
@@ -82,21 +81,8 @@ def scaling(picture: Path | None) -> None:
         figure.savefig(picture, dpi=100)
 
 
-def examples() -> None:
-    _row("Problem", "Method", "Sites", "Queries", "T gates", "Qubits")
-    _row("---", "---", *["--:"] * 4)
-    for name in COUNTED:
-        for label, choice in (("plain", False), ("fast-forwarded", True)):
-            problem = qschr.load(EXAMPLES / f"{name}.toml")
-            solver = qschr.build(problem, profile="optimal", fast_forward=choice)
-            report, sites = qschr.report(solver), solver.plan.ladder.sites if choice else ""
-            _row(name, label, sites, f"{report.queries:,}", f"{report.t_count:,}", report.qubits)
-
-
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("picture", nargs="?", type=Path, help="where to save the plot")
     warnings.filterwarnings("ignore", "Fast-forwarding does not pay")
     scaling(parser.parse_args().picture)
-    print()
-    examples()

@@ -6,19 +6,7 @@ import numpy as np
 import scipy.sparse as sp
 
 import qschr
-
-
-def vlasov_matrix(velocities: int) -> sp.csr_array:
-    """Landau damping of one wave: a diagonal, with one full row and column."""
-    v = np.linspace(-5, 5, velocities)
-    w = v * np.sqrt(np.exp(-v * v / 2) / np.sqrt(2 * np.pi) * (v[1] - v[0]))
-    A = sp.block_array([[sp.diags_array(-0.5j * v - 0.01), -w[:, None]], [w[None, :], None]])
-    return sp.csr_array(A)
-
-
-def vlasov(velocities: int) -> qschr.LinearODE:
-    """That wave, with all of its energy in the field at first."""
-    return qschr.LinearODE(vlasov_matrix(velocities), np.eye(1, velocities + 1, velocities)[0], 10)
+from tests.references import vlasov
 
 
 def network(nodes: int) -> qschr.LinearODE:

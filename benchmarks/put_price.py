@@ -1,4 +1,4 @@
-"""The README's example: the exact cost of pricing a put, its accuracy, and a picture."""
+"""The README's example: the accuracy of the put's price, and a picture."""
 
 import argparse
 import tempfile
@@ -11,6 +11,7 @@ from scipy.sparse import diags_array
 from scipy.stats import norm
 
 import qschr
+from tests.pins import circuit
 
 FILE = Path(__file__).parent.parent / "examples" / "put-price.toml"
 POINTS, LENGTH = 128, 3.2
@@ -60,13 +61,9 @@ def accuracy() -> None:
         print(f"Emulated on {POINTS} points: {chance:.2%} within the tolerance of {name} mean.")
 
 
-def costs() -> None:
-    print("| Method | Attempts | T gates | Qubits | Error bound |\n| --- | --: | --: | --: | --: |")
-    for label, choice in (("plain", False), ("fast-forwarded", True)):
-        readout = qschr.build_readout(qschr.load(FILE), profile="optimal", fast_forward=choice)
-        report = qschr.report(readout)
-        counts = f"{report.attempts:,} | {report.t_count:,} | {report.qubits}"
-        print(f"| {label} | {counts} | {report.error_bound:.3e} |")
+def bounds() -> None:
+    for name in ("put-price:optimal", "put-price:optimal:fast"):
+        print(f"Error bound of {name}: {circuit(name).plan.error_bound:.3e}")
 
 
 def picture(path: Path) -> None:
@@ -92,4 +89,4 @@ if __name__ == "__main__":
     if path := parser.parse_args().picture:
         picture(path)
     accuracy()
-    costs()
+    bounds()

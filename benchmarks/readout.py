@@ -52,7 +52,7 @@ def _attempts() -> None:
     print("\n| Quantity | Tolerance | Ratio | Attempts | Attempts / ratio | T gates |")
     print("|---|--:|--:|--:|--:|--:|")
     for quantity in (qschr.Norm(), qschr.Overlap([math.sqrt(0.5), -math.sqrt(0.5)])):
-        for tolerance in (1e-2, 1e-3, 1e-4, 1e-6):
+        for tolerance in (1e-2, 1e-4, 1e-6):
             report = qschr.report(qschr.build_readout(problem, quantity, tolerance), progress=False)
             ratio = report.alpha / tolerance
             print(

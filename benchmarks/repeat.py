@@ -6,38 +6,14 @@ gets a cache of its own, and OpenBLAS's kernels for an old processor. Exits with
 """
 
 import argparse
-import os
-import subprocess
 import sys
 import tempfile
-from pathlib import Path
 
-ROOT = Path(__file__).resolve().parent.parent
+from tests.pins import t_counts
+
 SMALL = ("tiny", "forced", "heat8", "advection16")
 CASES = [f"{name}:optimal" for name in (*SMALL, "wave", "driven", "heat1d")]
 CASES += [f"{name}:erf" for name in SMALL]
-
-_CHILD = """
-import sys, qschr
-for case in sys.argv[1:]:
-    name, profile = case.split(":")
-    solver = qschr.build(qschr.load(f"examples/{name}.toml"), profile=profile)
-    print(qschr.report(solver).t_count)
-"""
-
-
-def t_counts(python: str, cases: list[str], cache: str, threads: int, **extra: str) -> list[int]:
-    """The counts of `cases`, from one new process."""
-    environment = {
-        "PYTHONPATH": str(ROOT),
-        "QSCHR_CACHE": cache,
-        "OPENBLAS_NUM_THREADS": str(threads),
-        "OMP_NUM_THREADS": str(threads),
-    }
-    output = subprocess.check_output(
-        [python, "-c", _CHILD, *cases], cwd=ROOT, env=os.environ | environment | extra, text=True
-    )
-    return [int(count) for count in output.split()]
 
 
 def main(cases: list[str], other: str | None) -> int:

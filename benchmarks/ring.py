@@ -12,6 +12,7 @@ from pathlib import Path
 import numpy as np
 
 import qschr
+from tests.pins import PINS, circuit
 
 FILE = Path(__file__).parent.parent / "examples" / "ring64.toml"
 POINTS, SPACING, TIME, DIFFUSIVITY = 64, 1 / 63, 0.8, 0.01
@@ -46,23 +47,17 @@ def theirs(k_max: int) -> tuple[float, float]:
 
 
 def main() -> None:
-    _row(
-        "Circuit", "Error", "Success", "τ of an attempt", "Attempts", "Queries", "Qubits", "T gates"
-    )
-    _row("---", *["--:"] * 7)
-    problem = qschr.load(FILE)
+    _row("Circuit", "Error", "Success", "τ of an attempt", "Queries over `optimal`'s")
+    _row("---", *["--:"] * 4)
+    least = PINS["ring64:optimal"]["queries"]
     for profile in ("optimal", "erf"):
-        solver = qschr.build(problem, profile=profile)
-        report = qschr.report(solver)
+        solver = circuit(f"ring64:{profile}")
         _row(
             f"qschr, `{profile}`",
             f"{qschr.emulate(solver).error:.1e}",
-            f"{math.floor(100 * report.success_probability)}%",
+            f"{math.floor(100 * solver.plan.success_probability)}%",
             f"{float(solver.propagator.evolution.tau):,.0f}",
-            report.attempts,
-            f"{report.queries:,}",
-            report.qubits,
-            f"{report.t_count:,}",
+            f"{PINS[f'ring64:{profile}']['queries'] / least:.1f}",
         )
     for k_max, intervals in INTERVALS.items():
         error, success = theirs(k_max)
@@ -71,10 +66,7 @@ def main() -> None:
             f"{error:.1e}",
             f"{success:.0%}",
             f"{intervals * TAU:,.0f}",
-            1,
-            f"{intervals * STEPS:,}",
-            28,
-            "",
+            f"{intervals * STEPS / least:.1f}",
         )
 
 

@@ -1,7 +1,6 @@
-"""This tree against an earlier commit, in one run: `python benchmarks/side_by_side.py [COMMIT]`.
+"""This tree against an earlier commit, in one run: `python benchmarks/side_by_side.py COMMIT`.
 
-Each job has a process of its own and uses `optimal`. Times include the imports. The default commit
-synthesises with pygridsynth, which the development dependencies hold.
+Each job has a process of its own and uses `optimal`. Times include the imports.
 """
 
 import argparse
@@ -86,5 +85,5 @@ def main(commit: str) -> None:
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("commit", nargs="?", default="d4150be")
+    parser.add_argument("commit")
     main(parser.parse_args().commit)

@@ -21,7 +21,7 @@ start = time.perf_counter()
 result = {job}
 seconds = time.perf_counter() - start
 if hasattr(result, "t_count"):
-    text = f"{{result.t_count:,}} T, {{result.qubits}} qubits"
+    text = f"{{result.t_count:.2e}} T, {{result.qubits}} qubits"
 else:
     text = f"error {{result.error:.1e}}, success {{result.success_probability:.4f}}"
 print(json.dumps([seconds, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss, text]))

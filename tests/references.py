@@ -1,11 +1,14 @@
 """Solutions and matrices worked out here, without any of the library's code."""
 
 import functools
+import math
 from pathlib import Path
 
 import numpy as np
 import scipy.linalg
+import scipy.sparse as sp
 from scipy.integrate import solve_ivp
+from scipy.optimize import brentq
 
 import qschr
 from tests.consistency import random_matrix
@@ -97,3 +100,24 @@ def relaxed(B, L, ladder, coupling=1.0, link=1.0, end=1.0):
     M[-1, -1] += end * ladder.cutoff / e[-1]
     feed = coupling * np.sqrt(ladder.cutoff / e[0] + ladder.loss) * np.kron(np.eye(m, 1), L)
     return np.block([[B, -feed.conj().T], [feed, -np.kron(M, np.eye(rows))]])
+
+
+def apel_berntson(error):
+    """alpha and mu_max of their kernel (arXiv:2610.03669), from a secondary source."""
+    m = brentq(
+        lambda m: math.log((1 - m) / error) - math.pi * m**2 / math.sin(math.pi * m), 1e-3, 1 - 1e-9
+    )
+    return m * ((1 - m) / error) ** ((1 - m) / m), math.tan(math.pi * m / 2)
+
+
+def vlasov_matrix(velocities):
+    """Landau damping of one wave: a diagonal, with one full row and column."""
+    v = np.linspace(-5, 5, velocities)
+    w = v * np.sqrt(np.exp(-v * v / 2) / np.sqrt(2 * np.pi) * (v[1] - v[0]))
+    A = sp.block_array([[sp.diags_array(-0.5j * v - 0.01), -w[:, None]], [w[None, :], None]])
+    return sp.csr_array(A)
+
+
+def vlasov(velocities):
+    """That wave, with all of its energy in the field at first."""
+    return qschr.LinearODE(vlasov_matrix(velocities), np.eye(1, velocities + 1, velocities)[0], 10)

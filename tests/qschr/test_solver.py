@@ -26,11 +26,6 @@ def test_the_examples_in_cirq(name, expected):
     assert_solves(qschr.build(example(name)), expected)
 
 
-@pytest.mark.parametrize(("profile", "limit"), [("erf", 25_000), ("optimal", 15_000)])
-def test_the_cost_of_heat8(profile, limit):
-    assert qschr.report(qschr.build(example("heat8"), profile=profile)).t_count <= limit
-
-
 @pytest.mark.parametrize(
     ("seed", "size", "epsilon"), [(0, 2, 1e-4), (1, 3, 1e-2), (2, 4, 1e-2), (3, 5, 0.05)]
 )

@@ -5,13 +5,12 @@ import pytest
 import scipy.sparse as sp
 
 import qschr
-from benchmarks.matrices import vlasov, vlasov_matrix
 from bloqs.encodings.low_rank import Border, Reflections
 from qschr.operators import from_matrix
 from qschr.operators.detect import inspection
 from qschr.operators.detect.low_rank import _is_hopeless
 from qschr.operators.layout import positions
-from tests.references import assert_solves, exact
+from tests.references import assert_solves, exact, vlasov, vlasov_matrix
 
 
 def normal(rng, *shape):
@@ -114,7 +113,7 @@ def test_a_split_matrix_is_solved_in_cirq(monkeypatch, matrix, encoding):
 
 def test_landau_damping_is_not_dearer_for_its_full_row():
     solver = qschr.build(vlasov(1023), 1e-3, "optimal")
-    assert qschr.report(solver, estimate=True).t_count < 1e8
+    assert qschr.report(solver, estimate=True).t_count == pytest.approx(8.34e6, rel=0.01)
 
 
 def test_a_sample_rules_out_a_scattered_matrix_and_not_blocks_of_low_rank(monkeypatch):

@@ -10,6 +10,7 @@ from qschr.planning import target
 from qschr.problems.ode import remade
 from qschr.problems.pde import sampling
 from tests.grids import classical, system
+from tests.pins import PINS
 from tests.references import assert_solves, exact, example
 
 
@@ -60,23 +61,12 @@ def test_a_stated_norm(off):
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    ("name", "per_query", "in_all"),
-    [
-        ("fokker-planck", 1200, 7e8),
-        ("black-scholes", 2000, 1.6e9),
-        ("layers", 1200, 1e10),
-        ("taylor-green", 4000, 3e8),
-        ("absorber", 15000, np.inf),
-    ],
+    "name", ["fokker-planck", "black-scholes", "layers", "taylor-green", "absorber"]
 )
-def test_the_published_equations_at_scale(name, per_query, in_all):
-    problem = example(name)
-    small = qschr.report(qschr.build(problem, profile="optimal"))
-    large = qschr.report(
-        qschr.build(remade(problem, points=2**20), profile="optimal"), estimate=True
-    )
-    assert small.exact and small.t_count <= min(in_all, per_query * small.queries)
-    assert large.t_count / large.queries <= 3 * small.t_count / small.queries
+def test_a_query_grows_slowly_from_a_thousand_points_to_a_million(name):
+    small, problem = PINS[f"{name}:optimal"], remade(example(name), points=2**20)
+    large = qschr.report(qschr.build(problem, profile="optimal"), estimate=True)
+    assert large.t_count / large.queries <= 2.2 * small["t_count"] / small["queries"]
 
 
 def test_a_table_takes_the_place_of_a_formula_beside_a_long_evolution(monkeypatch):

@@ -6,7 +6,6 @@ from scipy.integrate import quad
 from scipy.linalg import expm
 
 import qschr
-from benchmarks import compare, convergence
 from qschr.cli import PROFILES
 from qschr.profiles import (
     Cutoff,
@@ -20,7 +19,8 @@ from qschr.profiles import (
     check_conditions,
 )
 from qschr.profiles.bound import Grid, error_bound
-from tests.references import TINY, assert_solves, dissipative, exact
+from tests import convergence
+from tests.references import TINY, apel_berntson, assert_solves, dissipative, exact
 
 
 def weights(kernel):
@@ -148,7 +148,7 @@ def test_the_conditions_can_fail():
 def test_optimal_is_near_the_best_published_kernel(error):
     kernel = best_kernel(Optimal(), error=error, reach=30)
     assert kernel.error <= error
-    assert kernel.alpha * kernel.grid.mu_max <= 1.15 * math.prod(compare.apel_berntson(error))
+    assert kernel.alpha * kernel.grid.mu_max <= 1.15 * math.prod(apel_berntson(error))
 
 
 @pytest.mark.parametrize(("name", "order"), [("exponential", 2.6), ("hermite", 5.7)])

@@ -15,6 +15,7 @@ from bloqs.core import base
 from bloqs.qsp import phases
 from qschr import InputError
 from qschr.version import VERSION
+from tests.pins import PINS
 from tests.references import ROOT, example
 
 
@@ -87,19 +88,19 @@ def closed_form(solver, **options):
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    ("problem", "profile", "options", "limits"),
+    ("problem", "profile", "options", "pin"),
     [
-        (example("heat1d"), "optimal", {}, (1.1e6, 5.5e8)),
-        (heat(2**14), "erf", {}, (5e8, 2e11)),
-        (example("transport3d"), "erf", {"axes": 3, "advected_axes": 2}, (7e4, 5.5e7)),
+        (example("heat1d"), "optimal", {}, PINS["heat1d:optimal"]),
+        (heat(2**14), "erf", {}, {"queries": 421_148_163, "t_count": 175_566_662_007}),
+        (example("transport3d"), "erf", {"axes": 3, "advected_axes": 2}, PINS["transport3d:erf"]),
     ],
     ids=["heat1d", "16384 points", "transport3d"],
 )
-def test_exact_counts_at_scale_and_how_near_the_estimates_come(problem, profile, options, limits):
+def test_exact_counts_at_scale_and_how_near_the_estimates_come(problem, profile, options, pin):
     solver = qschr.build(problem, profile=profile)
     exact, estimate = qschr.report(solver), qschr.report(solver, estimate=True)
     assert exact.exact and isinstance(exact.t_count, int) and exact.error_bound <= problem.epsilon
-    assert exact.queries <= limits[0] and exact.t_count <= limits[1]
+    assert (exact.queries, exact.t_count) == (pin["queries"], pin["t_count"])
     assert (estimate.queries, estimate.qubits) == (exact.queries, exact.qubits)
     assert estimate.t_count == pytest.approx(exact.t_count, rel=0.03)
     assert not base.tally(solver.propagator.evolution.encoding).rotations
