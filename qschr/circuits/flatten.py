@@ -11,7 +11,7 @@ from qualtran.bloqs.mcmt import And
 from bloqs.core import netlist as gates
 from bloqs.core.base import GateBloq, netlist_of, tally
 from bloqs.core.netlist import Netlist, Step, Wires, is_gate, qubit_change, steps
-from qschr.circuits.compile import compile_rotations
+from qschr.circuits.compile import as_gates, compile_rotations
 from qschr.errors import InputError, TooLargeError
 
 _NAMES = {
@@ -77,6 +77,13 @@ def pieces(netlist: Netlist, n_own: int, qubits: Wires) -> Iterator[Step]:
         else:
             free = (q for w, q in enumerate(qubits[n_own:], start=n_own) if w not in live)
             yield from pieces(netlist_of(bloq), len(wires), (*mapped, *free))
+
+
+def flatten(bloq: Bloq, max_gates: int, *, progress: bool) -> tuple[GateBloq, Iterator[Step]]:
+    """Any Bloq as one of ours, and the `pieces` of its whole circuit."""
+    whole = as_gates(bloq)
+    prepare_to_flatten(whole, max_gates, progress=progress)
+    return whole, pieces(netlist_of(whole), whole.signature.n_qubits(), tuple(range(width(whole))))
 
 
 @functools.lru_cache(maxsize=4096)

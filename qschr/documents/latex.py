@@ -68,14 +68,15 @@ def _strips(table: Tabular) -> Iterator[Tabular]:
     for number, group in enumerate(groups):
         header, *rows = ([row[i] for i in group] for row in cells)
         columns = "".join(table.columns[i] for i in group)
-        yield Tabular(table.title + ", continued" * bool(number), rows, columns, header)
+        yield Tabular(f"{table.title}, continued" if number else table.title, rows, columns, header)
 
 
 def _table(table: Tabular) -> Iterator[str]:
     wrapped = f"p{{{_WRAPPED_SHARE.get(table.columns, 0.3)}\\linewidth}}"
     columns = table.columns.replace("p", wrapped)
+    narrow = r"\footnotesize\setlength{\tabcolsep}{2pt}" if table.header else ""
     for rows in _pages(table.rows):
-        yield r"\par\medskip{" + r"\footnotesize\setlength{\tabcolsep}{2pt}" * bool(table.header)
+        yield r"\par\medskip{" + narrow
         yield f"\\begin{{tabular*}}{{\\linewidth}}{{@{{\\extracolsep{{\\fill}}}}{columns}@{{}}}}"
         title = f"\\textbf{{{escape(table.title)}}}"
         yield f"\\multicolumn{{{len(table.columns)}}}{{@{{}}l}}{{{title}}} \\tabularnewline"

@@ -82,11 +82,11 @@ def escape(text: str, *, code: bool = False) -> str:
     """
     known, words = _IN_CODE if code else _IN_PROSE, []
     for word in re.split("( )", unicodedata.normalize("NFC", text)):
-        joint = r"\penalty50{}" * (len(word) > _LONGEST_WORD)
+        joint = r"\penalty50{}" if len(word) > _LONGEST_WORD else ""
         # Two of these in a row would merge into a dash or a quotation mark.
         pieces = (
-            _character(character, known) + "{}" * (character == following and character in "-,'")
-            for character, following in itertools.zip_longest(word, word[1:])
+            _character(sign, known) + ("{}" if sign == following and sign in "-,'" else "")
+            for sign, following in itertools.zip_longest(word, word[1:])
         )
         words.append(joint.join(pieces))
     return "".join(words)

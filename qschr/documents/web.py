@@ -39,13 +39,8 @@ def _escaped(text: str) -> str:
 
 def _row(cells: Sequence[str], columns: str, tag: str = "td") -> str:
     pairs = zip(cells, map(_CELL_STYLES.get, columns), strict=True)
-    return "".join(
-        [
-            "<tr>",
-            *(f'<{tag} style="{how}">{_escaped(cell)}</{tag}>' for cell, how in pairs),
-            "</tr>",
-        ]
-    )
+    inner = "".join(f'<{tag} style="{how}">{_escaped(cell)}</{tag}>' for cell, how in pairs)
+    return f"<tr>{inner}</tr>"
 
 
 def _tables(tables: Sequence[Tabular], columns: str) -> str:
@@ -61,11 +56,11 @@ def _tables(tables: Sequence[Tabular], columns: str) -> str:
 
 
 def _prose(block: Notes | Listing) -> str:
-    heading = f"<h3>{_escaped(block.title)}</h3>" * bool(block.title)
+    heading = f"<h3>{_escaped(block.title)}</h3>" if block.title else ""
     if isinstance(block, Notes):
         return f"{heading}<ul>{''.join(f'<li>{_escaped(s)}</li>' for s in block.sentences)}</ul>"
     style = "white-space:pre-wrap;overflow-wrap:anywhere"
-    text = f'<pre style="{style}">{_escaped(block.text)}</pre>' * bool(block.text)
+    text = f'<pre style="{style}">{_escaped(block.text)}</pre>' if block.text else ""
     return f"{heading}<p>{_escaped(block.lead)}</p>{text}"
 
 

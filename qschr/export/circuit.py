@@ -5,10 +5,9 @@ from collections.abc import Iterable, Iterator, Sequence
 import cirq
 from qualtran import Bloq
 
-from bloqs.core.base import GateBloq, netlist_of
+from bloqs.core.base import GateBloq
 from bloqs.core.netlist import Step
-from qschr.circuits.compile import as_gates
-from qschr.circuits.flatten import operations, pieces, prepare_to_flatten, width
+from qschr.circuits.flatten import flatten, operations, width
 
 MAX_CIRQ_GATES = 3_000_000
 
@@ -28,10 +27,10 @@ _GATES: dict[str, cirq.Gate] = {
 }
 
 
-def named_qubits(bloq: GateBloq, total: int) -> list[cirq.Qid]:
+def _named_qubits(bloq: GateBloq) -> list[cirq.Qid]:
     """Qubits named `system[0]` and so on, in the order of the wires, filled up with temporaries."""
     sizes = [(reg.name, reg.total_bits()) for reg in bloq.signature]
-    sizes.append(("_temporary", total - bloq.signature.n_qubits()))
+    sizes.append(("_temporary", width(bloq) - bloq.signature.n_qubits()))
     return [cirq.NamedQubit(f"{name}[{i}]") for name, size in sizes for i in range(size)]
 
 
@@ -61,10 +60,8 @@ def to_cirq(bloq: Bloq, *, max_gates: int = MAX_CIRQ_GATES, progress: bool = Tru
         max_gates: A longer circuit is refused.
         progress: Whether slow rotation synthesis shows a bar on standard error.
     """
-    gates = as_gates(bloq)
-    prepare_to_flatten(gates, max_gates, progress=progress)
-    qubits = named_qubits(gates, width(gates))
-    stream = pieces(netlist_of(gates), gates.signature.n_qubits(), tuple(range(len(qubits))))
+    gates, stream = flatten(bloq, max_gates, progress=progress)
+    qubits = _named_qubits(gates)
     circuit = cirq.Circuit(cirq_operations(stream, qubits))
     used = circuit.all_qubits()
     circuit.append(cirq.I(q) for q in qubits if q not in used)

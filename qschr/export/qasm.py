@@ -8,10 +8,9 @@ from collections.abc import Iterator
 
 from qualtran import Bloq
 
-from bloqs.core.base import GateBloq, netlist_of
-from bloqs.core.netlist import Wires
-from qschr.circuits.compile import as_gates
-from qschr.circuits.flatten import operations, pieces, prepare_to_flatten, width
+from bloqs.core.base import GateBloq
+from bloqs.core.netlist import Step, Wires
+from qschr.circuits.flatten import flatten, operations, width
 from qschr.output import write_text
 
 # Gate names in qelib1.inc are at most five letters, as are most of the language's own words.
@@ -26,10 +25,9 @@ def _name(name: str, position: int) -> str:
     return f"reg{position}_" + re.sub(r"\W", "", name, flags=re.ASCII)
 
 
-def _lines(bloq: GateBloq) -> Iterator[str]:
-    own, total = bloq.signature.n_qubits(), width(bloq)
+def _lines(bloq: GateBloq, stream: Iterator[Step]) -> Iterator[str]:
     sizes = {_name(reg.name, i): reg.total_bits() for i, reg in enumerate(bloq.signature)}
-    sizes["temporary"] = total - own
+    sizes["temporary"] = width(bloq) - bloq.signature.n_qubits()
     names = [f"{name}[{i}]" for name, size in sizes.items() for i in range(size)]
     forms = {"measure": "measure {} -> outcome[0];\n", "cz_if_measured": "if(outcome==1) cz {};\n"}
 
@@ -44,7 +42,7 @@ def _lines(bloq: GateBloq) -> Iterator[str]:
     yield 'OPENQASM 2.0;\ninclude "qelib1.inc";\n'
     yield from (f"qreg {name}[{size}];\n" for name, size in sizes.items() if size)
     yield "creg outcome[1];\n"
-    for piece in pieces(netlist_of(bloq), own, tuple(range(total))):
+    for piece in stream:
         yield text(*piece)
 
 
@@ -56,10 +54,8 @@ def to_qasm(bloq: Bloq, *, max_gates: int = 20_000_000, progress: bool = True) -
         max_gates: A longer circuit is refused.
         progress: Whether slow rotation synthesis shows a bar on standard error.
     """
-    gates = as_gates(bloq)
-    prepare_to_flatten(gates, max_gates, progress=progress)
     text = io.StringIO()
-    text.writelines(_lines(gates))
+    text.writelines(_lines(*flatten(bloq, max_gates, progress=progress)))
     return text.getvalue()
 
 
@@ -67,6 +63,4 @@ def write_qasm(
     bloq: Bloq, path: str | os.PathLike[str], *, max_gates: int = 100_000_000, progress: bool = True
 ) -> None:
     """Streams `to_qasm` to a file, at about 15 bytes a gate. A failure leaves the old file."""
-    gates = as_gates(bloq)
-    prepare_to_flatten(gates, max_gates, progress=progress)
-    write_text(path, _lines(gates))
+    write_text(path, _lines(*flatten(bloq, max_gates, progress=progress)))

@@ -23,7 +23,7 @@ def _chosen(names: list[str], variable: str | None, key: str | None) -> str:
     if not names:
         raise InputError(f"the file holds no variable. {_SAVE}")
     raise InputError(
-        f"the file holds {', '.join(names[:8])}{', ...' * (len(names) > 8)}"
+        f"the file holds {', '.join(names[:8])}{', ...' if len(names) > 8 else ''}"
         f"{f', and no {name}' if name else ''}. Put the variable after the file's name, as in "
         f"name.mat:{names[0]}."
     )

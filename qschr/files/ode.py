@@ -26,7 +26,7 @@ def read_ode(content: object, folder: Path, time: float) -> OdeTable:
     table = TomlTable(content, ("A", "u0", "b"))
 
     def read(key: str, expect: Expect, time: float | None) -> tuple[Part, ...]:
-        return table.read(key, lambda value: _parts(value, key, folder, expect, time))
+        return table.read(key, lambda value: array_parts(value, key, folder, expect, time))
 
     A = read("A", "square", time)
     size = A[0].values.shape[0]
@@ -35,11 +35,11 @@ def read_ode(content: object, folder: Path, time: float) -> OdeTable:
     return OdeTable(A, u0.values, tuple(part for part in b if part.values.any()))
 
 
-def _parts(
+def array_parts(
     value: object, key: str, folder: Path, expect: Expect, time: float | None
 ) -> tuple[Part, ...]:
     """The parts of a file or inline array, constant first. It may use t if `time` is given."""
-    if isinstance(value, str) and _is_path(name := value.strip()):
+    if isinstance(value, str) and is_path(name := value.strip()):
         return (Part(None, read_array(folder / name.replace("\\", "/"), expect, key)),)
     shape, entries = _layout(value)
     sums: dict[Expression | None, np.ndarray] = {None: np.zeros(shape, complex)}
@@ -53,7 +53,8 @@ def _parts(
     return tuple(Part(function, conform(values, expect)) for function, values in sums.items())
 
 
-def _is_path(text: str) -> bool:
+def is_path(text: str) -> bool:
+    """Whether it names a file, and is no expression."""
     end = text[-100:]
     return end.lower().endswith(SUFFIXES) or bool(
         _FILE_NAME.search(end) or WITH_VARIABLE.fullmatch(end)

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from qschr.errors import InputError
-from qschr.files.ode import _is_path, _parts
+from qschr.files.ode import array_parts, is_path
 from qschr.files.pde import AXES
 from qschr.files.records import OdeTable, ProblemFile, ReadoutTable
 from qschr.files.values import TomlTable, to_expression, to_name, to_positive, to_real
@@ -46,9 +46,9 @@ def _to_weights(value: object, folder: Path, file: ProblemFile) -> Expression | 
     equation = file.equation
     if isinstance(equation, OdeTable):
         size = len(equation.u0)
-    elif isinstance(value, list) or (isinstance(value, str) and _is_path(value.strip())):
+    elif isinstance(value, list) or (isinstance(value, str) and is_path(value.strip())):
         size = math.prod(equation.points)
     else:
         return to_expression(value, AXES[: len(equation.points)])
-    (part,) = _parts(value, "weights", folder, size, None)
+    (part,) = array_parts(value, "weights", folder, size, None)
     return part.values

@@ -11,14 +11,17 @@ from numpy.typing import NDArray
 from scipy.sparse.csgraph import reverse_cuthill_mckee
 from scipy.sparse.linalg import lobpcg
 
+from bloqs.core.rounding import ULP
+
 _STEP = 1 / 64  # Bounds are multiples of this, so that an eigensolver's noise decides no gate.
 _MOST_BYTES = 2**28
 _MOST_FLOPS = 2**35  # Of one factorisation, which then takes a second or two.
 _MOST_PRODUCTS = 2**25  # Entries times iterations, likewise.
 _MOST_ITERATIONS = 200
+_LEAST_SCALE = 1e-100  # Keeps the scaling of the discs positive where it would underflow.
 
 
-def narrow_band(h: sp.csr_array) -> tuple[NDArray[np.intp], int]:
+def _narrow_band(h: sp.csr_array) -> tuple[NDArray[np.intp], int]:
     """A place for each row that puts the entries near the diagonal, and how near."""
     rows, columns = h.nonzero()
     orders = np.arange(h.shape[0]), reverse_cuthill_mckee(sp.csr_matrix(h), symmetric_mode=True)
@@ -44,8 +47,8 @@ def _by_scaled_discs(h: sp.csr_array, iterations: int) -> float:
     scales = np.ones(len(centres))
     for _ in range(iterations):
         scales = sizes @ scales + (centres - floor) * scales
-        scales = scales / scales.max() + 1e-100
-    radii = sizes @ scales / scales * (1 + 2.0**-51 * (2 + np.diff(h.indptr)))
+        scales = scales / scales.max() + _LEAST_SCALE
+    radii = sizes @ scales / scales * (1 + 2 * ULP * (2 + np.diff(h.indptr)))
     return math.ceil((centres + radii).max() / _STEP) * _STEP
 
 
@@ -55,7 +58,7 @@ def _is_above(level: float, h: sp.coo_array, width: int) -> bool:
     band[h.row - h.col, h.col] = -h.data
     band[0] += level
     # The factor is exact for a matrix within this of it (Higham, Accuracy and stability, 10.1).
-    band[0] -= 2.0**-51 * (width + 2) * (2 * width + 1) * np.abs(band[0]).max()
+    band[0] -= 2 * ULP * (width + 2) * (2 * width + 1) * np.abs(band[0]).max()
     try:
         scipy.linalg.cholesky_banded(band, overwrite_ab=True, lower=True, check_finite=False)
     except np.linalg.LinAlgError:
@@ -76,7 +79,7 @@ def top_between(h: sp.csr_array, high: float, gain: float, effort: float) -> tup
     iterations = min(_MOST_ITERATIONS, 1 + int(effort * _MOST_PRODUCTS / (h.nnz + 4 * size)))
     if (low := _rayleigh(h, iterations)) > high - gain:
         return low, high
-    place, width = narrow_band(h)
+    place, width = _narrow_band(h)
     flops = width**2 * (size - 2 * width / 3)
     if flops > effort * _MOST_FLOPS or size * width * h.dtype.itemsize > _MOST_BYTES:
         return low, min(high, _by_scaled_discs(h, 4 * iterations))

@@ -25,6 +25,7 @@ from qschr.pricing import TYPICAL_PRECISION, Quote, evolution_price
 _EXCESS_STEPS = 6
 _LARGEST_REORDERED = 5
 _WORTHWHILE = 0.9  # The prices are rough, so a smaller gain than this is no reason to change.
+_CLEARLY_LESS = 0.99  # So that rounding does not decide between two orders of equal price.
 
 
 def _price(change: BasisChange | None, operator: Operator, time: float) -> float:
@@ -64,7 +65,7 @@ def _in_basis_of(
         return ascending
     descending = _in_ordered_basis(operator, which, -1, step)
     up, down = (_price(None, turned, time) for _, turned in (ascending, descending))
-    return descending if down < 0.99 * up else ascending
+    return descending if down < _CLEARLY_LESS * up else ascending
 
 
 def _in_ordered_basis(

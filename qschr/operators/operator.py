@@ -4,7 +4,7 @@ import cmath
 import functools
 import math
 import numbers
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from fractions import Fraction
 from functools import cached_property
 from typing import Any, ClassVar
@@ -100,6 +100,9 @@ class Hermitian:
         return Hermitian.of(terms, self.bounds.times(other.bounds))
 
 
+NO_TERMS = Hermitian.of([])
+
+
 def matrix_of(term: Encoding) -> sp.csr_array:
     """An encoding's matrix on its whole register."""
     if letters := pauli_letters(term):  # Kronecker products take ten times as long.
@@ -136,7 +139,7 @@ class Operator:
 
     axes: Axes
     h1: Hermitian
-    h2: Hermitian
+    h2: Hermitian = NO_TERMS
     rounding: float = 0.0
     """Bound on the distance between the terms and the operator that the user meant."""
     given: sp.csr_array | None = None
@@ -154,6 +157,12 @@ class Operator:
     """The rule for `@`. It is built on this class, so the package sets it."""
 
     __array_ufunc__ = None  # So that a numpy scalar times an operator is an operator.
+
+    @classmethod
+    def of_terms(cls, axes: Axes, terms: Sequence[tuple[Tensor, Weight]]) -> "Operator":
+        """Gathers equal terms, each with its weight in H1 and in H2."""
+        h1, h2 = (Hermitian.of((term, w[part]) for term, w in terms) for part in (0, 1))
+        return cls(axes, h1, h2)
 
     @property
     def size(self) -> int:
@@ -174,12 +183,12 @@ class Operator:
     @property
     def hermitian_part(self) -> "Operator":
         """H1 = (A + A†) / 2."""
-        return self.with_parts(self.h1, Hermitian.of([]))
+        return self.with_parts(self.h1, NO_TERMS)
 
     @property
     def antihermitian_part(self) -> "Operator":
         """i H2 = (A - A†) / 2."""
-        return self.with_parts(Hermitian.of([]), self.h2)
+        return self.with_parts(NO_TERMS, self.h2)
 
     def with_parts(self, h1: Hermitian, h2: Hermitian) -> "Operator":
         """Another operator on the same grid, which inherits the rounding and the assumptions."""

@@ -15,12 +15,12 @@ from bloqs import Tensor
 from bloqs.core.rounding import ULP
 from bloqs.encodings.base import Encoding, UnknownMatrixError
 from bloqs.encodings.spectrum import Range
-from bloqs.encodings.sums import pauli_letters
+from bloqs.encodings.sums import Letters, pauli_letters
 from bloqs.gates.multiplexed import walsh
 from qschr.operators.clusters import pauli_range
 from qschr.operators.factors import times
 from qschr.operators.layout import axis_bits
-from qschr.operators.operator import Hermitian, Operator, Weight
+from qschr.operators.operator import Operator, Weight
 from qschr.operators.structured import pauli_sum, pauli_term
 
 _Key = tuple[int, int]
@@ -56,6 +56,12 @@ class Paulis:
     def identity(cls, bitsize: int) -> "Paulis":
         """On this many qubits."""
         return cls(bitsize, {(0, 0): (_ONE, _ZERO)})
+
+    @classmethod
+    def string(cls, bitsize: int, letters: Letters) -> "Paulis":
+        """One string, from the letters on its qubits."""
+        x, z = (sum(1 << bitsize - 1 - q for q, p in letters if p in s) for s in ("XY", "YZ"))
+        return cls(bitsize, {(x, z): (_ONE, _ZERO)})
 
     @classmethod
     def sum(cls, bitsize: int, parts: Iterable[tuple[complex, "Paulis"]]) -> "Paulis":
@@ -110,8 +116,7 @@ class Paulis:
     def operator(self) -> Operator:
         """As `pauli_sum` would give it."""
         terms = [(pauli_term(string), weight) for string, weight in self.strings().items()]
-        h1, h2 = (Hermitian.of((term, w[part]) for term, w in terms) for part in (0, 1))
-        return Operator((2**self.bitsize,), h1, h2)
+        return Operator.of_terms((2**self.bitsize,), terms)
 
 
 def of_matrix(matrix: sp.csr_array, most: float = math.inf) -> tuple[Paulis, float] | None:
@@ -142,8 +147,7 @@ def of_matrix(matrix: sp.csr_array, most: float = math.inf) -> tuple[Paulis, flo
 def _of_encoding(encoding: Encoding) -> tuple[Paulis, float] | None:
     bitsize = encoding.system_bitsize
     if (letters := pauli_letters(encoding)) is not None:
-        x, z = (sum(1 << bitsize - 1 - q for q, p in letters if p in s) for s in ("XY", "YZ"))
-        return Paulis(bitsize, {(x, z): (_ONE, _ZERO)}), 0.0
+        return Paulis.string(bitsize, letters), 0.0
     if not isinstance(encoding, Tensor):
         try:
             return of_matrix(encoding.encoded_matrix()) if bitsize <= _WIDEST_FACTOR else None

@@ -15,20 +15,14 @@ from bloqs.encodings.base import Encoding
 from bloqs.encodings.composition import Congruence, DiagonalProduct, ProductPart
 from bloqs.encodings.spectrum import Range
 from qschr.operators.factors import QubitRun, is_diagonal, rank, ratio
-from qschr.operators.operator import Hermitian, Operator, Weight
+from qschr.operators.operator import NO_TERMS, Hermitian, Operator, Weight
 from qschr.operators.simplify import expanded
 from qschr.operators.structured import identity
-
-_ZERO = Hermitian.of([])
-
-
-def _real(like: Operator, part: Hermitian) -> Operator:
-    return Operator(like.axes, part, _ZERO)
 
 
 def _placed(like: Operator, span: QubitRun, encoding: Encoding) -> Operator:
     term = Tensor(like.bitsize, [(span.start, encoding)])
-    return _real(like, Hermitian.of([(term, Fraction(1))]))
+    return Operator(like.axes, Hermitian.of([(term, Fraction(1))]))
 
 
 def _with_norm(operator: Operator, norm: Fraction) -> Operator:
@@ -75,9 +69,9 @@ def _congruence(outer: Operator, inner: Operator) -> Operator:
     least = max([Fraction(0), *gaps])
     squares = Range.of(least**2, outer.norm_bound**2)
     h1, h2 = (
-        _congruence_terms(outer, _real(inner, part)).h1.within(part.bounds.times(squares))
+        _congruence_terms(outer, Operator(inner.axes, part)).h1.within(part.bounds.times(squares))
         if part.terms
-        else _ZERO
+        else NO_TERMS
         for part in (inner.h1, inner.h2)
     )
     return _with_norm(Operator(outer.axes, h1, h2), squares.high * inner.norm_bound)
@@ -88,7 +82,7 @@ def _of_diagonals(a: Operator, b: Operator) -> Operator | None:
         return None
 
     def real_product(p: Hermitian, q: Hermitian) -> Hermitian:
-        pair = _real(a, p), _real(a, q)
+        pair = Operator(a.axes, p), Operator(a.axes, q)
         if (product := expanded(*pair)) is None:
             span = QubitRun.of(pair)
             weight, factors = span.encode_all(pair)
@@ -108,7 +102,7 @@ def _simplified(a: Operator, b: Operator) -> Operator | None:
     if product is None or a.h2.terms or b.h2.terms or product.h2.terms:
         return product
     # Hermitian matrices with a Hermitian product commute.
-    return _real(a, product.h1.within(a.h1.bounds.times(b.h1.bounds)))
+    return Operator(a.axes, product.h1.within(a.h1.bounds.times(b.h1.bounds)))
 
 
 def _merged(

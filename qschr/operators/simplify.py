@@ -7,8 +7,10 @@ from fractions import Fraction
 
 from bloqs import Hop, MatrixUnit, PauliString, Tensor
 from bloqs.encodings.base import Encoding
-from qschr.operators.operator import Hermitian, Operator
-from qschr.operators.structured import matrix_unit, pauli_sum, shift
+from qschr.operators.factors import times
+from qschr.operators.operator import Operator
+from qschr.operators.paulis import Paulis
+from qschr.operators.structured import matrix_unit, shift
 
 _MAX_PAIRS = 4096
 _MAX_NEW_TERMS = 64
@@ -19,16 +21,6 @@ _Move = int | tuple[int, int]
 
 _Sum = list[tuple[complex, tuple[tuple[int, Encoding], ...]]]
 """Weights and placed factors. The weights are short binary fractions, so floats hold them."""
-
-
-def _pauli_product(a: str, b: str) -> Operator:
-    letters, phase = "", 1 + 0j
-    for p, q in zip(a, b, strict=True):
-        i, j = "IXYZ".index(p), "IXYZ".index(q)
-        letters += "IXYZ"[i ^ j]
-        if i and j and i != j:
-            phase *= 1j if (j - i) % 3 == 1 else -1j
-    return pauli_sum({letters: phase})
 
 
 def _pieces(atom: Hop | MatrixUnit) -> list[tuple[complex, _Move]]:
@@ -79,7 +71,8 @@ def _stencil_product(a: Hop | MatrixUnit, b: Hop | MatrixUnit) -> Operator | Non
 def _atom_product(a: Encoding, b: Encoding) -> _Sum | None:
     product = None
     if isinstance(a, PauliString) and isinstance(b, PauliString):
-        product = _pauli_product(a.paulis, b.paulis)
+        p, q = (Paulis.string(x.system_bitsize, tuple(enumerate(x.paulis))) for x in (a, b))
+        product = (p @ q).operator()
     elif isinstance(a, Hop | MatrixUnit) and isinstance(b, Hop | MatrixUnit):
         product = _stencil_product(a, b)
     if product is None:
@@ -114,14 +107,12 @@ def expanded(a: Operator, b: Operator) -> Operator | None:
     left, right = a.weights, b.weights
     if len(left) * len(right) > _MAX_PAIRS:
         return None
-    h1, h2 = [], []
-    for (s, (p, q)), (t, (u, v)) in itertools.product(left.items(), right.items()):
+    terms = []
+    for (s, v), (t, w) in itertools.product(left.items(), right.items()):
         if (products := _term_product(s, t)) is None:
             return None
-        real, imag = p * u - q * v, p * v + q * u
-        for weight, placed in products:
-            term, x, y = Tensor(a.bitsize, placed), Fraction(weight.real), Fraction(weight.imag)
-            h1.append((term, real * x - imag * y))
-            h2.append((term, real * y + imag * x))
-    product = Operator(a.axes, Hermitian.of(h1), Hermitian.of(h2))
+        for z, placed in products:
+            weight = times(times(v, w), (Fraction(z.real), Fraction(z.imag)))
+            terms.append((Tensor(a.bitsize, placed), weight))
+    product = Operator.of_terms(a.axes, terms)
     return product if len(product.weights) <= len(left) + len(right) + _MAX_NEW_TERMS else None

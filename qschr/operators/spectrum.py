@@ -135,7 +135,7 @@ def _searched_top(
     """Narrows what is `known` of the top eigenvalue, by the symbol and then by the matrix."""
     if known.high - known.low <= _FAR:
         return known
-    operator = Operator(axes, Hermitian.of(terms), Hermitian.of([]))
+    operator = Operator(axes, Hermitian.of(terms))
     high = min(known.high, top_by_symbol(operator.h1.terms, effort))
     if (h := _formed(operator, effort * _MOST_ROWS)) is None:
         return Range(known.low, high)

@@ -24,15 +24,13 @@ def _size(size: object) -> int:
 def of_encoding(axes: Axes, atom: Encoding, known: Range | None = None) -> Operator:
     """The Hermitian operator that one encoding stands for."""
     term = Tensor(total_bits(axes), [(0, atom)])
-    return Operator(axes, Hermitian.of([(term, Fraction(1))], known), Hermitian.of([]))
+    return Operator(axes, Hermitian.of([(term, Fraction(1))], known))
 
 
 def identity(*axes: int) -> Operator:
     """The identity on a grid with these numbers of points."""
     sizes = tuple(map(_size, axes or [None]))
-    return Operator(
-        sizes, Hermitian.of([(Tensor(total_bits(sizes)), Fraction(1))]), Hermitian.of([])
-    )
+    return Operator(sizes, Hermitian.of([(Tensor(total_bits(sizes)), Fraction(1))]))
 
 
 def matrix_unit(size: int, row: int, column: int) -> Operator:
@@ -126,8 +124,7 @@ def pauli_sum(terms: object, qubits: Iterable[object] | None = None) -> Operator
         raise InputError(f"There are {len(named)} qubits, but the strings have {bitsize} letters.")
     read = track(pairs, "Reading Pauli strings", len(pairs), show=len(pairs) >= MANY_TERMS)
     weights = [(pauli_term(key), exact_parts(w, f"The weight of {key}")) for key, w in read]
-    h1, h2 = (Hermitian.of((term, w[part]) for term, w in weights) for part in (0, 1))
-    return Operator((2**bitsize,), h1, h2)
+    return Operator.of_terms((2**bitsize,), weights)
 
 
 def on_axis(operator: Operator, axis: int, axes: Axes) -> Operator:

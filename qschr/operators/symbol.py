@@ -13,6 +13,7 @@ from fractions import Fraction
 import numpy as np
 
 from bloqs import Hop, Tensor
+from bloqs.core.rounding import ULP
 
 _RESOLUTION = Fraction(1, 64)  # The cost is exp(top), so this is worth under 2%.
 _MOST_AXES = 6
@@ -67,7 +68,7 @@ def _peak(terms: _Terms, starts: list[int], effort: float) -> Fraction:
         values = np.sin(angles) @ b - 2 * np.sin(angles / 2) ** 2 @ a
         slopes = np.abs((np.cos(angles) * b - np.sin(angles) * a) @ k) @ reach
         far = np.abs(centres) @ np.abs(k).T + spread
-        rounding = (_DIGITS + len(k) * 2.0**-52) * (far**2 @ np.abs(a) + (far + far**2) @ np.abs(b))
+        rounding = (_DIGITS + len(k) * ULP) * (far**2 @ np.abs(a) + (far + far**2) @ np.abs(b))
         tops = values + slopes + spread**2 @ np.hypot(a, b) / 2 + rounding
         seen = max(seen, float((values - rounding).max()))
         top = min(top, max(seen, float(tops.max())))

@@ -17,6 +17,8 @@ from qschr.sweeps.result import Sweep, settings_of
 
 __all__ = ["profile", "readout", "solution", "stages", "sweep", "warped"]
 
+_RAREST = 1e-9  # Outcomes that are less likely, beside the likeliest, are drawn at this level.
+
 
 def _kernel(solver: Solver) -> Kernel:
     system_of(solver)
@@ -65,21 +67,11 @@ def warped(solver: Solver) -> Figure:
         turn = max(0, len(p) - kept)
         sizes = np.roll(np.linalg.norm(w, axis=1), turn)
         label = f"t = {fraction * solver.problem.time:.3g}"
-        panel.plot(
-            p - turn * kernel.grid.spacing,
-            sizes,
-            color="C0",
-            alpha=0.25 + 0.75 * fraction,
-            label=label,
-        )
-    right = np.linspace(kernel.p_star, p[-1] - turn * kernel.grid.spacing, 100)
-    panel.plot(
-        right,
-        np.linalg.norm(emulation.reference) * np.exp(-right),
-        "k--",
-        linewidth=1,
-        label="exp(−p) ‖u(T)‖",
-    )
+        p = p - turn * kernel.grid.spacing
+        panel.plot(p, sizes, color="C0", alpha=0.25 + 0.75 * fraction, label=label)
+    right = np.linspace(kernel.p_star, p[-1], 100)
+    tail = np.linalg.norm(emulation.reference) * np.exp(-right)
+    panel.plot(right, tail, "k--", linewidth=1, label="exp(−p) ‖u(T)‖")
     panel.set(xlabel="p", ylabel="‖w(t, p)‖", title="The warped solution (emulated)")
     panel.legend(frameon=False)
     return figure
@@ -114,7 +106,7 @@ def readout(result: ReadoutSimulation | Sweep, x: str | None = None, y: str = "t
     (estimates, chances), middle, width = result.distribution.T, result.reference, result.tolerance
     near, far = (np.abs(estimates - middle) <= reach * width for reach in (1.6, 8))
     left.vlines(estimates[near], 0, chances[near], linewidth=1)
-    right.semilogy(estimates[far], np.maximum(chances[far], 1e-9 * chances.max()), linewidth=1)
+    right.semilogy(estimates[far], np.maximum(chances[far], _RAREST * chances.max()), linewidth=1)
     for panel in (left, right):
         band = middle - width, middle + width
         panel.axvspan(*band, color="C2", alpha=0.15, linewidth=0, label="tolerance")

@@ -13,16 +13,20 @@ from qschr.errors import InputError
 from qschr.simulation.simulate import Simulation
 
 _MAX_COMPONENTS = 6
+_REAL = 1e-9  # A relatively smaller imaginary part is the integrator's noise, and is not drawn.
+_FLOOR = 1e-17  # Where an error of zero is drawn on a logarithmic axis.
 
 _Part = tuple[str, Callable[[NDArray], NDArray]]
 
 
-class _Axis(NamedTuple):
+class _Abscissa(NamedTuple):
     name: str
     points: NDArray
 
 
-def _layout(result: Simulation, components: Sequence[str] | None) -> tuple[list[str], list[_Axis]]:
+def _layout(
+    result: Simulation, components: Sequence[str] | None
+) -> tuple[list[str], list[_Abscissa]]:
     """The names of the components, which are one without a name if there are none, and the axes."""
     shape, grid = result.axes or (len(result.solution),), result.grid
     if components is None:
@@ -35,17 +39,17 @@ def _layout(result: Simulation, components: Sequence[str] | None) -> tuple[list[
         )
     names, first = [*map(str, components)], int(len(components) > 0)
     if grid:
-        axes = [_Axis("xyz"[i], grid.coordinates(i)) for i in range(first, len(shape))]
+        axes = [_Abscissa("xyz"[i], grid.coordinates(i)) for i in range(first, len(shape))]
     else:
-        axes = [_Axis(f"index on axis {i}", np.arange(n)) for i, n in enumerate(shape)][first:]
+        axes = [_Abscissa(f"index on axis {i}", np.arange(n)) for i, n in enumerate(shape)][first:]
     axes = [axis for axis in axes if len(axis.points) > 1]
     if not 1 <= len(axes) <= 3 or (len(shape) == 1 and not grid):
-        axes = [_Axis("unknown", np.arange(len(result.solution) // max(1, len(names))))]
+        axes = [_Abscissa("unknown", np.arange(len(result.solution) // max(1, len(names))))]
     return names or [""], axes
 
 
 def _parts(result: Simulation) -> list[_Part]:
-    if np.abs(result.reference.imag).max() > 1e-9 * np.abs(result.reference).max():
+    if np.abs(result.reference.imag).max() > _REAL * np.abs(result.reference).max():
         return [("real part", np.real), ("imaginary part", np.imag)]
     return [("", np.real)]
 
@@ -58,7 +62,7 @@ def _method(result: Simulation) -> str:
     return result.method.split(",")[0].capitalize()
 
 
-def _lines(result: Simulation, names: list[str], axis: _Axis) -> Figure:
+def _lines(result: Simulation, names: list[str], axis: _Abscissa) -> Figure:
     figure, (left, right) = panels(2)
     difference = np.abs(result.state - result.reference / scipy.linalg.norm(result.reference))
     arrays = (v.reshape(len(names), -1) for v in (result.solution, result.reference, difference))
@@ -68,26 +72,25 @@ def _lines(result: Simulation, names: list[str], axis: _Axis) -> Figure:
             colour, label = f"C{i * len(parts) + j}", _joined(name, kind)
             left.plot(x, part(theirs), color=colour, linewidth=1, label=_joined("scipy", label))
             left.plot(x, part(ours), "o", color=colour, ms=size, label=_joined("qschr", label))
-        colour, label = f"C{i * len(parts)}", "_" * bool(i) + "each entry"
-        right.semilogy(x, np.maximum(errors, 1e-17), "o", color=colour, ms=size, label=label)
+        colour, label = f"C{i * len(parts)}", "_nolegend_" if i else "each entry"
+        right.semilogy(x, np.maximum(errors, _FLOOR), "o", color=colour, ms=size, label=label)
     left.set(xlabel=axis.name, ylabel="u(T)", title=_method(result))
     if len(left.lines) <= 4:
         left.legend(frameon=False, fontsize="small" if len(names) > 1 else None)
     else:
         figure.legend(handles=[*left.lines], loc="outside lower center", ncols=3, frameon=False)
-    right.axhline(max(result.error, 1e-17), color="C0", linewidth=1, label="2-norm")
-    right.axhline(
-        max(result.error_bound, 1e-17), color="k", linestyle="--", linewidth=1, label="error bound"
-    )
+    error, bound = max(result.error, _FLOOR), max(result.error_bound, _FLOOR)
+    right.axhline(error, color="C0", linewidth=1, label="2-norm")
+    right.axhline(bound, color="k", linestyle="--", linewidth=1, label="error bound")
     right.set(xlabel=axis.name, title="Error of the normalised state")
-    right.set_ylim(top=30 * max(result.error, result.error_bound, 1e-17))
+    right.set_ylim(top=30 * max(error, bound))
     right.legend(frameon=False, loc="upper center", ncols=3, columnspacing=1, handlelength=1.5)
     for panel in (left, right) if x.dtype.kind == "i" else ():
         panel.xaxis.get_major_locator().set_params(integer=True)  # type: ignore[call-arg]
     return figure
 
 
-def _heat_maps(result: Simulation, names: list[str], axes: list[_Axis]) -> Figure:
+def _heat_maps(result: Simulation, names: list[str], axes: list[_Abscissa]) -> Figure:
     shape = (len(names), *(len(axis.points) for axis in axes))
     ours, theirs = result.solution.reshape(shape), result.reference.reshape(shape)
     title = f"{_method(result)}: error {result.error:.2g}, bound {result.error_bound:.2g}"

@@ -50,19 +50,17 @@ class PhysicalCost:
     target: float = 1.0
     model: PhysicalCostModel = attrs.field(repr=False)
 
-    @property
-    def _has_three_levels(self) -> bool:
-        factory = getattr(self.model.factory, "base_factory", self.model.factory)
-        return isinstance(factory, _ThreeLevelFactory)
-
     def __str__(self) -> str:
-        missed = f", which misses the target of {self.target:g}"
-        return (
+        text = (
             f"Estimate: {self.physical_qubits:,} physical qubits at code distance "
             f"{self.code_distance}, for {self.hours:.3g} hours, with a "
             f"{self.failure_probability:.2g} chance of a logical error"
-            f"{missed * (self.failure_probability > self.target)}"
-        ) + ", on three levels of distillation" * self._has_three_levels
+        )
+        if self.failure_probability > self.target:
+            text += f", which misses the target of {self.target:g}"
+        factory = getattr(self.model.factory, "base_factory", self.model.factory)
+        is_deep = isinstance(factory, _ThreeLevelFactory)
+        return f"{text}, on three levels of distillation" if is_deep else text
 
 
 @attrs.frozen
@@ -128,7 +126,7 @@ def _volume(cost: PhysicalCost) -> tuple[float, int]:
 
 
 @attrs.frozen
-class _Search:
+class _LayoutSearch:
     """For the fewest qubit-hours. A larger distance always costs more, and errs less.
 
     Attributes:
@@ -227,8 +225,9 @@ def physical_cost(
     summary = AlgorithmSummary(n_algo_qubits=report.qubits, n_logical_gates=gates)
     layers = report.t_count if report.t_depth is None else report.t_depth
     reaction = positive_number(reaction_time_us, "reaction_time_us")
-    cycle = model.physical_params.cycle_time_us if model else cycle_time_us
-    least_us = layers * max(reaction, positive_number(cycle, "cycle_time_us"))
+    given = model.physical_params.cycle_time_us if model else cycle_time_us
+    cycle = positive_number(given, "cycle_time_us")
+    least_us = layers * max(reaction, cycle)
     budget = positive_number(failure_probability, "failure_probability", 1)
     if model is not None:
         cost = _evaluate(model, summary, least_us, budget)
@@ -239,14 +238,12 @@ def physical_cost(
                 stacklevel=2,
             )
         return cost
-    hardware = PhysicalParameters(
-        physical_error=positive_number(physical_error, "physical_error", _THRESHOLD),
-        cycle_time_us=positive_number(cycle_time_us, "cycle_time_us"),
-    )
+    rate = positive_number(physical_error, "physical_error", _THRESHOLD)
+    hardware = PhysicalParameters(physical_error=rate, cycle_time_us=cycle)
     count = whole_number(factories, "factories", 1)
 
     scheme = QECScheme.make_gidney_fowler()
-    errors = LogicalErrorModel(physical_error=hardware.physical_error, qec_scheme=scheme)
+    errors = LogicalErrorModel(physical_error=rate, qec_scheme=scheme)
 
     def layout(factory: CCZ2TFactory, distance: int) -> PhysicalCost:
         chosen = factory if count == 1 else MultiFactory(base_factory=factory, n_factories=count)
@@ -254,9 +251,9 @@ def physical_cost(
         return _evaluate(model, summary, least_us, budget)
 
     # Near the threshold a step of 2 gains little, so a factory's distances take larger ones.
-    step = 2 * max(1, int(math.log(2) / math.log(_THRESHOLD / hardware.physical_error)))
+    step = 2 * max(1, int(math.log(2) / math.log(_THRESHOLD / rate)))
     distances = range(5, 5 + _STEPS * step, step)
-    search = _Search(layout, lambda f: f.factory_error(gates, errors), budget, distances)
+    search = _LayoutSearch(layout, lambda f: f.factory_error(gates, errors), budget, distances)
     if found := search.best(2) or search.best(3):
         return found
     raise InputError(

@@ -18,6 +18,8 @@ _SHORTEST_TIME = 100  # alpha T, below which the p register's own gates matter
 _ATTEMPTS = 1.47  # per unit of 1 / amplitude, for 99% success
 _ALPHA = 2.2  # the propagator's, where the planner settles
 _PROFILE_SHARE, _POLYNOMIAL_SHARE, _ROTATION_SHARE = 0.67, 0.1, 0.22
+_LEAST_RATIO = 0.999  # A plan's ratio of 1 comes from a computed norm, and may be just below.
+_NEARLY_WHOLE = 1e-9  # What rounding leaves of sin(pi n) for a whole n.
 
 _POSITIVE = ("n", "alpha", "T", "epsilon", "u_r")
 _Value: TypeAlias = sympy.Expr | float | None
@@ -157,12 +159,12 @@ def symbolic_cost(
     ands = 2 * p_bits + selector_ands + (n * sympy.Rational(terms, axes) if axes else 0)
     limits = {
         f"for alpha * T of {_SHORTEST_TIME} or more": first * t >= _SHORTEST_TIME,
-        "for a norm ratio of 1 or more": ratio >= 0.999,
+        "for a norm ratio of 1 or more": ratio >= _LEAST_RATIO,
         f"for epsilon below 1, and epsilon / u_r from {SMALLEST_TOLERANCE:g} up": sympy.And(
             wanted < 1, wanted / ratio >= SMALLEST_TOLERANCE
         ),
         "where every axis has a power of two of points, so that n is whole": sympy.Or(
-            not axes, abs(sympy.sin(sympy.pi * n)) < 1e-9
+            not axes, abs(sympy.sin(sympy.pi * n)) < _NEARLY_WHOLE
         ),
     }
     return SymbolicCost(

@@ -127,9 +127,5 @@ def hierarchy(
     gates = as_gates(bloq)
     if not estimate:
         compile_rotations(gates, progress=progress)
-    return _node(
-        type(_core(gates)).__name__,
-        Counter({gates: 1}),
-        whole_number(depth, "depth", 0),
-        not estimate,
-    )
+    levels = whole_number(depth, "depth", 0)
+    return _node(type(_core(gates)).__name__, Counter({gates: 1}), levels, not estimate)

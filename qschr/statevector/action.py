@@ -37,7 +37,8 @@ _ONE_QUBIT = {
     gates.Y: np.array([[0, -1j], [1j, 0]]),
     **{gate: np.diag([1, phase]) for gate, phase in _PHASES.items() if gate != gates.CZ},
 }
-_NOISE = 1e-15
+_CANCELLED = 1e-15  # A sum of entries this small is what rounding leaves of zero.
+_STILL_CLEAN = 1e-10  # What rounding may leave on a temporary, over all the steps of a batch.
 
 
 class Mixing(NamedTuple):
@@ -82,7 +83,7 @@ class _Entries:
             wire: np.tile(np.repeat([False, True], 2**place), len(self.column) >> (place + 1))
             for place, wire in enumerate(reversed(wires))
         }
-        self._allowance = 1e-10  # What synthesised rotations may have left on a temporary so far.
+        self._allowance = _STILL_CLEAN  # Each synthesised rotation adds what it may leave.
 
     def _index(self, wires: Sequence[int]) -> NDArray[np.int64]:
         index = np.zeros(len(self.column), np.int64)
@@ -122,7 +123,7 @@ class _Entries:
         order = np.lexsort([*keys, self.column])
         is_new = np.any([np.diff(key[order], prepend=-1) != 0 for key in (*keys, self.column)], 0)
         sums = np.add.reduceat(self.value[order], np.flatnonzero(is_new))
-        keep = np.abs(sums) > _NOISE
+        keep = np.abs(sums) > _CANCELLED
         self._select(order[is_new][keep])
         self.value = sums[keep]
 
@@ -209,11 +210,6 @@ def derive(
     return entries.matrix()
 
 
-@functools.lru_cache(maxsize=2048)
-def _small_action(bloq: Bloq) -> scipy.sparse.csc_array:
-    return _action(bloq)
-
-
 def _action(bloq: Bloq) -> scipy.sparse.csc_array:
     if is_gate(bloq):
         return scipy.sparse.csc_array(_ONE_QUBIT[bloq])
@@ -229,6 +225,9 @@ def _action(bloq: Bloq) -> scipy.sparse.csc_array:
         left, _, right = np.linalg.svd(product)
         return scipy.sparse.csc_array(left @ right)
     return derive(parts, tuple(range(size)), itertools.repeat(bloq))
+
+
+_small_action = functools.lru_cache(maxsize=2048)(_action)
 
 
 def action(bloq: Bloq) -> scipy.sparse.csc_array:

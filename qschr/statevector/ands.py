@@ -13,7 +13,7 @@ from qualtran.bloqs.mcmt import And
 from bloqs.core.netlist import Step
 from qschr.export.circuit import cirq_operations
 
-_TOLERANCE = 1e-12
+_TOLERANCE = 1e-12  # Far above the rounding of 20 gates, and far below any wrong gate's effect.
 _CONTROLS = np.arange(4)
 
 

@@ -15,9 +15,10 @@ from bloqs.encodings.external import Rewired
 from bloqs.foreign.accuracy import foreign_parts, is_alias_sampling, stated_error, weight_rounding
 from bloqs.foreign.imported import adopt
 from qschr.errors import InputError, TooLargeError
-from qschr.statevector.engine import block_of, columns_of, state_vector
+from qschr.statevector.engine import AMPLITUDE_NOISE, block_of, columns_of, state_vector
 
 MAX_SIMULATED_BITS = 20
+_EXACT = 1e-12  # The rounding of two short runs. A Bloq that misses by more is called twice.
 
 
 def can_simulate(bloq: GateBloq) -> bool:
@@ -26,7 +27,7 @@ def can_simulate(bloq: GateBloq) -> bool:
 
 
 def _slack(bloq: GateBloq) -> float:
-    return 1e-9 + 2 * tally(bloq, exact=False).error
+    return AMPLITUDE_NOISE + 2 * tally(bloq, exact=False).error
 
 
 def _rounded_weights(bloq: Bloq, alpha: float, changed: str) -> list[str]:
@@ -103,7 +104,7 @@ def check_self_inverse(encoding: Rewired) -> tuple[bool, list[str]]:
     distance, counted = np.linalg.norm(twice.ravel() - start), tally(encoding, exact=False)
     if distance > _slack(encoding):
         raise InputError("The block-encoding is not its own inverse. Leave out self_inverse.")
-    return bool(distance <= 1e-12 + 2 * (counted.error - counted.matrix_error)), []
+    return bool(distance <= _EXACT + 2 * (counted.error - counted.matrix_error)), []
 
 
 def check_hermitian(encoding: Rewired, name: str) -> list[str]:

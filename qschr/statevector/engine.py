@@ -32,6 +32,9 @@ _MAX_READ_WIDTH = 22
 _MAX_FUSED_GATES = 10**9
 _MIN_QUBITS_TO_DEFER = 15  # Below this, a pass over the state costs less than avoiding it.
 _BYTES_PER_AMPLITUDE = 96  # Cirq's two buffers, our copies, and the largest batches.
+_UNIT_SLACK = 1e-8  # What entries of nine digits may miss of a unit norm.
+_NORM_DRIFT = 1e-7  # What rounding may take from the norm over the longest run.
+AMPLITUDE_NOISE = 1e-9  # What it may leave where an amplitude should be zero.
 
 
 def _check_size(n_qubits: int, max_qubits: int) -> None:
@@ -141,7 +144,7 @@ def state_vector(
     if initial is not None:
         size = 2 ** (gates.signature.n_qubits() - gates.helper_bitsize)
         start = np.asarray(initial, complex)
-        if start.size != size or not abs(np.linalg.norm(start) - 1) < 1e-8:
+        if start.size != size or not abs(np.linalg.norm(start) - 1) < _UNIT_SLACK:
             raise InputError(f"The initial state must be a unit vector with {size} entries.")
         _check_size(gates.signature.n_qubits(), max_qubits)
         start = np.outer(start, np.eye(1, 2**gates.helper_bitsize))
@@ -150,14 +153,14 @@ def state_vector(
     (state,) = evolve(
         gates, [whole], start, method=method, max_qubits=max_qubits, progress=progress
     )
-    if np.linalg.norm(state) < 1 - 1e-7 - tally(gates, exact=False).error:
+    if np.linalg.norm(state) < 1 - _NORM_DRIFT - tally(gates, exact=False).error:
         raise InputError(f"The Bloq {gates} does not return a temporary qubit clean.")
     return _with_helpers_at_zero(gates, state) if gates.helper_bitsize else state.copy()
 
 
 def _with_helpers_at_zero(bloq: GateBloq, state: NDArray) -> NDArray[np.complex128]:
     lost = float(np.linalg.norm(state[..., 1:]))
-    if lost > 1e-9 + tally(bloq, exact=False).error:
+    if lost > AMPLITUDE_NOISE + tally(bloq, exact=False).error:
         raise InputError(
             f"{bloq} leaves qubits that it frees or post-selects nonzero, with probability "
             f"{lost**2:.3g}. Return them to zero, or make them a register."

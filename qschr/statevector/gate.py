@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from scipy.linalg import blas
 
 _BLOCK = 2**14  # Amplitudes that are worked on at once, few enough to stay in the CPU's cache.
-NOISE = 4e-15
+NOISE = 4e-15  # Entries of derived matrices that differ by this much count as equal.
 
 
 @functools.lru_cache(maxsize=512)

@@ -21,7 +21,7 @@ from qschr.operators.detect.splits import Decomposition, disc_edges, split_bound
 from qschr.operators.diagonals import diagonal
 from qschr.operators.layout import Axes, canonical, positions, total_bits
 from qschr.operators.matrices import finite_matrix, hermitian_part, norm_bound
-from qschr.operators.operator import MAX_MATRIX_BITS, Hermitian, Operator
+from qschr.operators.operator import MAX_MATRIX_BITS, Operator
 from qschr.operators.structured import identity, matrix_unit, of_encoding, pauli_sum
 from qschr.pricing import Quote, evolution_price
 from qschr.validation import finite_array, whole_number, without_qobj
@@ -123,7 +123,7 @@ def _as_paulis(h: sp.csr_array, axes: Axes) -> Iterator[Operator]:
                 "IZXY"[2 * (flip >> b & 1) + (sign >> b & 1)] for b in reversed(range(bits))
             )
             terms[key] = terms.get(key, 0) + (weights[flip, sign] / 1j ** key.count("Y")).real
-        yield Operator(axes, pauli_sum(terms).h1, Hermitian.of([]))
+        yield Operator(axes, pauli_sum(terms).h1)
 
 
 def _middle_and_half(h: np.ndarray) -> tuple[float, float]:
@@ -178,7 +178,7 @@ def _bounds(h: sp.csr_array, splits: list[Decomposition]) -> Range:
     discs = Range.of(Fraction(lower.min()), Fraction(upper.max()))
     if h.nnz == np.count_nonzero(h.diagonal()):
         return discs
-    discs = discs.plus(Range.of(-1, 1).times(discs.radius / 2**52))
+    discs = discs.plus(Range.of(-1, 1).times(discs.radius * Fraction(ULP)))
     if size > _MAX_EIGEN_SIZE:
         return discs.within(split_bounds(splits[-1])) if splits else discs
     low, high = np.linalg.eigvalsh(h.toarray())[[0, -1]]
@@ -241,7 +241,7 @@ def _candidates(
     for price, candidate in found:
         off = float(candidate.rounding + in_part)
         part = candidate.h1.within(bounds.plus(Range.of(-off, off)))
-        scaled = Operator(axes, part, Hermitian.of([]), off) * Fraction(2) ** exponent
+        scaled = Operator(axes, part, rounding=off) * Fraction(2) ** exponent
         results.append((price._replace(alpha=math.ldexp(price.alpha, exponent)), scaled))
     return results
 

@@ -33,6 +33,7 @@ _STANDS_OUT = 3
 _FLAT = 0.4  # A spectrum that falls no further than this is given up at once.
 _EXACT = 8 * ULP  # A fit this close is as good as doubles allow, so the search stops.
 _FAINT = 2.0**-20  # Relatively smaller eigenvalues get a term of their own, which may be dropped.
+_LEAST_SHARE = 1e-300  # So that rows can be drawn even if all their levels are zero.
 
 ROUNDING = 2.0**-42
 """What is left over is mere rounding up to this relative size."""
@@ -121,7 +122,7 @@ def _search(block: NDArray, negligible: float) -> tuple[NDArray, NDArray, NDArra
     The first sample favours heavy rows. Rows that it fails to explain join the next one.
     """
     size, levels = len(block), _background(np.abs(block))
-    shares = levels + levels.mean() + 1e-300
+    shares = levels + levels.mean() + _LEAST_SHARE
     rng = np.random.default_rng(0)
     chosen = np.sort(rng.choice(size, min(size, _SAMPLE), replace=False, p=shares / shares.sum()))
     values, vectors, left, found = np.zeros(0), block[:, :0], block, None
