@@ -17,7 +17,7 @@ NAMES = ("fokker-planck", "black-scholes", "layers", "taylor-green", "absorber")
 
 _CHILD = """
 import json, resource, sys, qschr
-from qschr.problems.ode import remade
+from qschr.problems.problem import remade
 problem, is_large = qschr.load(sys.argv[1]), sys.argv[2] == "large"
 solver = qschr.build(remade(problem, points=2**20) if is_large else problem, profile="optimal")
 report = qschr.report(solver, estimate=is_large, progress=False)

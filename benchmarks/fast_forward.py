@@ -11,7 +11,7 @@ from scipy.special import ive
 
 import qschr
 from qschr import pricing
-from qschr.problems.ode import model_of
+from qschr.problems.problem import model_of
 
 EXAMPLES = Path(__file__).parent.parent / "examples"
 POINTS = [2**bits for bits in (4, 5, 6, 7, 8, 9, 10, 12, 14, 16, 18, 20)]

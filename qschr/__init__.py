@@ -20,13 +20,13 @@ if TYPE_CHECKING:
     from qschr.export.qasm import to_qasm as to_qasm
     from qschr.export.qasm import write_qasm as write_qasm
     from qschr.files.loading import load as load
-    from qschr.functions.time import TimeDependent as TimeDependent
+    from qschr.functions.given import TimeDependent as TimeDependent
     from qschr.planning.plan import Plan as Plan
     from qschr.problems.dissipative import dissipative as dissipative
-    from qschr.problems.ode import LinearODE as LinearODE
     from qschr.problems.pde.presets import advection_diffusion as advection_diffusion
     from qschr.problems.pde.presets import damped_wave as damped_wave
     from qschr.problems.pde.presets import schrodinger as schrodinger
+    from qschr.problems.problem import LinearODE as LinearODE
     from qschr.problems.spins.lindblad import lindblad as lindblad
     from qschr.readout.circuit import Readout as Readout
     from qschr.readout.circuit import build_readout as build_readout

@@ -1,5 +1,8 @@
 """The errors that qschr raises on purpose."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+
 
 class InputError(ValueError):
     """The input cannot be used. The message names the cause and the fix."""
@@ -20,3 +23,12 @@ class TooPreciseError(InputError):
     def __init__(self, cause: str, excess: float = 1.0, remedy: str = "") -> None:
         super().__init__(cause)
         self.excess, self.remedy = excess, remedy
+
+
+@contextmanager
+def located(place: object) -> Iterator[None]:
+    """Put `place`, a file or a key, before the message of any input error."""
+    try:
+        yield
+    except InputError as error:
+        raise type(error)(f"{place}: {error}") from None

@@ -8,8 +8,9 @@ from pathlib import Path
 from qschr import plots
 from qschr.documents.blocks import Listing
 from qschr.documents.web import as_page
+from qschr.errors import located
 from qschr.files.problem import MAX_BYTES
-from qschr.files.source import located, read_bytes, read_text
+from qschr.files.source import read_bytes, read_text
 from qschr.readout.circuit import Readout, parts_of
 from qschr.reports.report import Report, blocks_of, figures_of
 from qschr.reports.tree import hierarchy

@@ -65,6 +65,9 @@ def is_worth_narrowing(narrow_t_count: Any, wide_t_count: Any) -> bool:
 LONGEST_UNFITTED = 64
 """Up to this many points a coefficient is a table at once, as no fit would be cheaper."""
 
+LONGEST_STATE_TABLE = 2**12
+"""Beyond this a state is prepared from its formula, which then takes fewer T gates."""
+
 LONGEST_NARROW_TABLE = 2**16
 """Up to this many entries a formula may be tabulated to save its qubits. More are slow to count."""
 

@@ -13,7 +13,7 @@ from qschr.errors import InputError
 from qschr.planning.plan import Overrides, Plan
 from qschr.planning.planner import make_plan
 from qschr.planning.system import System
-from qschr.problems.ode import LinearODE, model_of
+from qschr.problems.problem import LinearODE, model_of
 from qschr.profiles import Profile, as_profile
 from qschr.reductions.fast_forward.advice import advice
 from qschr.validation import positive_number

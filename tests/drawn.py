@@ -37,8 +37,7 @@ class Drawn:
         self.fields = {"u0": self.offset + self.data()}
         if self.kind == "transport":
             # Diffusion offsets advection's growth at an edge only within one function of time.
-            pace = self.smooth()
-            other = pace if at_scale else self.smooth()
+            pace, other = (1, 1) if at_scale else (self.smooth(), self.smooth())
             self.fields |= {
                 "diffusivity": self.positive() * pace,
                 "velocity": [self.flow(edges) * other / 2 for edges in self.boundary],
@@ -115,7 +114,7 @@ class Drawn:
             return value
         form = self.pick("text", "sympy", *([] if self.at_scale else ["callable"]))
         names = sorted(value.free_symbols, key=str)
-        if form == "callable" and names and (T not in names or names == [T]):
+        if form == "callable" and names and (T not in names or (names == [T] and key != "speed")):
             return sympy.lambdify(names, value)
         return value if form == "sympy" else text(value)
 

@@ -6,7 +6,7 @@ import numpy as np
 import sympy
 
 from qschr.classical.solution import solution
-from qschr.problems.ode import model_of
+from qschr.problems.problem import model_of
 
 ROBIN = {"kind": "robin", "rate": 1.5}
 SIDES = ["dirichlet", "neumann", "no-flux", ROBIN]

@@ -17,9 +17,10 @@ _ODD_SHARE = 0.71  # A grid of this size has its points elsewhere than the two o
 
 
 def _log_norm_as_if_fine(model: Model, most: int) -> float:
-    assert model.grid and model.on_grid
-    coarse = model.on_grid(tuple(min(most, n) for n in model.grid.points))
-    assert coarse.grid
+    assert model.grid and model.equation
+    equation = model.equation.on_grid(tuple(min(most, n) for n in model.grid.points))
+    assert equation
+    coarse = equation.model()
     return (
         log_solution_norm(coarse)[0]
         + math.log(coarse.grid.cell_volume / model.grid.cell_volume) / 2
@@ -28,8 +29,8 @@ def _log_norm_as_if_fine(model: Model, most: int) -> float:
 
 def _is_confirmed(model: Model, most: int, log: float, doubt: float) -> bool:
     """Two grids can agree by both stepping over a feature, or by rounding its width alike."""
-    assert model.features
-    if not all(is_resolved(feature, most) for feature in model.features()):
+    assert model.equation
+    if not all(is_resolved(feature, most) for feature in model.equation.features()):
         return False
     return abs(_log_norm_as_if_fine(model, int(_ODD_SHARE * most) | 1) - log) <= doubt
 
@@ -41,7 +42,7 @@ def extrapolated_norm(model: Model) -> tuple[float, float, int] | None:
     which covers a scheme of first order too. None if they disagree with each other or with a third,
     if they miss a feature, or if the data fit one grid only.
     """
-    if not (model.grid and model.on_grid):
+    if not (model.grid and model.equation):
         return None
     found = None
     with contextlib.suppress(InputError):

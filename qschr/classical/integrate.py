@@ -13,7 +13,7 @@ from scipy.integrate import solve_ivp
 from scipy.sparse.linalg import expm_multiply, splu
 
 from qschr.errors import TooLargeError
-from qschr.functions.time import N_STRETCHES, Coefficient
+from qschr.functions.time import N_STRETCHES, TimeFunction
 from qschr.operators.spectrum import is_cheap_to_factor
 
 _MAX_DENSE = 256
@@ -25,7 +25,7 @@ _STEPPING_TOLERANCE = 1e-7
 # The (2, 3) Padé approximant of exp(z), which damps what it cannot resolve.
 _PADE_TOP, _PADE_BOTTOM = np.poly1d([3, 24, 60]), np.poly1d([-1, 9, -36, 60])
 
-Terms = list[tuple[Coefficient, sp.csr_array]]
+Terms = list[tuple[TimeFunction, sp.csr_array]]
 """A matrix as a sum of functions of time times fixed matrices."""
 
 
@@ -120,7 +120,7 @@ class Stepping(NamedTuple):
 
 def trajectory(fixed: sp.csr_array, varying: Terms, vector: NDArray, times: NDArray) -> NDArray:
     """The solution of dv/dt = (fixed + the varying terms) v, with a column for each time."""
-    sizes = sum((np.abs(f.samples).max() * abs(m) for f, m in varying), abs(fixed))
+    sizes = sum((f.peak * abs(m) for f, m in varying), abs(fixed))
     matrices = [m.toarray() if len(vector) <= 32 else m for m in (fixed, *(m for _, m in varying))]
 
     def weights(t: float) -> list[complex]:

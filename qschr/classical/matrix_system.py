@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from qschr.classical.integrate import Terms, propagate, row_sum, trajectory
 from qschr.functions.jumps import Span
-from qschr.functions.time import Coefficient, common_spans
+from qschr.functions.time import common_spans
 
 _FEWEST_SNAPSHOTS = 128
 _MOST_SNAPSHOTS = 4096  # Four for each point of the largest clock.
@@ -77,8 +77,8 @@ class MatrixSystem:
         for span in common_spans(function for function, _ in self.varying):
             length = float(span.length)
             terms = [(function.within(span), length * matrix) for function, matrix in self.varying]
-            constant = (value * m for value, m in terms if not isinstance(value, Coefficient))
-            varying = [(value, m) for value, m in terms if isinstance(value, Coefficient)]
+            constant = (f.value * m for f, m in terms if f.is_steady)
+            varying = [(f, m) for f, m in terms if not f.is_steady]
             pieces.append(MatrixPiece(span, sum(constant, length * self.fixed), varying))
         return pieces
 

@@ -1,4 +1,4 @@
-"""The classical solution: its norm for the planner, and all of it for checking a simulation."""
+"""A model's classical solution, from which the planner takes the norm and sizes a clock."""
 
 import functools
 import math
@@ -17,17 +17,10 @@ from qschr.classical.matrix_system import MatrixSystem
 from qschr.errors import TooLargeError
 from qschr.operators import Operator
 from qschr.operators.spectrum import by_axis, top_of_h1
-from qschr.problems.model import Model, Source
-from qschr.problems.plain import Advice
+from qschr.problems.model import Model
 from qschr.states.vector import Vector
 
 _FORMED_WHOLE = 256
-
-
-def strength(source: Source, time: float) -> float:
-    """The most that a source can add to the solution's norm, growth aside."""
-    mean = source.coefficient.mean_size if source.coefficient else 1.0
-    return float(abs(source.weight) * mean * (time * source.vector.norm))
 
 
 def _matrix(operator: Operator, time: float) -> sp.csr_array:
@@ -36,7 +29,7 @@ def _matrix(operator: Operator, time: float) -> sp.csr_array:
     return operator.matrix() * time
 
 
-def _decay_rate(fixed: Operator, model: Model) -> float:
+def decay_rate(fixed: Operator, model: Model) -> float:
     """A decay that all directions share, to be taken out so that the numbers do not underflow."""
     if not model.is_homogeneous:
         return 0.0
@@ -47,7 +40,7 @@ def whole_system(model: Model) -> MatrixSystem:
     """The problem as sparse matrices."""
     size, count = math.prod(model.axes), len(model.sources) or int(bool(model.offset))
     start = model.initial.unit_array()
-    scale = max([model.initial.norm, *(strength(source, model.time) for source in model.sources)])
+    scale = max([model.initial.norm, *(source.strength(model.time) for source in model.sources)])
 
     def enlarged(matrix: sp.csr_array) -> sp.csr_array:
         return sp.block_diag([matrix, sp.csr_array((count, count))], "csr") if count else matrix
@@ -59,11 +52,11 @@ def whole_system(model: Model) -> MatrixSystem:
             source.weight * (model.time * source.vector.norm / scale) * source.vector.unit_array()
         )
         column = sp.csr_array((push, (np.arange(size), np.full(size, size + i))), fixed.shape)
-        if source.coefficient:
-            varying.append((source.coefficient, column))
-        else:
+        if source.function.is_steady:
             fixed = fixed + column
-    shift = _decay_rate(model.fixed, model)
+        else:
+            varying.append((source.function, column))
+    shift = decay_rate(model.fixed, model)
     start = np.concatenate([start * (model.initial.norm / scale), np.ones(count)])
     return MatrixSystem(
         fixed - shift * sp.eye_array(len(start)),
@@ -93,7 +86,7 @@ def _axis_systems(model: Model, vector: Vector) -> list[MatrixSystem] | None:
     for start, (fixed, *parts) in zip(
         vector.unit_factors(), zip(*splits, strict=True), strict=True
     ):
-        shift = _decay_rate(fixed, model)
+        shift = decay_rate(fixed, model)
         matrix = _matrix(fixed, model.time) - shift * sp.eye_array(len(start))
         pairs = zip(model.varying, parts, strict=True)
         varying: Terms = [
@@ -183,17 +176,6 @@ def solution(model: Model) -> tuple[NDArray[np.complex128], float]:
     norm = _norm(result)
     direction = result.astype(complex) / (norm if 0 < norm < math.inf else 1)
     return direction, system.log_scale + _log(norm)
-
-
-@functools.lru_cache(maxsize=4)
-def reference(model: Model) -> NDArray[np.complex128]:
-    """u(T) of the problem as the user stated it."""
-    assert model.plain
-    rate = _decay_rate(model.fixed, model) / (model.time or 1)
-    sizes = [strength(source, model.time) for source in model.sources]
-    sizes += [vector.norm for vector in (model.initial, model.offset) if vector]
-    whole = model.plain().end(model.time, Advice(model.spans, model.coefficients, rate, max(sizes)))
-    return whole[: math.prod(model.output_axes)]
 
 
 def tractable_system(model: Model, tolerance: float) -> MatrixSystem:

@@ -1,15 +1,6 @@
-"""Problem files and array files, read into plain validated records."""
+"""Problem files and array files, read into plain validated records without importing Qualtran."""
 
 from qschr.files.arrays import read_array
 from qschr.files.problem import read_problem_file
-from qschr.files.records import OdeTable, Part, ProblemFile, TransportTable, WaveTable
 
-__all__ = [
-    "OdeTable",
-    "Part",
-    "ProblemFile",
-    "TransportTable",
-    "WaveTable",
-    "read_array",
-    "read_problem_file",
-]
+__all__ = ["read_array", "read_problem_file"]

@@ -6,13 +6,13 @@ import os
 import re
 from pathlib import Path
 
-from qschr.errors import InputError
+from qschr.errors import InputError, located
 from qschr.files.delimited import parse_delimited
 from qschr.files.matlab import parse_matlab
 from qschr.files.matrix_market import parse_matrix_market
 from qschr.files.numpy_formats import parse_numpy
 from qschr.files.shapes import Array, Expect, conform
-from qschr.files.source import MIB, located, plain, read_bytes, read_text
+from qschr.files.source import MIB, plain, read_bytes, read_text
 
 SUFFIXES = (".npy", ".npz", ".mat", ".mtx", ".csv", ".tsv", ".txt")
 MAX_TEXT_BYTES = 64 * MIB

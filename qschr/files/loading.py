@@ -1,15 +1,15 @@
 """Problems from files."""
 
 import os
-from collections.abc import Callable
 from typing import TYPE_CHECKING
 
 import attrs
 
-from qschr.files import OdeTable, Part, ProblemFile, TransportTable, WaveTable, read_problem_file
+from qschr.files.problem import read_problem_file
+from qschr.files.records import OdeTable, Part, ProblemFile
 
 if TYPE_CHECKING:
-    from qschr.problems.ode import LinearODE
+    from qschr.problems.problem import LinearODE
 
 
 def load(path: str | os.PathLike[str]) -> "LinearODE":
@@ -22,9 +22,9 @@ def load(path: str | os.PathLike[str]) -> "LinearODE":
 
 def _problem(file: ProblemFile) -> "LinearODE":
     # Qualtran takes seconds to import, and a malformed file should be answered before that.
-    from qschr.functions.time import TimeDependent
-    from qschr.problems.ode import LinearODE
-    from qschr.problems.pde.presets import advection_diffusion, damped_wave, schrodinger
+    from qschr.functions.given import TimeDependent
+    from qschr.problems.pde import presets
+    from qschr.problems.problem import LinearODE
 
     def total(parts: tuple[Part, ...]) -> TimeDependent | None:
         return TimeDependent([(p.function or 1, p.values) for p in parts]) if parts else None
@@ -33,9 +33,5 @@ def _problem(file: ProblemFile) -> "LinearODE":
     common = attrs.asdict(file, recurse=False, filter=attrs.filters.exclude("equation", "readout"))
     if isinstance(equation, OdeTable):
         return LinearODE(total(equation.A), equation.u0, b=total(equation.b), **common)
-    makers: dict[type, Callable[..., LinearODE]] = {
-        TransportTable: advection_diffusion,
-        WaveTable: damped_wave,
-    }
-    make = makers.get(type(equation), schrodinger)
-    return make(**attrs.asdict(equation, recurse=False), **common)
+    make = getattr(presets, equation.equation.replace("-", "_"))
+    return make(equation.points, **equation.arguments, **common)

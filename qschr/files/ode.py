@@ -7,11 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from qschr.errors import InputError, TooLargeError
+from qschr.errors import InputError, TooLargeError, located
 from qschr.files.arrays import SUFFIXES, WITH_VARIABLE, read_array
 from qschr.files.records import OdeTable, Part
 from qschr.files.shapes import MAX_ENTRIES, Expect, conform
-from qschr.files.source import located
 from qschr.files.values import TomlTable, to_expression, to_float
 from qschr.functions.expression import Expression
 

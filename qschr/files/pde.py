@@ -6,7 +6,7 @@ from functools import partial
 from typing import TypeVar
 
 from qschr.errors import InputError, TooLargeError
-from qschr.files.records import SchrodingerTable, TransportTable, WaveTable
+from qschr.files.records import PdeTable
 from qschr.files.values import (
     TomlTable,
     to_expression,
@@ -16,75 +16,61 @@ from qschr.files.values import (
     to_real,
 )
 from qschr.functions.expression import Expression
+from qschr.problems.pde.edges import KINDS
+from qschr.problems.pde.keys import OWN_KEYS, Role
 
 T = TypeVar("T")
 
 MAX_POINTS = 2**50
 AXES = "xyz"
-BOUNDARIES = ("dirichlet", "periodic", "neumann", "robin", "no-flux")
-SCHEMES = ("central", "upwind")
-FORMS = ("advective", "conservative")
 
 _SHARED_KEYS = ("equation", "points", "length", "origin", "boundary", "u0")
-_OWN_KEYS = {
-    "advection-diffusion": ("scheme", "form", "diffusivity", "velocity", "reaction", "source"),
-    "damped-wave": ("speed", "damping", "v0"),
-    "schrodinger": ("mass", "potential"),
-}
 
 
-def read_pde(content: object) -> TransportTable | WaveTable | SchrodingerTable:
-    """Validate a [pde] table."""
-    own_keys = [key for keys in _OWN_KEYS.values() for key in keys]
-    table = TomlTable(content, (*_SHARED_KEYS, *own_keys))
-    equation = table.read("equation", partial(to_name, names=tuple(_OWN_KEYS), kind="equation"))
-    for key in own_keys:
-        if key in table and key not in _OWN_KEYS[equation]:
-            raise InputError(
-                f"{equation} has no {key}. Its own keys are: {', '.join(_OWN_KEYS[equation])}."
-            )
+def _converter(role: Role | tuple[str, ...], key: str, axes: str) -> Callable[[object], object]:
+    """For a key of an equation's own."""
+    if isinstance(role, tuple):
+        return partial(to_name, names=role, kind=key)
+    coefficient = partial(to_expression, variables="t" + axes)
 
+    def field_or(number: Callable[[object], float]) -> Callable[[object], object]:
+        return lambda value: field if (field := coefficient(value)).variables else number(value)
+
+    converters: dict[Role, Callable[[object], object]] = {
+        Role.COEFFICIENT: coefficient,
+        Role.PER_AXIS: _per_axis(coefficient, len(axes), shared=False),
+        Role.POSITIVE: field_or(to_positive),
+        Role.NOT_NEGATIVE: field_or(to_non_negative),
+        Role.DATUM: partial(to_expression, variables=axes),
+        Role.NUMBER: to_positive,
+    }
+    return converters[role]
+
+
+def read_pde(content: object) -> PdeTable:
+    """Validate a [pde] table. What it leaves out gets the default of the equation's function."""
+    all_keys = [key for keys in OWN_KEYS.values() for key in keys]
+    table = TomlTable(content, (*_SHARED_KEYS, *all_keys))
+    equation = table.read("equation", partial(to_name, names=tuple(OWN_KEYS), kind="equation"))
+    own = OWN_KEYS[equation]
+    for key in (key for key in all_keys if key in table and key not in own):
+        raise InputError(f"{equation} has no {key}. Its own keys are: {', '.join(own)}.")
     points = table.read("points", _to_points)
     count, axes = len(points), AXES[: len(points)]
-    length = table.read("length", _per_axis(to_positive, count, shared=True), 1)
-    of_space, of_both = (partial(to_expression, variables=names) for names in (axes, "t" + axes))
-    boundary = table.read(
-        "boundary", _per_axis(partial(_to_sides, value=of_both), count, shared=True)
-    )
-    to_corner = _per_axis(
-        partial(to_real, requirement="a real number", meets=math.isfinite), count, shared=True
-    )
-    origin = table.read("origin", to_corner) if "origin" in table else 0.0
-    u0 = table.read("u0", of_space, 0)
-    if equation == "schrodinger":
-        mass, potential = table.read("mass", to_positive, 1), table.read("potential", of_both, 0)
-        return SchrodingerTable(points, length, boundary, mass, potential, u0, origin)
-    if equation == "damped-wave":
-
-        def field_or(number: Callable[[object], float]) -> Callable[[object], Expression | float]:
-            return lambda value: field if (field := of_both(value)).variables else number(value)
-
-        speed = table.read("speed", field_or(to_positive), 1)
-        damping = table.read("damping", field_or(to_non_negative), 0)
-        v0 = table.read("v0", of_space, 0)
-        return WaveTable(points, length, boundary, speed, damping, u0, v0, origin)
-    return TransportTable(
-        points,
-        length,
-        boundary,
-        scheme=table.read("scheme", partial(to_name, names=SCHEMES, kind="scheme"), "central"),
-        diffusivity=table.read("diffusivity", of_both, 0),
-        velocity=table.read("velocity", _per_axis(of_both, count, shared=False), [0] * count),
-        reaction=table.read("reaction", of_both, 0),
-        source=table.read("source", of_both, 0),
-        u0=u0,
-        form=table.read("form", partial(to_name, names=FORMS, kind="form"), "advective"),
-        origin=origin,
-    )
+    to_corner = partial(to_real, requirement="a real number", meets=math.isfinite)
+    to_sides = partial(_to_sides, value=partial(to_expression, variables="t" + axes))
+    converters = {
+        "length": _per_axis(to_positive, count, shared=True),
+        "origin": _per_axis(to_corner, count, shared=True),
+        **{key: _converter(role, key, axes) for key, role in {"u0": Role.DATUM, **own}.items()},
+    }
+    arguments = {key: table.read(key, read) for key, read in converters.items() if key in table}
+    boundary = table.read("boundary", _per_axis(to_sides, count, shared=True))
+    return PdeTable(equation, points, {"boundary": boundary, **arguments})
 
 
 def _to_side(content: object, value: Callable[[object], Expression]) -> object:
-    to_kind = partial(to_name, names=BOUNDARIES, kind="boundary")
+    to_kind = partial(to_name, names=tuple(KINDS), kind="boundary")
     if not isinstance(content, dict):
         return to_kind(content)
     table = TomlTable(content, ("kind", "value", "rate"))

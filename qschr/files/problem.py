@@ -7,12 +7,12 @@ from pathlib import Path
 
 import attrs
 
-from qschr.errors import InputError, TooLargeError
+from qschr.errors import InputError, TooLargeError, located
 from qschr.files.ode import read_ode
 from qschr.files.pde import read_pde
 from qschr.files.readout import read_readout
 from qschr.files.records import ProblemFile
-from qschr.files.source import MIB, located, plain, read_text
+from qschr.files.source import MIB, plain, read_text
 from qschr.files.values import TomlTable, to_non_negative, to_positive, to_real
 
 MAX_BYTES = 2 * MIB

@@ -9,9 +9,10 @@ import numpy as np
 from qschr.errors import InputError
 from qschr.files.ode import array_parts, is_path
 from qschr.files.pde import AXES
-from qschr.files.records import OdeTable, ProblemFile, ReadoutTable
+from qschr.files.records import OdeTable, ProblemFile
 from qschr.files.values import TomlTable, to_expression, to_name, to_positive, to_real
 from qschr.functions.expression import Expression
+from qschr.problems.request import ReadoutTable
 
 QUANTITIES = ("overlap", "norm", "expectation")
 PARTS = ("real", "imag")

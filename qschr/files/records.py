@@ -7,6 +7,7 @@ import numpy as np
 
 from qschr.files.shapes import Array
 from qschr.functions.expression import Expression
+from qschr.problems.request import ReadoutTable
 
 
 @attrs.frozen(eq=False)
@@ -33,58 +34,12 @@ class OdeTable:
 
 
 @attrs.frozen
-class TransportTable:
-    """u_t = diffusivity Δu − velocity · ∇u + reaction u + source. Tuples run over the axes."""
+class PdeTable:
+    """A named equation, with the other arguments of its function that the file gives."""
 
+    equation: str
     points: tuple[int, ...]
-    length: tuple[float, ...]
-    boundary: tuple[object, ...]
-    scheme: str
-    diffusivity: Expression
-    velocity: tuple[Expression, ...]
-    reaction: Expression
-    source: Expression
-    u0: Expression
-    form: str = "advective"
-    origin: tuple[float, ...] | float = 0.0
-
-
-@attrs.frozen
-class SchrodingerTable:
-    """i u_t = −Δu / (2 mass) + potential u."""
-
-    points: tuple[int, ...]
-    length: tuple[float, ...]
-    boundary: tuple[object, ...]
-    mass: float
-    potential: Expression
-    u0: Expression
-    origin: tuple[float, ...] | float = 0.0
-
-
-@attrs.frozen
-class WaveTable:
-    """u_tt + damping u_t = speed² Δu, with u = u0 and u_t = v0 at t = 0."""
-
-    points: tuple[int, ...]
-    length: tuple[float, ...]
-    boundary: tuple[object, ...]
-    speed: Expression | float
-    damping: Expression | float
-    u0: Expression
-    v0: Expression
-    origin: tuple[float, ...] | float = 0.0
-
-
-@attrs.frozen(eq=False)
-class ReadoutTable:
-    """The number that is wanted from u(time), and how well. A norm has no weights."""
-
-    quantity: str
-    weights: Expression | np.ndarray | None
-    part: str
-    tolerance: float
-    confidence: float
+    arguments: dict[str, object]
 
 
 @attrs.frozen
@@ -94,6 +49,6 @@ class ProblemFile:
     time: float
     epsilon: float | None
     norm_lower_bound: float | None
-    equation: OdeTable | TransportTable | WaveTable | SchrodingerTable
+    equation: OdeTable | PdeTable
     readout: ReadoutTable | None = None
     norm: float | None = None

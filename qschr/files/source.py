@@ -35,15 +35,6 @@ def files_read() -> Iterator[list[Path]]:
         _READ.reset(token)
 
 
-@contextmanager
-def located(place: object) -> Iterator[None]:
-    """Put `place`, a file or a key, before the message of any input error."""
-    try:
-        yield
-    except InputError as error:
-        raise type(error)(f"{place}: {error}") from None
-
-
 def _unpacked(data: bytes, limit: int) -> bytes:
     try:
         with gzip.GzipFile(fileobj=io.BytesIO(data)) as stream:

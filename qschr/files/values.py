@@ -7,8 +7,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from qschr.errors import InputError
-from qschr.files.source import located
+from qschr.errors import InputError, located
 from qschr.functions.expression import Expression, parse
 
 T = TypeVar("T")

@@ -1,11 +1,11 @@
-"""Scalar functions of time."""
+"""Scalar functions of time: their values, their jumps, and their arithmetic."""
 
 import bisect
 import contextlib
 import functools
 import itertools
-import warnings
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
+from fractions import Fraction
 from typing import Any
 
 import attrs
@@ -15,7 +15,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from qschr.errors import InputError, TooLargeError
-from qschr.functions.expression import Expression, parse
+from qschr.functions.expression import Expression, constant
 from qschr.functions.expression.pieces import (
     Piece,
     has_bounded_slope,
@@ -25,7 +25,7 @@ from qschr.functions.expression.pieces import (
     pole,
     smooth_pieces,
 )
-from qschr.functions.from_sympy import from_sympy, steps_of
+from qschr.functions.from_sympy import steps_of
 from qschr.functions.jumps import (
     MAX_DIFFERENT_PIECES,
     MAX_PIECES,
@@ -37,7 +37,6 @@ from qschr.functions.jumps import (
     spans_between,
     too_many_jumps,
 )
-from qschr.validation import without_qobj
 
 N_STRETCHES = 64
 """The classical solver chooses its longest step anew on each of this many stretches of the time."""
@@ -59,53 +58,51 @@ def _is_flat(values: NDArray) -> bool:
     return bool(np.abs(values - values[0]).max() <= _FLAT * abs(values[0]))
 
 
-def _pairs(terms: Iterable[tuple[object, object]]) -> tuple[tuple[object, object], ...]:
-    pairs = tuple(terms) if isinstance(terms, Iterable) else ()
-    if not pairs or not all(isinstance(pair, tuple | list) and len(pair) == 2 for pair in pairs):
-        raise InputError("TimeDependent takes a list of (function, value) pairs.")
-    return tuple((function, without_qobj(value)) for function, value in pairs)
-
-
 @attrs.frozen(eq=False)
-class TimeDependent:
-    """A(t) or b(t), as a sum of fixed operators or vectors times scalar functions.
+class TimeFunction:
+    """A function on [0, time], which may be a constant or call a user's Python function.
 
-    Args:
-        terms: Pairs (function, value). A function is a number, a callable of t, a sympy expression
-            in one symbol, or a string such as "sin(3*t)". It need only be defined on [0, time].
-
-    >>> A = TimeDependent([(1, [[-1, 0], [0, -2]]), ("sin(3*t)", [[0, 1], [-1, 0]])])
+    Attributes:
+        formula: In t.
+        name: By which errors refer to it.
+        span: If set, it is one piece of the formula, stretched to the whole and never cut again.
+        given: What the user wrote, for the reference solution.
     """
 
-    terms: tuple[tuple[object, object], ...] = attrs.field(converter=_pairs)
-
-
-@attrs.frozen(eq=False)
-class Coefficient:
-    """A function on [0, time], under the name by which errors refer to it.
-
-    With a `span` it is one piece of that function, stretched to the whole and never cut again.
-    """
-
-    source: Expression | sympy.Expr | Callable[[float], complex]
-    name: str
-    time: float
+    formula: Expression
+    name: str = "1"
+    time: float = 1.0
     span: Span | None = None
+    given: Any = attrs.field(default=None, kw_only=True)
 
-    def _evaluate(self, times: NDArray[np.float64]) -> Any:
-        if isinstance(self.source, Expression):
-            return self.source.evaluate(t=times)
-        if isinstance(self.source, sympy.Expr):
-            return _lambdified(self.source)(times)
-        return [self.source(time) for time in times.tolist()]
+    def _like(self, formula: Expression, span: Span | None = None) -> "TimeFunction":
+        return TimeFunction(formula, self.name, self.time, span)
+
+    @property
+    def is_steady(self) -> bool:
+        """Whether it is written as a constant."""
+        return not self.formula.variables
+
+    @functools.cached_property
+    def value(self) -> Any:
+        """That of a steady one: a fraction, a float or a complex number."""
+        head = self.formula.root.head
+        return head if isinstance(head, Fraction) else self(np.zeros(1)).item()
+
+    @property
+    def source(self) -> Any:
+        """What a report states: its value, its formula, or else the user's own function."""
+        if self.is_steady:
+            return self.value
+        root = self.formula.root
+        return root.args[0].head.given if root.head == "call" else self.formula
 
     def __call__(self, fractions: NDArray[np.float64]) -> NDArray:
         """The values at these fractions of the time."""
         start, end, first, last = self.span or Span()
         times = np.clip(start + (end - start) * fractions, first, last) * self.time
         try:
-            with np.errstate(all="ignore"):
-                values = np.broadcast_to(np.asarray(self._evaluate(times), complex), times.shape)
+            values = self.formula.evaluate(t=times)
         except (ArithmeticError, ValueError, TypeError, NameError) as error:
             raise InputError(
                 f"The coefficient {self.name} must give one finite number for each t in "
@@ -113,7 +110,46 @@ class Coefficient:
             ) from error
         if not np.isfinite(values).all():
             raise self._not_finite(times[~np.isfinite(values)][0])
-        return values if values.imag.any() else values.real
+        return values
+
+    def __mul__(self, other: "TimeFunction") -> "TimeFunction":
+        if ONE.formula in (self.formula, other.formula):
+            return other if self.formula == ONE.formula else self
+        name = f"{self.name} times {other.name}"
+        return TimeFunction(self.formula * other.formula, name, self.time)
+
+    def apply(self, function: str) -> "TimeFunction":
+        """Its "abs", "real" or "imag". Where that changes nothing, it keeps its formula."""
+        is_real = not np.iscomplexobj(self.values)
+        if is_real and function == "imag":
+            return ZERO
+        is_same = is_real and (function == "real" or self.values.min() >= 0)
+        return self if is_same else self._like(self.formula.apply(function))
+
+    def derivative(self) -> "TimeFunction | None":
+        """A bounded function of which it is proved to be the integral, or None.
+
+        So it may have kinks, but no jump.
+        """
+        if self.is_steady:
+            return ZERO
+        with contextlib.suppress(InputError):
+            if self._formulas and has_bounded_slope(self.formula, self._formulas, 0.0, self.time):
+                slope = self.formula.derivative("t")
+                name = f"'{slope}' in a boundary value's slope"
+                return TimeFunction(slope, name, self.time).simplified()
+        return None
+
+    def simplified(self) -> "TimeFunction":
+        """As a steady one, if its very formula shows it to be constant."""
+        settled = self.settled()
+        return self if self.assumptions else settled
+
+    def settled(self) -> "TimeFunction":
+        """The same if its samples show that, which is then among its `assumptions`."""
+        ((_, first), *others) = self.pieces
+        is_constant = first.is_steady and not others
+        return attrs.evolve(first, given=self.given) if is_constant else self
 
     def _not_finite(self, time: float) -> InputError:
         return InputError(
@@ -124,6 +160,8 @@ class Coefficient:
     @functools.cached_property
     def samples(self) -> NDArray:
         """The values on a fine grid. Closing in on the peak finds a pole between its points."""
+        if self.is_steady:
+            return self(np.zeros(1))
         fractions = np.linspace(0, 1, _SAMPLES)
         values = self(fractions)
         peak, step = fractions[np.abs(values).argmax()], fractions[1]
@@ -153,12 +191,12 @@ class Coefficient:
     @functools.cached_property
     def _formulas(self) -> list[Piece] | None:
         """An expression's pieces, which are found without sampling."""
-        if not (isinstance(self.source, Expression) and self.time):
+        if not (self.formula.is_formula and self.time):
             return None
         found = None
-        if has_kinks(self.source):
-            found = smooth_pieces(self.source, 0.0, self.time, _MOST_KINKS)
-        found = found or smooth_pieces(self.source, 0.0, self.time, MAX_PIECES, keep_kinks=True)
+        if has_kinks(self.formula):
+            found = smooth_pieces(self.formula, 0.0, self.time, _MOST_KINKS)
+        found = found or smooth_pieces(self.formula, 0.0, self.time, MAX_PIECES, keep_kinks=True)
         if found is None:
             self(np.linspace(0, 1, _SAMPLES))  # Having no value would be the plainer fault.
             raise TooLargeError(
@@ -168,33 +206,18 @@ class Coefficient:
                 "side. Solve for a shorter time, or write it with fewer and simpler steps."
             )
         self(np.array([0.0, 1.0]))  # It must have a value at both ends.
-        if (time := pole(self.source, found, 0.0, self.time)) is not None:
+        if (time := pole(self.formula, found, 0.0, self.time)) is not None:
             raise self._not_finite(time)
         return found
 
     @functools.cached_property
-    def is_differentiable(self) -> bool:
-        """Whether it is proved to be the integral of `source.derivative("t")`, which is bounded.
-
-        So it may have kinks, but no jump. It is False wherever that is not known.
-        """
-        if not (isinstance(self.source, Expression) and self._formulas):
-            return False
-        try:
-            slope = Coefficient(self.source.derivative("t"), self.name, self.time)
-            is_proved = has_bounded_slope(self.source, self._formulas, 0.0, self.time)
-            return is_proved and bool(np.isfinite(slope.values).all())
-        except InputError:
-            return False
-
-    @functools.cached_property
     def gaps(self) -> list[Gap]:
         """Where it jumps or, if it is an expression, changes its formula or has a narrow peak."""
-        if self.span or not self.time:
+        if self.span or self.is_steady or not self.time:
             return []
         if self._formulas is None:
             steps = steps_of(self.source) if isinstance(self.source, sympy.Expr) else []
-            known = [gap for f in steps for gap in Coefficient(f, self.name, self.time).gaps]
+            known = [gap for f in steps for gap in self._like(f).gaps]
             if not known:
                 return sampled_jumps(self, self.samples, self.name)
             for span in spans_between(known):
@@ -219,7 +242,7 @@ class Coefficient:
         formula = self._formula_within(span)
         if not (formula and formula.variables):
             return None
-        seen = Coefficient(formula, self.name, self.time, span).samples
+        seen = self._like(formula, span).samples
         base = seen[0].item() * _is_flat(seen)
         level, excess = np.abs(seen - base).max() + NOISE * abs(base) + 1e-300, formula.minus(base)
         time = point_above(excess, span.first * self.time, span.last * self.time, 3 * level)
@@ -238,67 +261,64 @@ class Coefficient:
             pieces[index].formula if index < len(pieces) and pieces[index].low <= middle else None
         )
 
-    def within(self, span: Span) -> "Coefficient | complex":
-        """Its value in a span without jumps if that is constant, and otherwise its piece."""
+    def within(self, span: Span) -> "TimeFunction":
+        """Its piece in a span without jumps, which is steady if it is constant there."""
         if span not in self._pieces:
-            self._pieces[span] = self._piece(span)
+            self._pieces[span] = self if self.is_steady else self._piece(span)
         return self._pieces[span]
 
     @functools.cached_property
-    def _pieces(self) -> dict[Span, "Coefficient | complex"]:
+    def _pieces(self) -> dict[Span, "TimeFunction"]:
         return {}
 
-    def _piece(self, span: Span) -> "Coefficient | complex":
+    def _piece(self, span: Span) -> "TimeFunction":
         formula = self._formula_within(span)
-        piece = Coefficient(formula or self.source, self.name, self.time, span)
-        if formula and not formula.variables:
-            return piece(np.zeros(1)).item()
+        piece = self._like(formula or self.formula, span)
+        if piece.is_steady:
+            return piece
         # Points off the grid tell a constant from a wave that the grid happens to alias.
         values = piece(np.sqrt(np.linspace(0.01, 0.99, 61)))
         inside = slice(*(int(edge * (_SAMPLES - 1)) + 1 for edge in (span.first, span.last)))
         values = np.append(values, piece.samples if formula else self.samples[inside])
-        return values[0].item() if _is_flat(values) else piece
+        return self._like(constant(values[0])) if _is_flat(values) else piece
 
     @functools.cached_property
-    def pieces(self) -> list[tuple[Span, "Coefficient | complex"]]:
+    def pieces(self) -> list[tuple[Span, "TimeFunction"]]:
         """It, between its own jumps."""
         return [(span, self.within(span)) for span in common_spans([self])]
 
     @functools.cached_property
     def values(self) -> NDArray:
         """Values from every piece, however short, among which are nearly its extremes."""
-        parts = (p.samples if isinstance(p, Coefficient) else [p] for _, p in self.pieces)
-        return np.concatenate(list(parts))
+        return np.concatenate([piece.samples for _, piece in self.pieces])
 
     @property
-    def constant(self) -> complex | None:
-        """Its value, if that never changes by more than rounding."""
-        ((_, first), *others) = self.pieces
-        return None if others or isinstance(first, Coefficient) else first
+    def peak(self) -> float:
+        """The largest absolute value among those."""
+        return float(np.abs(self.values).max())
 
     @property
     def mean_size(self) -> float:
         """The mean of its absolute value."""
-        sizes = (np.abs(p.samples if isinstance(p, Coefficient) else p) for _, p in self.pieces)
-        lengths = (float(span.length) for span, _ in self.pieces)
-        return float(sum(np.mean(size) * n for size, n in zip(sizes, lengths, strict=True)))
+        return float(sum(np.abs(p.samples).mean() * float(span.length) for span, p in self.pieces))
 
     @property
     def gap_error(self) -> float:
         """Bound on the mean distance of its pieces from it, as a jump's time is rounded."""
-        total, peak = 0.0, float(np.abs(self.values).max())
+        total = 0.0
         for low, high in merged(self.gaps):
-            size = peak
-            if isinstance(self.source, Expression):
-                size = largest_size(self.source, low * self.time, high * self.time)
-            total += 4 * (high - low) * (size if size < np.inf else peak)
+            size = np.inf
+            if self.formula.is_formula:
+                size = largest_size(self.formula, low * self.time, high * self.time)
+            total += 4 * (high - low) * (size if size < np.inf else self.peak)
         return total
 
     @property
     def assumptions(self) -> list[str]:
         """That it is what its samples show, unless it is constant pieces by its very formula."""
-        formulas = self._formulas
-        if not self.time or (formulas and not any(piece.formula.variables for piece in formulas)):
+        if self.is_steady or not self.time:
+            return []
+        if self._formulas and not any(piece.formula.variables for piece in self._formulas):
             return []
         return [
             f"The coefficient {self.name} is as its samples show, which lie at most "
@@ -306,7 +326,10 @@ class Coefficient:
         ]
 
 
-def common_spans(coefficients: Iterable[Coefficient]) -> list[Span]:
+ZERO, ONE = (TimeFunction(constant(value), str(value), given=value) for value in (0, 1))
+
+
+def common_spans(coefficients: Iterable[TimeFunction]) -> list[Span]:
     """The pieces of time in which none of them jumps."""
     functions = list(coefficients)
     spans = spans_between(itertools.chain.from_iterable(f.gaps for f in functions))
@@ -314,7 +337,8 @@ def common_spans(coefficients: Iterable[Coefficient]) -> list[Span]:
         raise too_many_jumps("Between them, the jumps of the coefficients cut")
     different = set()
     for span in spans if len(spans) > MAX_DIFFERENT_PIECES else ():
-        different.add(tuple(f.within(span) for f in functions))
+        pieces = (f.within(span) for f in functions)
+        different.add(tuple(piece.value if piece.is_steady else piece for piece in pieces))
         if len(different) > MAX_DIFFERENT_PIECES:
             raise TooLargeError(
                 f"The jumps of the coefficients cut the time into {len(spans):,} pieces, and the "
@@ -322,45 +346,3 @@ def common_spans(coefficients: Iterable[Coefficient]) -> list[Span]:
                 "constant values count as one. Solve for a shorter time, or use fewer jumps."
             )
     return spans
-
-
-@functools.lru_cache(maxsize=256)
-def _lambdified(expression: sympy.Expr) -> Callable[[NDArray], Any]:
-    (symbol,) = expression.free_symbols
-    return sympy.lambdify(symbol, expression, ["scipy", "numpy"], dummify=True)
-
-
-def as_coefficient(function: object, owner: str, time: float) -> Coefficient | object:
-    """A `Coefficient` if it is a function, and otherwise the number that it should be."""
-    if isinstance(function, Coefficient):
-        return function
-    if isinstance(function, str):
-        function = parse(function, ["t"])
-    label = getattr(function, "__name__", None) or str(function)
-    if isinstance(function, sympy.Lambda) and len(function.variables) == 1:
-        function = function(sympy.Symbol("t"))
-    if isinstance(function, sympy.Expr):
-        if not function.free_symbols:
-            return function
-        function = _in_time(function, owner)
-    elif not (isinstance(function, Expression) or callable(function)):
-        return function
-    coefficient = Coefficient(function, f"'{label}' in {owner}", time)
-    is_plain = coefficient.constant is not None and not coefficient.assumptions
-    return coefficient.constant if is_plain else coefficient
-
-
-def _in_time(function: sympy.Expr, owner: str) -> Expression | sympy.Expr:
-    """A sympy function of one symbol, as an `Expression` where that is possible."""
-    names = sorted(map(str, function.free_symbols))
-    if len(names) > 1 or names[0] in ("x", "y", "z"):
-        raise InputError(
-            f"The coefficient {function} of {owner} may have one symbol, the time t, but has "
-            f"{', '.join(names)}. Put a number in the place of each other."
-        )
-    if names[0].lower() not in ("t", "time"):
-        warnings.warn(f"The symbol {names[0]} in {owner} is taken to be the time.", stacklevel=2)
-    function = function.xreplace(dict.fromkeys(function.free_symbols, sympy.Symbol("t")))
-    with contextlib.suppress(InputError):
-        return from_sympy(function, "t")
-    return function

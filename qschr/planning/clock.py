@@ -24,7 +24,7 @@ from bloqs.core.rounding import round_up
 from qschr.classical.integrate import row_sum
 from qschr.classical.matrix_system import MatrixPiece, MatrixSystem
 from qschr.errors import TooLargeError, TooPreciseError
-from qschr.functions.time import Coefficient
+from qschr.functions.time import TimeFunction
 
 MAX_CLOCK_BITS = 10
 _RESTS = (0.04, 0.06, 0.09, 0.12, 0.16, 0.2, 0.25, 0.3, 0.35, 0.4)
@@ -146,10 +146,10 @@ class _Stepping(NamedTuple):
         return state
 
 
-def _roughest(coefficients: list[Coefficient]) -> Coefficient:
+def _roughest(coefficients: list[TimeFunction]) -> TimeFunction:
     nodes = (1 + np.cos(np.pi * (np.arange(2048) + 0.5) / 2048)) / 2
 
-    def tail(coefficient: Coefficient) -> float:
+    def tail(coefficient: TimeFunction) -> float:
         series = np.abs(dct(coefficient(nodes)))
         return float(series[128:].sum() / (series.sum() or 1))
 

@@ -19,10 +19,9 @@ from bloqs.core.table import bits_for
 from bloqs.encodings.products import FirstBlock
 from bloqs.encodings.spectrum import Range
 from bloqs.gates.basis import BasisChange
-from qschr.classical.solution import strength
 from qschr.errors import InputError
 from qschr.functions.jumps import Span
-from qschr.functions.time import Coefficient
+from qschr.functions.time import ZERO, TimeFunction
 from qschr.operators import Operator, identity
 from qschr.operators.eigenbasis import cheapest_basis
 from qschr.operators.layout import Axes
@@ -81,24 +80,20 @@ def _coupled(bounds: Range, coupling: float) -> Range:
     return Range(low - push(bounds.low), high + push(bounds.high))
 
 
-_Terms = tuple[tuple[Coefficient, Operator], ...]
+_Terms = tuple[tuple[TimeFunction, Operator], ...]
 
 
 def _gathered(
-    fixed: Operator, terms: Iterable[tuple[Coefficient | complex, Operator]]
+    fixed: Operator, terms: Iterable[tuple[TimeFunction, Operator]]
 ) -> tuple[Operator, _Terms]:
     """The constant part, and the terms that vary."""
     varying = []
-    for value, part in terms:
-        if isinstance(value, Coefficient):
-            varying.append((value, part))
-        elif value:
-            fixed += part * value
+    for function, part in terms:
+        if not function.is_steady:
+            varying.append((function, part))
+        elif function.value:
+            fixed += part * function.value
     return fixed, tuple(varying)
-
-
-def _at(value: Coefficient | complex, fractions: NDArray[np.float64]) -> NDArray:
-    return value(fractions) if isinstance(value, Coefficient) else np.full(len(fractions), value)
 
 
 @attrs.frozen(eq=False, kw_only=True)
@@ -115,14 +110,14 @@ class Piece:
     span: Span
     own: Operator
     own_varying: _Terms
-    feeds: tuple[tuple[Coefficient | complex, Fraction], ...]
+    feeds: tuple[tuple[TimeFunction, Fraction], ...]
     resolution: float
 
     @cached_property
     def generator(self) -> tuple[Operator, _Terms]:
         """dv/dt = (the first + the sum of coefficient(t) * operator) v."""
         bits, grid = bits_for(len(self.feeds) + 1), identity(*self.own.axes)
-        terms: list[tuple[Coefficient | complex, Operator]] = [
+        terms: list[tuple[TimeFunction, Operator]] = [
             (function, in_first_block(part, bits)) for function, part in self.own_varying
         ]
         for block, (value, size) in enumerate(self.feeds, start=1):
@@ -132,7 +127,7 @@ class Piece:
     @property
     def varies(self) -> bool:
         """Whether it needs the clock."""
-        return bool(self.own_varying) or any(isinstance(f, Coefficient) for f, _ in self.feeds)
+        return bool(self.own_varying) or not all(f.is_steady for f, _ in self.feeds)
 
     def own_ranges(self, fractions: NDArray[np.float64]) -> list[Range]:
         """Bounds on the eigenvalues of A's Hermitian part, at each of these times."""
@@ -142,12 +137,12 @@ class Piece:
     def own_ends(self, fractions: NDArray[np.float64]) -> Iterator[tuple[Fraction, Range]]:
         """The lower of those bounds and the range of the top eigenvalue, once if A is constant."""
         for fraction in fractions[: None if self.own_varying else 1, None]:
-            frozen, _ = _gathered(self.own, ((f(fraction)[0], o) for f, o in self.own_varying))
+            frozen = sum((o * w for f, o in self.own_varying if (w := f(fraction)[0])), self.own)
             yield frozen.h1.bounds.low, top_range(frozen, _REPEATED if self.own_varying else 1)
 
     def couplings(self, fractions: NDArray[np.float64]) -> NDArray[np.float64]:
         """The norm of the sources' operator, at each of these times."""
-        squares = [np.abs(float(size) * _at(value, fractions)) ** 2 for value, size in self.feeds]
+        squares = [np.abs(float(size) * value(fractions)) ** 2 for value, size in self.feeds]
         return np.sqrt(np.sum(squares, axis=0))
 
     def ranges(self, fractions: NDArray[np.float64]) -> list[Range]:
@@ -249,10 +244,10 @@ def _pieces(
         terms = ((function.within(span), part * duration) for function, part in model.varying)
         fixed, varying = _gathered(own * duration, terms)
         feeds = tuple(
-            (s.coefficient.within(span) if s.coefficient else 1, Fraction(coupling) * span.length)
+            (s.function.within(span), Fraction(coupling) * span.length)
             for s, coupling in zip(model.sources, couplings, strict=True)
         )
-        feeds += ((0, Fraction(0)),) * bool(model.offset)
+        feeds += ((ZERO, Fraction(0)),) if model.offset else ()
         pieces.append(
             Piece(span=span, own=fixed, own_varying=varying, feeds=feeds, resolution=resolution)
         )
@@ -289,7 +284,7 @@ def enlarge(
     basis, turned, resolution = None, model.fixed, power_below(tolerance / 2**15)
     if not model.varying:
         basis, turned = cheapest_basis(model.fixed, model.time, resolution * decay)
-    strengths = [strength(source, model.time) for source in model.sources]
+    strengths = [source.strength(model.time) for source in model.sources]
     if not all(0 < value < 1e290 for value in strengths):
         raise InputError("The source times the time is outside double precision. Change its units.")
     pushes = [abs(s.weight) * (model.time * s.vector.norm) for s in model.sources]
@@ -305,9 +300,7 @@ def enlarge(
         for push, coupling, source in zip(pushes, couplings, model.sources, strict=True)
     ]
     jumping = [(f, float(part.norm_bound * Fraction(model.time))) for f, part in model.varying]
-    jumping += [
-        (s.coefficient, c) for s, c in zip(model.sources, couplings, strict=True) if s.coefficient
-    ]
+    jumping += [(s.function, c) for s, c in zip(model.sources, couplings, strict=True)]
     amplitudes: list[complex] = [complex(model.initial.norm), *blocks]
     vectors = [model.initial if model.initial.norm else None, *(s.vector for s in model.sources)]
     outputs: tuple[float, ...] = ()

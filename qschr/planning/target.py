@@ -9,7 +9,7 @@ import attrs
 from bloqs.core.rounding import round_down
 from bloqs.encodings.links import Links
 from qschr.classical.extrapolate import extrapolated_norm
-from qschr.classical.solution import log_solution_norm, strength
+from qschr.classical.solution import log_solution_norm
 from qschr.errors import InputError, TooLargeError, TooPreciseError
 from qschr.planning.enlarge import Enlarged
 from qschr.problems.model import Model
@@ -129,7 +129,7 @@ def rough_ratio(model: Model, lower_bound: float | None) -> float:
     if model.varying or model.fixed.given is None or model.fixed.size > _CHECKED_SIZE:
         return 0.0
     with contextlib.suppress(TooLargeError):
-        size = model.initial.norm + sum(strength(source, model.time) for source in model.sources)
+        size = model.initial.norm + sum(source.strength(model.time) for source in model.sources)
         top = model.fixed.h1_bounds[1] * model.time
         log_most = math.log(size or 1) + (max(0.0, top) if model.sources else top)
         return math.exp(min(0.0, solution_norm(model, lower_bound).log - log_most))

@@ -116,7 +116,7 @@ def _neglected(model: Model, enlarged: Enlarged, norm: Norm) -> float:
     """What the data that were left out can grow to, relative to u(T). None of it need decay."""
     if not model.neglected:
         return 0.0
-    rates = (piece.growth_rate.coef for piece in enlarged.pieces)
+    rates = (piece.growth_rate.coef.astype(float) for piece in enlarged.pieces)
     growth = sum(max(0.0, rate[0] + abs(rate[1:]).sum()) for rate in rates)
     return math.exp(min(100.0, math.log(model.neglected) + growth - norm.log))
 

@@ -17,9 +17,12 @@ from bloqs.core.table import bits_for
 from qschr.errors import InputError, TooLargeError
 from qschr.operators import Operator, block, from_matrix, identity
 from qschr.operators.matrices import finite_matrix
+from qschr.problems.equation import Equation
 from qschr.problems.model import Model
-from qschr.problems.ode import LinearODE, make_model, problem_of
-from qschr.problems.split import Drift, Split
+from qschr.problems.ode import Ode
+from qschr.problems.plain import Plain
+from qschr.problems.problem import LinearODE, problem_of
+from qschr.problems.split import Drift, Splitting
 from qschr.validation import finite_array, real_number, without_qobj
 
 _LARGEST_DENSE = 1024
@@ -71,7 +74,7 @@ def _check_drift(slope: float, skew: NDArray, rows: NDArray) -> None:
 
 
 @attrs.frozen(eq=False)
-class Dissipative:
+class Dissipative(Equation):
     """The arguments of `dissipative`, from which the model and its split follow."""
 
     B: Any
@@ -80,6 +83,8 @@ class Dissipative:
     time: object
     b: object
     drift: object
+
+    has_split = True
 
     @cached_property
     def _given(self) -> list[Operator | sp.csr_array]:
@@ -124,7 +129,8 @@ class Dissipative:
         is_number = isinstance(self.B, numbers.Number)
         return self.B if is_number else self._operators[0], self._given
 
-    def model(self) -> Model:
+    @cached_property
+    def _whole(self) -> Ode:
         B, components = self._operators
         if self.drift is not None:
             real_number(self.drift, "drift", 0)
@@ -134,8 +140,13 @@ class Dissipative:
             A = from_matrix(B.matrix() - rows.conj().T @ rows, name="B - L†L")
             most = (abs(rows).T @ abs(rows).sum(axis=1)).max() * (2 + (rows != 0).sum(axis=0).max())
             A = A.charged(ULP * float(most + B.norm_bound))
-        model = make_model(A, self.u0, real_number(self.time, "The time", 0), self.b)
-        return attrs.evolve(model, split=self._split)
+        return Ode(A, self.u0, self.time, self.b)
+
+    def model(self) -> Model:
+        return self._whole.model()
+
+    def plain(self) -> Plain:
+        return self._whole.plain()
 
     def _coupling(self) -> Operator:
         B, components = self._operators
@@ -153,7 +164,7 @@ class Dissipative:
             row[k] = sp.csr_array((B.size, B.size))
         return from_matrix(sp.block_array(rows), axes=axes, name="L")
 
-    def _split(self) -> Split:
+    def split(self) -> Splitting:
         (B, _), coupling, time = self._operators, self._coupling(), real_number(self.time, "time")
         if coupling.is_zero:
             raise InputError("L is zero")
@@ -170,7 +181,7 @@ class Dissipative:
         if promised and promised.reach(time) < best.reach(time):
             sentence = f"|Im <u, B u>| is at most {promised.slope:g} |u| |L u|, as drift promises."
             B, best = B.assuming(sentence), promised
-        return Split(B=B, coupling=coupling, drift=best)
+        return Splitting(B=B, coupling=coupling, drift=best)
 
 
 def dissipative(

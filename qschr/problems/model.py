@@ -1,67 +1,145 @@
 """A problem in the one form that the rest of the package works with."""
 
-from collections.abc import Callable
+import functools
+import math
+import operator
+from fractions import Fraction
+from typing import TypeAlias
 
 import attrs
 
-from qschr.classical.features import Feature
+from qschr.errors import InputError
 from qschr.functions.jumps import Span
-from qschr.functions.time import Coefficient, common_spans
+from qschr.functions.time import ONE, TimeFunction, common_spans
 from qschr.operators import Operator
 from qschr.operators.layout import Axes
+from qschr.operators.spectrum import top_of_h1
+from qschr.problems.equation import Equation
 from qschr.problems.pde.grid import Grid
-from qschr.problems.plain import Plain
-from qschr.problems.split import Split
 from qschr.states.vector import Vector
+
+OperatorTerms: TypeAlias = list[tuple[TimeFunction, Operator]]
+VectorTerms: TypeAlias = list[tuple[TimeFunction, Vector]]
+
+_MOST_GROWTH = 600.0  # As a logarithm. More would overflow, and is as hopeless.
 
 
 @attrs.frozen(eq=False)
 class Source:
-    """The term weight * coefficient(t) * vector of b. A constant one has no coefficient."""
+    """The term weight * function(t) * vector of b. The function of a constant one is 1."""
 
     weight: complex
-    coefficient: Coefficient | None
+    function: TimeFunction
     vector: Vector
+
+    def strength(self, time: float) -> float:
+        """The most that it can add to the solution's norm, growth aside."""
+        return float(abs(self.weight) * self.function.mean_size * (time * self.vector.norm))
+
+
+def _tightened(part: Operator) -> Operator:
+    """A plain matrix has the bounds of its own eigenvalues already."""
+    return part.tightened() if part.given is None else part
+
+
+def _gathered(A: OperatorTerms, time: float) -> tuple[Operator, OperatorTerms]:
+    """The constant part, and the terms that vary."""
+    terms = [(function.settled(), part) for function, part in A]
+    steady = [part if f.value == 1 else part * f.value for f, part in terms if f.is_steady]
+    fixed = _tightened(functools.reduce(operator.add, steady or [0 * part for _, part in A]))
+    varying = []
+    for function, part in (term for term in terms if not term[0].is_steady):
+        if not part.is_zero:
+            varying.append((function, _tightened(part)))
+        elif part.rounding:  # What was rounded to nothing needs no clock, but is still charged.
+            fixed = fixed.charged(function.peak * part.rounding)
+    sizes = (Fraction(f.peak) * part.norm_bound for f, part in [(ONE, fixed), *varying])
+    if Fraction(time) * max(sizes) > 1e24:
+        raise InputError("The norm of A times the time is above 1e24. Check the units of both.")
+    return fixed, varying
+
+
+def _source(given: TimeFunction, vector: Vector) -> Source:
+    if (function := given.settled()).is_steady:
+        return Source(complex(function.value), ONE, vector)
+    return Source(int(function.values.any()), function, vector)
 
 
 @attrs.frozen(eq=False, kw_only=True)
 class Model:
-    """du/dt = (fixed + the sum of coefficient(t) * operator) u + the sources.
+    """du/dt = (fixed + the sum of function(t) * operator) u + the sources.
 
     Attributes:
         fixed: The constant part of A.
         varying: Its other terms.
         n_hidden_axes: Leading axes of auxiliary unknowns. The solution is where their index is 0.
         assumptions: What this form of the problem rests on without proof.
+        equation: What the user stated. The result of a reduction has none.
         grid: The box on which a PDE's solution lives.
-        on_grid: Gives the same PDE for other numbers of points.
         offset: What is added to the final state to give the solution, having been subtracted for
             the sake of boundary values.
         neglected: Bound on the norm of what was left out of u0, plus the integral of that for b.
-        features: Gives the functions of a PDE, which a coarser grid must resolve.
         norm: The user's figure for the norm of the solution, to within 1%.
         least_norm: A proved lower bound on that norm, where it would be slow to compute.
-        split: Gives A as B - L†L, if its equation knows how.
-        plain: Gives the problem as the user stated it. A reduced problem has none.
     """
 
     fixed: Operator
-    varying: tuple[tuple[Coefficient, Operator], ...]
+    varying: tuple[tuple[TimeFunction, Operator], ...]
     initial: Vector
     sources: tuple[Source, ...]
     time: float
     axes: Axes
     n_hidden_axes: int = 0
     assumptions: frozenset[str] = frozenset()
+    equation: Equation | None = None
     grid: Grid | None = None
-    on_grid: "Callable[[tuple[int, ...]], Model] | None" = None
     offset: Vector | None = None
     neglected: float = 0.0
-    features: Callable[[], list[Feature]] | None = None
     norm: float | None = None
     least_norm: float | None = None
-    split: Callable[[], Split] | None = None
-    plain: Callable[[], Plain] | None = None
+
+    @classmethod
+    def of(
+        cls,
+        A: OperatorTerms,
+        initial: Vector,
+        b: VectorTerms,
+        time: float,
+        offset: Vector | None = None,
+        neglected: float = 0.0,
+    ) -> "Model":
+        """Without the terms that are zero, and with what those may hide added to `neglected`."""
+        zero, (fixed, varying) = (
+            functools.reduce(operator.add, (0 * p for _, p in A)),
+            _gathered(A, time),
+        )
+        sources = [s for s in (_source(*term) for term in b) if s.weight and s.vector.norm and time]
+        neglected += initial.error + (offset.error if offset else 0)
+        neglected += time * sum(function.peak * vector.error for function, vector in b)
+        premises = [initial.assumptions, *(s.vector.assumptions for s in sources)]
+        assumptions = zero.assumptions.union(*premises, *(f.assumptions for f, _ in (*A, *b)))
+        offset = offset if offset and offset.norm else None
+        if offset and not (initial.norm or sources):  # Then u stays as it is.
+            rate = sum(f.peak * float(part.h1.bounds.radius) for f, part in varying)
+            growth = float(top_of_h1(fixed * Fraction(time))) + time * rate if neglected else 0
+            neglected *= math.exp(min(_MOST_GROWTH, max(0.0, growth)))
+            return cls.of([(ONE, zero.assuming(*assumptions))], offset, [], time, None, neglected)
+        if not (initial.norm or sources):
+            reason = "the time is 0" if b and not time else "there is no source"
+            raise InputError(
+                f"There is nothing to evolve: u0 is zero and {reason}. Give a nonzero u0 or b."
+            )
+        return cls(
+            fixed=fixed,
+            varying=tuple(varying),
+            initial=initial,
+            sources=tuple(sources),
+            time=time,
+            axes=zero.axes,
+            offset=offset,
+            neglected=neglected,
+            assumptions=assumptions,
+        )
 
     @property
     def is_homogeneous(self) -> bool:
@@ -74,9 +152,10 @@ class Model:
         return self.axes[self.n_hidden_axes :]
 
     @property
-    def coefficients(self) -> list[Coefficient]:
+    def coefficients(self) -> list[TimeFunction]:
         """All that depends on time."""
-        return [c for c, _ in self.varying] + [s.coefficient for s in self.sources if s.coefficient]
+        functions = [f for f, _ in self.varying] + [source.function for source in self.sources]
+        return [function for function in functions if not function.is_steady]
 
     @property
     def spans(self) -> list[Span]:

@@ -25,7 +25,7 @@ class Drift(NamedTuple):
 
 
 @attrs.frozen(eq=False, kw_only=True)
-class Split:
+class Splitting:
     """A = B - L†L, where L has one or more square components.
 
     Attributes:

@@ -13,7 +13,7 @@ from bloqs.core.base import GateBloq
 from bloqs.core.builder import Circuit
 from qschr.errors import InputError
 from qschr.planning.plan import Overrides
-from qschr.problems.ode import LinearODE, model_of
+from qschr.problems.problem import LinearODE, model_of
 from qschr.profiles import Profile, as_profile
 from qschr.readout.measurement import Measurement, measurement_of
 from qschr.readout.plan import ReadoutPlan

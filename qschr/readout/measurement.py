@@ -29,8 +29,10 @@ from qschr.operators.layout import canonical
 from qschr.planning.plan import Plan
 from qschr.problems.model import Model
 from qschr.problems.ode import is_function
+from qschr.problems.pde.coefficients import read_datum
+from qschr.problems.pde.diagonals import multiplication
 from qschr.problems.pde.plain import Mesh
-from qschr.problems.pde.sampling import multiplication, sample_whole
+from qschr.problems.pde.sampling import vector_of
 from qschr.problems.spins.density import DensityMatrix, read_observable
 from qschr.readout.decoder import Decoder
 from qschr.readout.quantities import Expectation, Norm, Observable, Overlap, Quantity
@@ -256,7 +258,7 @@ def _is_formula(weights: object) -> bool:
 
 def _vector(weights: object, model: Model) -> Vector:
     if model.grid:
-        weights = sample_whole(model.grid, weights, _NAME)
+        return vector_of(model.grid, read_datum(model.grid, weights, _NAME), _NAME)
     return Vector.of(weights, model.output_axes, _NAME)
 
 
@@ -282,7 +284,7 @@ def _operator(weights: Any, model: Model) -> Operator:
         if shape == (size, size):
             return from_matrix(weights, axes=axes, name="The observable")
     if model.grid:
-        return multiplication(model.grid, weights, _NAME)
+        return multiplication(model.grid, read_datum(model.grid, weights, _NAME), _NAME)
     Vector.of(weights, axes, _NAME)
     return diagonal(finite_array(weights, _NAME).reshape(axes))
 
@@ -291,7 +293,7 @@ def _observable(weights: object, model: Model) -> Operator:
     operator = _operator(weights, model)
     if canonical(operator.axes) != canonical(model.output_axes):
         hint = " Name all of Cirq's qubits, with pauli_sum(terms, qubits)." * names_qubits(weights)
-        if isinstance(model.initial.product.factors[0], DensityMatrix):
+        if isinstance(model.initial.factors[0], DensityMatrix):
             hint = " For Tr(O rho) use qschr.Observable."
         raise InputError(
             f"The observable acts on a grid of {operator.axes} points, but the solution has "

@@ -6,7 +6,7 @@ import attrs
 
 from qschr.errors import InputError
 from qschr.files.readout import DEFAULT_CONFIDENCE, MAX_CONFIDENCE, PARTS
-from qschr.problems.ode import LinearODE, model_of
+from qschr.problems.problem import LinearODE, model_of
 from qschr.validation import copied, positive_number, real_number, without_qobj
 
 

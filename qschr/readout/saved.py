@@ -11,7 +11,7 @@ from qschr.circuits.checksum import checksum
 from qschr.errors import InputError
 from qschr.planning.saved import from_choices, to_choices
 from qschr.problems.model import Model
-from qschr.problems.ode import LinearODE
+from qschr.problems.problem import LinearODE
 from qschr.profiles import Profile
 from qschr.readout.circuit import Readout, parts_of, readout_of
 from qschr.readout.measurement import measurement_of

@@ -30,7 +30,7 @@ def stated_lindblad(equation: Lindblad) -> tuple[dict[str, str], dict[str, State
     }
     rows = {
         "Equation": "dρ/dt = −i[H, ρ] + Σ (LρL† − (L†Lρ + ρL†L)/2), over the jump operators L",
-        "System": f"{states(equation.rho0.n_states)}, so ρ has {equation.rho0.size:,} entries",
+        "System": f"{states(equation.rho0.n_states)}, so ρ has {equation.rho0.n_states**2:,} entries",
         "H": arguments["hamiltonian"].words,
         "Jump operators": arguments["jumps"].words,
         "ρ at t = 0": arguments["rho0"].words,

@@ -14,7 +14,7 @@ from qualtran import Bloq
 
 from qschr.circuits.checksum import checksum
 from qschr.functions.expression import Expression
-from qschr.functions.time import TimeDependent
+from qschr.functions.given import TimeDependent
 from qschr.operators import Operator
 from qschr.operators.paulis import as_written
 from qschr.states.vector import Separable

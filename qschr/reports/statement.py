@@ -8,10 +8,9 @@ import attrs
 
 from qschr.problems.dissipative import Dissipative
 from qschr.problems.model import Model
-from qschr.problems.ode import LinearODE, model_of
-from qschr.problems.pde.edges import Side
 from qschr.problems.pde.grid import Grid
 from qschr.problems.pde.presets import advection_diffusion, damped_wave, schrodinger
+from qschr.problems.problem import LinearODE, model_of
 from qschr.problems.spins.lindblad import Lindblad
 from qschr.profiles import _BY_NAME as PROFILES
 from qschr.profiles.base import Profile
@@ -19,7 +18,6 @@ from qschr.readout.quantities import Norm, Observable, Overlap, Quantity
 from qschr.reports.open_system import stated_lindblad, stated_operator
 from qschr.reports.records import Recipe, Statement
 from qschr.reports.stated import Stated, listed, stated, total
-from qschr.states.vector import Vector
 from qschr.validation import per_axis
 
 _LINE_LENGTH = 88
@@ -41,21 +39,19 @@ def _call(start: str, first: list[str], keywords: Mapping[str, Stated]) -> str:
     return f"# Supply your own {missing}, as stated in the report.\n{line}" if missing else line
 
 
-def _vector(vector: Vector) -> object:
-    factors = vector.product.factors
-    return vector.product if len(factors) > 1 else factors[0]
-
-
 def _ode_arguments(model: Model) -> dict[str, Stated]:
     """From the model, which holds copies: the user's own arrays may have changed since."""
     has_fixed = not (model.varying and model.fixed.is_zero)
     terms: list[tuple[object, object]] = [(1, model.fixed)] if has_fixed else []
     terms += [(coefficient.source, operator) for coefficient, operator in model.varying]
     sources: list[tuple[object, object]] = [
-        (source.coefficient.source if source.coefficient else source.weight, _vector(source.vector))
+        (
+            source.weight if source.function.is_steady else source.function.source,
+            source.vector.given,
+        )
         for source in model.sources
     ]
-    arguments = {"A": total(terms), "u0": stated(_vector(model.initial))}
+    arguments = {"A": total(terms), "u0": stated(model.initial.given)}
     return arguments | ({"b": total(sources)} if sources else {})
 
 
@@ -73,19 +69,9 @@ def _ode_rows(operator: str, problem: LinearODE, arguments: Mapping[str, Stated]
     }
 
 
-def _edge(side: Side) -> str:
-    value = stated(side.value).words
-    return {
-        "dirichlet": f"Dirichlet, u = {value}",
-        "neumann": f"Neumann, ∂u/∂n = {value}",
-        "robin": f"Robin, ∂u/∂n + {stated(side.rate).words} u = {value}",
-        "no-flux": "no flux",
-    }.get(side.kind, side.kind)
-
-
 def _edges(grid: Grid) -> Iterator[tuple[str, str]]:
     for name, sides in zip(grid.names, grid.sides, strict=True):
-        low, high = map(_edge, sides)
+        low, high = (e.in_words(stated(e.value).words, stated(e.rate).words) for e in sides)
         yield f"Edges in {name}", low if low == high else f"low: {low}; high: {high}"
 
 

@@ -8,10 +8,10 @@ from typing import Any, TypeAlias
 
 from bloqs.core.tally import StageCost
 from qschr import first_release
-from qschr.errors import InputError
-from qschr.files.source import MIB, located, read_text
+from qschr.errors import InputError, located
+from qschr.files.source import MIB, read_text
 from qschr.planning.saved import from_choices
-from qschr.problems.ode import LinearODE, model_of, stated_again
+from qschr.problems.problem import LinearODE, model_of, stated_again
 from qschr.profiles import Profile, as_profile
 from qschr.readout.circuit import Readout
 from qschr.readout.quantities import Quantity

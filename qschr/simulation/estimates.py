@@ -18,9 +18,9 @@ from bloqs.core.base import GateBloq
 from bloqs.core.builder import Circuit
 from bloqs.estimation import UNMARKED
 from bloqs.gates.rotations import rotate_y
-from qschr.classical import solution as classical
+from qschr.classical import reference as classical
 from qschr.errors import TooLargeError
-from qschr.problems.ode import model_of
+from qschr.problems.problem import model_of
 from qschr.readout.circuit import Readout, parts_of
 from qschr.readout.measurement import plain_value
 from qschr.statevector.engine import Method, state_vector

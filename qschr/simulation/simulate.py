@@ -8,10 +8,10 @@ import scipy.linalg
 from numpy.typing import NDArray
 
 from bloqs.core.base import netlist_of
-from qschr.classical.solution import reference
+from qschr.classical.reference import reference
 from qschr.operators.layout import Axes, positions
-from qschr.problems.ode import model_of
 from qschr.problems.pde.grid import Grid
+from qschr.problems.problem import model_of
 from qschr.readout.circuit import Readout
 from qschr.simulation.estimates import ReadoutSimulation, simulate_readout
 from qschr.solver import Solver, system_of

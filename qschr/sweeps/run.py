@@ -8,7 +8,7 @@ from typing import Any
 
 from qschr.errors import InputError
 from qschr.planning.plan import Overrides
-from qschr.problems.ode import LinearODE, model_of, remade
+from qschr.problems.problem import LinearODE, model_of, remade
 from qschr.profiles import as_profile
 from qschr.progress import track
 from qschr.readout.circuit import Readout, build_readout

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import numbers
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Iterable
 from fractions import Fraction
 from typing import Any, SupportsComplex
 
@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 from qschr.errors import InputError
 from qschr.functions.expression import calculus, parser, separation, tree
 
-__all__ = ["Expression", "constant", "exact", "parse"]
+__all__ = ["Expression", "constant", "exact", "opaque", "parse"]
 
 
 def _operator(head: str, *, reflected: bool = False) -> Callable[[Expression, Any], Expression]:
@@ -52,6 +52,16 @@ class Expression:
     def variables(self) -> frozenset[str]:
         """The variables that occur in the expression."""
         return self.root.variables
+
+    @property
+    def is_formula(self) -> bool:
+        """Whether it calls no Python function, so that it can be bounded and fitted."""
+        return all(node.head != "call" for node in tree.walk(self.root))
+
+    @property
+    def is_zero(self) -> bool:
+        """Whether it is written as 0."""
+        return self.root == calculus.ZERO
 
     def evaluate(self, **values: ArrayLike) -> np.ndarray:
         """The value, in the shape that all of `values`, used or not, broadcast to.
@@ -141,7 +151,7 @@ class Expression:
         >>> [[str(f) for f in p] for p in parse("2*sin(t)*x", "tx").separate("t", "xyz")]
         [['sin(t)', '2*x']]
         """
-        products = separation.separate(self.root, groups)
+        products = separation.separate(self.root, groups) if self.is_formula else None
         if products is None:
             return None
         return tuple(tuple(map(Expression, factors)) for factors in products)
@@ -155,6 +165,12 @@ def constant(value: SupportsComplex | complex) -> Expression:
 def exact(value: Fraction) -> Expression:
     """A fraction as an expression. Arithmetic with it rounds nothing."""
     return Expression(tree.number(value))
+
+
+def opaque(given: object, run: Callable[..., np.ndarray], variables: Iterable[str]) -> Expression:
+    """A function of these variables that is known by its values alone. See `tree.Opaque`."""
+    leaves = (tree.Opaque(given, run), *variables)
+    return Expression(tree.Node("call", tuple(map(tree.Node, leaves))))
 
 
 def parse(text: str, variables: Collection[str] = ()) -> Expression:

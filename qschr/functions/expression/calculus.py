@@ -64,7 +64,7 @@ def apply(head: str, *args: Node) -> Node:
     """The node, without terms that are 0 or factors that are 1, and a number if it is constant."""
     if head == "*" and ZERO in args:
         return Node(Fraction(0)) if any(map(is_exact, args)) else ZERO
-    if not any(arg.variables for arg in args) and any(map(is_exact, args)):
+    if head != "call" and not any(arg.variables for arg in args) and any(map(is_exact, args)):
         return _folded_exactly(head, args)
     if head in ("+", "*"):
         neutral = ZERO if head == "+" else ONE
@@ -100,10 +100,12 @@ def pin(node: Node, variable: str, place: Fraction, rounded: float) -> Node:
     if variable not in node.variables or not node.args:
         return Node(place) if variable in node.variables else node
     args = [pin(arg, variable, place, rounded) for arg in node.args]
-    if node.head in STEPS or (node.head == "/" and args[1] == ZERO):  # A step may guard that.
+    if node.head in (*STEPS, "call") or (
+        node.head == "/" and args[1] == ZERO
+    ):  # A step may guard that.
         found = substitute(node, {variable: number(rounded)})
         is_number = isinstance(found.head, float) and math.isfinite(found.head)
-        return Node(Fraction(found.head)) if is_number else found  # type: ignore[arg-type]
+        return Node(Fraction(found.head)) if is_number else found
     return apply(str(node.head), *args)
 
 

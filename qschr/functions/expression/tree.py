@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import functools
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from fractions import Fraction
+from typing import Any
 
 import attrs
 import numpy as np
@@ -18,6 +19,22 @@ ROUNDING = 2.0**-51
 """What one operation may change, relatively. A grid's coordinate takes three roundings."""
 
 
+@attrs.frozen(repr=False)
+class Opaque:
+    """A function that is known by its values alone, such as a user's callable or array.
+
+    Attributes:
+        given: What the user gave, by whose identity two are compared.
+        run: Takes an array for each argument, all of one shape.
+    """
+
+    given: object = attrs.field(eq=id)
+    run: Callable[..., np.ndarray] = attrs.field(eq=False)
+
+    def __repr__(self) -> str:
+        return getattr(self.given, "__name__", type(self.given).__name__)
+
+
 @attrs.frozen(cache_hash=True)
 class Node:
     """A leaf, or an operator or function applied to `args`.
@@ -26,12 +43,14 @@ class Node:
     take two or more arguments, and "-" takes one. A `Fraction` is a number that must stay exact:
     no constant that holds one is folded by rounding it.
 
+    "call" applies its first argument, a leaf that holds an `Opaque`, to the others.
+
     Two forms come from sympy alone. A second argument of "heaviside" is its value at zero. "snap"
     is its argument, made a whole number where only rounding keeps it from being one, so that a
     point which lies on a jump gets the value at the jump.
     """
 
-    head: str | complex | Fraction
+    head: Any
     args: tuple[Node, ...] = ()
     variables: frozenset[str] = attrs.field(init=False, eq=False, repr=False)
 
@@ -136,6 +155,9 @@ def _applied(
 def _value(node: Node, values: Mapping[str, np.ndarray]) -> np.ndarray:
     if not isinstance(node.head, str):
         return _plain(np.asarray(node.head, complex))
+    if node.head == "call":
+        function, *args = node.args
+        return _plain(function.head.run(*np.broadcast_arrays(*(_value(a, values) for a in args))))
     if node.head == "snap":
         return with_noise(node, values)[0]
     if node.args:

@@ -46,13 +46,10 @@ def ball(value: Fraction) -> arb:
 def constant_part(formula: Expression, part: str) -> Fraction:
     """The "real" or "imag" part of a finite constant: to 200 bits if it is exact, or else to 53."""
     root = formula.root
-    if not (root.args and tree.is_exact(root)):
-        return Fraction(
-            getattr(
-                formula.evaluate().item() if root.args or isinstance(root.head, str) else root.head,
-                part,
-            )
-        )
+    if isinstance(root.head, Fraction):
+        return Fraction(getattr(root.head, part))
+    if not tree.is_exact(root):
+        return Fraction(getattr(formula.evaluate().item(), part))
     with working_precision(BITS):
         if (value := getattr(enclose(root, {}), part)).contains(0):
             return Fraction(0)

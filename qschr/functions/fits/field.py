@@ -14,6 +14,12 @@ from qschr.errors import InputError
 from qschr.functions.expression import Expression
 
 
+def coordinate(start: Fraction, spacing: Fraction, index: ArrayLike) -> NDArray:
+    """start + index * spacing, in double precision. It decides the side of a step everywhere."""
+    whole, rest = divmod(start, spacing)
+    return (np.asarray(index, float) + float(whole) + float(rest / spacing)) * float(spacing)
+
+
 class Term(NamedTuple):
     """weight * formula(start + index * spacing), with a start for each axis."""
 
@@ -53,14 +59,32 @@ class Field:
         """The qubits of each axis."""
         return tuple(max(1, bits_for(size)) for size in self.shape)
 
+    @property
+    def is_formula(self) -> bool:
+        """Whether it holds no Python function, which only a table could load."""
+        return all(term.formula.is_formula for term in self.terms)
+
+    @property
+    def used(self) -> range:
+        """From the first to the last axis on which it depends."""
+        axes = [self.variables.index(v) for term in self.terms for v in term.formula.variables]
+        return range(min(axes), max(axes) + 1) if axes else range(0)
+
+    def on(self, axes: range) -> "Field":
+        """On those axes alone. It must not depend on the others."""
+        cut = slice(axes.start, axes.stop)
+        terms = tuple(term._replace(start=term.start[cut]) for term in self.terms)
+        return Field(terms, self.variables[cut], self.spacing[cut], self.shape[cut], self.name)
+
+    def mapped(self, scale: Fraction | int, *more: Term) -> "Field":
+        """A multiple of it, plus further terms."""
+        scaled = (term._replace(weight=scale * term.weight) for term in self.terms)
+        return attrs.evolve(self, terms=(*scaled, *more))
+
     def coordinates(self, term: Term, indices: Sequence[ArrayLike]) -> dict[str, NDArray]:
         """In double precision. Terms whose starts differ by whole steps get the very same ones."""
-        found = {}
-        axes = zip(self.variables, indices, term.start, self.spacing, strict=True)
-        for name, index, start, h in axes:
-            whole, rest = divmod(start, h)
-            found[name] = (np.asarray(index, float) + whole + float(rest / h)) * float(h)
-        return found
+        axes = zip(self.variables, term.start, self.spacing, indices, strict=True)
+        return {name: coordinate(start, h, index) for name, start, h, index in axes}
 
     def at(self, *indices: ArrayLike) -> NDArray:
         """The values in double precision, at indices that broadcast. A pole is an error."""

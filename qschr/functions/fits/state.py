@@ -76,7 +76,7 @@ def _summand_size(field: Field) -> float:
             for node in root.args if root.head == "+" else (root,):
                 found = balls.term_values(field, term._replace(formula=Expression(node)), indices)
                 sizes.append(
-                    float(min(1, abs(term.weight))) * max(map(balls.size_above, found.flat))
+                    min(1.0, abs(float(term.weight))) * max(map(balls.size_above, found.flat))
                 )
     return max(sizes)
 

@@ -11,7 +11,6 @@ import contextlib
 import math
 from fractions import Fraction
 from functools import cached_property
-from typing import Any
 
 import attrs
 import numpy as np
@@ -22,48 +21,30 @@ from bloqs.encodings.base import Encoding
 from bloqs.encodings.gradient import Difference, Gradient
 from bloqs.encodings.links import Constant
 from qschr.errors import InputError
-from qschr.functions.expression import Expression, constant, parse
-from qschr.functions.time import Coefficient
+from qschr.functions.expression import Expression, constant
+from qschr.functions.fits.field import Field, Term
+from qschr.functions.on_grid import bounds, largest
 from qschr.operators import Operator, identity
 from qschr.operators.layout import total_bits
 from qschr.operators.structured import of_encoding
-from qschr.problems.pde import links as transport
-from qschr.problems.pde.edges import Side
-from qschr.problems.pde.fields import HALF, Spatial, Summand, Values, product, sum_of
-from qschr.problems.pde.first_order import Part, Transport
-from qschr.problems.pde.grid import Grid
-from qschr.problems.pde.sampling import real_diagonal
-from qschr.problems.split import Drift, Split
+from qschr.problems.pde import links
+from qschr.problems.pde.diagonals import encoding_of, headroom, real_diagonal
+from qschr.problems.pde.edges import NoFlux
+from qschr.problems.pde.first_order import local_terms
+from qschr.problems.pde.grid import HALF, Grid
+from qschr.problems.pde.stencil import Line, Stencil, lines_of
+from qschr.problems.pde.terms import Pde, PdeTerm, Separated, as_function
+from qschr.problems.split import Drift, Splitting
 
-_ONE = Fraction(1)
 _NAME = "The diffusivity's root"
 _REACHES = (1, 1 / 4, 1 / 32)  # The parts of an axis over which a gain may be spread.
 _LEAST_LOSS = Fraction(1, 16)  # Of its spread along an edge, so that its root is smooth.
-_ROUNDING = 2.0**-48
+_ROUNDING = 2.0**-48  # Of a root and of the few operations after it, relatively.
 
 
-def _root(function: Spatial) -> Spatial:
-    if isinstance(function, Expression):
-        return function.square_root()
-    return lambda *x: np.sqrt(np.abs(function(*x)))
-
-
-def _combined(grid: Grid, summands: list[Summand]) -> Spatial:
-    return sum_of(grid, [product(grid, s.function, constant(s.weight)) for s in summands])
-
-
-def _size(values: Values) -> Fraction:
-    """What they are divided by, to be encoded."""
-    return max(map(abs, values.bounds())) * (values.headroom if values.axes else 1)
-
-
-def _value(factor: Any) -> Any:
-    """Of a factor that may be written as a function of time, and is constant."""
-    return factor.constant if isinstance(factor, Coefficient) else factor
-
-
-def _field(grid: Grid, parts: list[Part]) -> Spatial:
-    return sum_of(grid, [product(grid, s, constant(_value(f))) for f, s in parts])
+def _size(field: Field) -> Fraction:
+    """What it is divided by, to be encoded."""
+    return largest(field) * (headroom(field) if field.used else 1)
 
 
 @attrs.frozen(eq=False)
@@ -72,9 +53,7 @@ class _Axis:
 
     grid: Grid
     axis: int
-    kappa: Spatial
-    velocity: Spatial
-    sign: int
+    line: Line
 
     @property
     def _h(self) -> Fraction:
@@ -82,34 +61,38 @@ class _Axis:
 
     @property
     def _ends(self) -> range:
-        return range(0 if self.grid.is_ring(self.axis) else 2)
+        return range(len(self.line.diffusion.edges))
 
-    def _on_links(self, function: Spatial) -> Values:
-        return Values.on_links(self.grid, _NAME, function, self.axis)
+    def _on_links(self, function: Expression) -> Field:
+        return self.grid.on_links(_NAME, function, self.axis)
 
-    def _at_edge(self, function: Spatial, end: int, weight: Fraction = _ONE) -> Summand:
-        return Summand(weight, transport.edge_link(self.grid, function, self.axis, end))
+    def _at_edge(self, function: Expression, end: int, weight: Fraction | int = 1) -> Term:
+        return self.grid.term(weight, self.grid.pinned(function, self.axis, end, HALF))
 
-    def _bounds(self, *summands: Summand) -> tuple[Fraction, Fraction]:
-        return Values.of(self.grid, _NAME, *(s for s in summands if s.weight)).bounds()
+    def _bounds(self, *terms: Term) -> tuple[Fraction, Fraction]:
+        return bounds(self.grid.field(_NAME, *terms))
 
     @cached_property
-    def root(self) -> Spatial:
-        return _root(self.kappa)
+    def root(self) -> Expression:
+        return self.line.diffusion.coefficient.square_root()
 
     @cached_property
     def kappa_bounds(self) -> tuple[Fraction, Fraction]:
-        return Values.on_links(self.grid, "The diffusivity", self.kappa, self.axis).bounds()
+        return bounds(
+            self.grid.on_links(links.DIFFUSIVITY, self.line.diffusion.coefficient, self.axis)
+        )
 
-    def _own_loss(self, end: int) -> list[Summand]:
+    def _own_loss(self, end: int) -> list[Term]:
         """What the equation takes from an edge point: by diffusion, and by advection."""
-        leak = (1 - self.grid.sides[self.axis][end].reflection(self._h)) / self._h**2
-        entry = transport.edge_entry(self.grid, self.velocity, self.axis, end, self.sign)
-        return [self._at_edge(self.kappa, end, leak), entry._replace(weight=-entry.weight)]
+        diffusion, advection = self.line
+        gains = diffusion.at_edge(end, diffusion.edge_weight(end)) + advection.correction(end)
+        return [term._replace(weight=-term.weight) for term in gains]
 
     def _noise(self, end: int) -> float:
         """The rounding of advection's entry."""
-        return transport.NOISE * float(max(map(abs, self._bounds(self._own_loss(end)[1]))))
+        return links.NOISE * float(
+            max(map(abs, self._bounds(*self.line.advection.correction(end))))
+        )
 
     def _q_at_edge(self, end: int) -> float:
         """The size of q at an edge that turns any gain there into a loss."""
@@ -120,11 +103,11 @@ class _Axis:
         p = max(0.0, float(self._bounds(self._at_edge(self.root, end))[0] / self._h))
         return float(2 * need) / (p + math.sqrt(p**2 + 2 * need))
 
-    def _spread(self, q: Expression) -> list[Summand]:
+    def _spread(self, q: Expression) -> list[Term]:
         """The diagonal that B gets for this q."""
-        flux, square = product(self.grid, self.root, q), q * q
+        flux, square = self.root * q, q * q
         return [
-            Summand(weight, function, self.axis, shift)
+            self.grid.term(weight, function, self.axis, shift)
             for shift in (HALF, -HALF)
             for weight, function in ((2 * shift / self._h, flux), (HALF, square))
         ]
@@ -135,43 +118,43 @@ class _Axis:
         sizes = [self._q_at_edge(end) for end in self._ends]
         if not any(sizes):
             return None
-        size, x = self.grid.points[self.axis], parse(self.grid.names[self.axis], "xyz")
+        size, x = self.grid.points[self.axis], self.grid.variable(self.axis)
 
         def ramps(reach: float) -> Expression:
             total = constant(0)
             for end, way in enumerate((-1, 1)):
-                edge = self.grid.at(self.axis, end * (size - 1), way * HALF)
-                ramp = (x + constant(-edge)) * constant(way / reach / size / self._h) + constant(1)
+                edge = self.grid.beyond(self.axis, end, HALF)[1]
+                ramp = (x - edge) * (way / reach / size / self._h) + 1
                 ramp = ramp if reach == 1 else ramp.apply("max", constant(0))
-                total += ramp * constant(way * sizes[end])
+                total += ramp * (way * sizes[end])
             return total
 
         options = [ramps(reach) for reach in _REACHES if reach * size >= 1]
         return min(options, key=lambda q: round_up(float(self._bounds(*self._spread(q))[1]), 4))
 
     @cached_property
-    def _losses(self) -> list[tuple[Values, float]]:
+    def _losses(self) -> list[tuple[Field, float]]:
         """The weight of the link past each edge, and what its rounding leaves out of B."""
         found = []
         for end in self._ends:
-            summands, noise = self._own_loss(end), self._noise(end)
+            terms, noise = self._own_loss(end), self._noise(end)
             if self.q:
-                flux = product(self.grid, self.root, self.q)
-                summands.append(self._at_edge(flux, end, (2 * end - 1) / self._h))
-                summands.append(self._at_edge(self.q * self.q, end, HALF))
+                flux = self.root * self.q
+                terms.append(self._at_edge(flux, end, (2 * end - 1) / self._h))
+                terms.append(self._at_edge(self.q * self.q, end, HALF))
                 # The root magnifies the rounding of a diffusivity that is close to 0.
                 most, least = math.sqrt(self.kappa_bounds[1]), self._at_edge(self.root, end)
                 blur = most / max(float(self._bounds(least)[0]) / most, math.sqrt(_ROUNDING))
                 q = abs(self._bounds(self._at_edge(self.q, end))[0])
                 noise += _ROUNDING * float((blur * q + most * self._q_size) / self._h + q**2)
-            low, high = self._bounds(*summands)
+            low, high = self._bounds(*terms)
             if high <= 4 * noise:
-                found.append((Values.of(self.grid, _NAME), float(max(-low, high)) + noise))
+                found.append((self.grid.field(_NAME), float(max(-low, high)) + noise))
                 continue
-            weight = _root(_combined(self.grid, summands))
+            weight = sum((t.formula * t.weight for t in terms), constant(0)).square_root()
             is_sure = low >= -4 * noise or not self._noise(end)
             noise += 8 * noise if is_sure else float(-2 * low)
-            found.append((Values.of(self.grid, _NAME, Summand(_ONE, weight)), noise))
+            found.append((self.grid.on_points(_NAME, weight), noise))
         return found
 
     @cached_property
@@ -196,23 +179,25 @@ class _Axis:
     @property
     def needs_spare(self) -> bool:
         """Whether both edges lose."""
-        return sum(any(values.bounds()) for values, _ in self._losses) == 2
+        return sum(any(bounds(values)) for values, _ in self._losses) == 2
 
     def difference(self, has_spare: bool) -> Difference:
         """This component of L, over twice `scale`."""
         bits, share = total_bits(self.grid.points), self._share
-        p = self._on_links(self.root).mapped(1 / (self._h * self.scale * (1 - share))).encoding()[0]
+        p = encoding_of(self._on_links(self.root).mapped(1 / (self._h * self.scale * (1 - share))))[
+            0
+        ]
         inner: Encoding | None = None if p == Constant(bits, 1) else Tensor(bits + 1, [(1, p)])
         if self.q:
-            q = self._on_links(self.q).mapped(HALF / (self.scale * share)).encoding()[0]
+            q = encoding_of(self._on_links(self.q).mapped(HALF / (self.scale * share)))[0]
             terms = [Tensor(bits + 1, [(1, p)]), Tensor(bits + 1, [(0, PauliString("Z")), (1, q)])]
             inner = LinearCombination(terms, [1 - share, share])
-        edges = [values.mapped(1 / self.scale).encoding()[0] for values, _ in self._losses]
+        edges = [encoding_of(values.mapped(1 / self.scale))[0] for values, _ in self._losses]
         start, size = total_bits(self.grid.points[: self.axis]), self.grid.points[self.axis]
         return Difference(start, size, inner, edges, bits, has_spare)
 
     @property
-    def diagonal(self) -> list[Summand]:
+    def diagonal(self) -> list[Term]:
         """What B gets on its diagonal."""
         return self._spread(self.q) if self.q else []
 
@@ -220,9 +205,9 @@ class _Axis:
         """The rest of what B gets. |mean|² is the mean of the squares, less |difference|² / 4."""
         grid, total = self.grid, 0 * identity(*self.grid.points)
         if self.q:
-            closed = attrs.evolve(grid, sides=((Side("no-flux"),) * 2,) * len(grid.points))
+            closed = attrs.evolve(grid, sides=((NoFlux(),) * 2,) * len(grid.points))
             weak = self.q * self.q * constant(self._h**2 / 4)
-            total = transport.diffusion(closed, weak, self.axis, _NAME)
+            total = links.diffusion(Stencil(closed, self.axis, weak), _NAME)
         rounding = total.rounding + sum(noise for _, noise in self._losses)
         low, high = self.kappa_bounds
         if low < -_ROUNDING * high:
@@ -234,59 +219,53 @@ class _Axis:
     def slope(self) -> float:
         """The most that |velocity| / sqrt(kappa) is on a link."""
         with contextlib.suppress(InputError), np.errstate(all="ignore"):
-            ratio = product(self.grid, self.velocity, _inverse(self.root))
-            return float(max(map(abs, self._on_links(ratio).bounds()))) * (1 + 2.0**-30)
+            ratio = self.line.advection.coefficient * (1 / self.root)
+            return float(largest(self._on_links(ratio))) * (1 + 2.0**-30)
         return math.inf
-
-
-def _inverse(function: Spatial) -> Spatial:
-    if isinstance(function, Expression):
-        return constant(1).apply("/", function)
-    return lambda *x: 1 / function(*x)
 
 
 def _coupling(grid: Grid, axes: list[_Axis]) -> Operator:
     has_spare, scales = any(a.needs_spare for a in axes), [a.scale for a in axes]
     gradient = Gradient([a.difference(has_spare) for a in axes], Gradient.angles_for(scales))
-    hidden = (2, *[2**gradient.component_bitsize] * bool(gradient.component_bitsize))
+    hidden = (2, 2**gradient.component_bitsize) if gradient.component_bitsize else (2,)
     unit = attrs.evolve(of_encoding((*hidden, *grid.points), gradient), rounding=_ROUNDING)
     return unit * (2 * (scales[0] if len(axes) == 1 else Fraction(math.hypot(*scales)))) * 1j
 
 
-def split_of(equation: Transport) -> Split:
+def _frozen(grid: Grid, term: PdeTerm) -> PdeTerm:
+    """With its function of time, which is constant, gone into that of space."""
+    function, space = term.coefficient
+    whole = as_function(grid, space) * constant(function.settled().value)
+    return attrs.evolve(term, coefficient=Separated(function, whole))
+
+
+def split_of(pde: Pde) -> Splitting:
     """For an equation whose coefficients do not depend on time."""
-    grid, sign, time = equation.grid, equation.sign, equation.time
-    fields = ((a, _field(grid, parts)) for a, parts in enumerate(equation.velocity))
-    velocities = {axis: v for axis, v in fields if v != constant(0)}
-    B = sum((part * _value(f) for f, part in equation.reaction_terms()), 0 * identity(*grid.points))
-    diagonal = [
-        s._replace(weight=sign * s.weight) for s in transport.divergence_summands(grid, velocities)
-    ]
-    relaxed, slopes, offset, largest = [], [], B.h2.bounds.radius, Fraction(0)
-    for axis, parts in enumerate(equation.diffusivity):
-        line = _Axis(grid, axis, _field(grid, parts), velocities.get(axis, constant(0)), sign)
-        diffuses = grid.points[axis] > 1 and line.kappa_bounds[1] > 0
-        if diffuses:
-            relaxed.append(line)
-            B, diagonal = B + line.remainder(), diagonal + line.diagonal
-        else:
-            B += transport.diffusion(grid, line.kappa, axis, "The diffusivity")
-        B = B.charged(transport.stray(grid, axis, line.kappa, line.velocity))
-        if axis not in velocities:
+    grid, relaxed, slopes, size = pde.grid, [], [], Fraction(0)
+    diagonal: list[Term] = []
+    B = sum((part * f.settled().value for f, part in local_terms(pde)), 0 * identity(*grid.points))
+    offset = B.h2.bounds.radius
+    lines = lines_of(grid, (_frozen(grid, term) for term in pde.terms if term.axes))
+    for axis, line in enumerate(lines):
+        along, flow = _Axis(grid, axis, line), line.advection
+        if diffuses := grid.points[axis] > 1 and along.kappa_bounds[1] > 0:
+            relaxed.append(along)
+        B += along.remainder() if diffuses else links.diffusion(line.diffusion)
+        B = B.charged(links.stray(line))
+        if flow.coefficient.is_zero:
             continue
-        skew = transport.skew_advection(grid, line.velocity, axis, "The velocity")
-        B, largest = B + skew, max(largest, skew.norm_bound)
-        if grid.is_ring(axis) or not diffuses:
-            B = sum(transport.advection_edges(grid, line.velocity, axis, sign, skew.norm_bound), B)
-        slope = line.slope() if diffuses else math.inf
-        if Drift(slope).reach(time) < skew.norm_bound:
+        skew = links.skew_advection(flow)
+        B, size, diagonal = B + skew, max(size, skew.norm_bound), diagonal + flow.diagonal()
+        if not (flow.edges and diffuses):
+            B = sum(links.advection_edges(flow, skew.norm_bound), B)
+        slope = along.slope() if diffuses else math.inf
+        if Drift(slope).reach(pde.time) < skew.norm_bound:
             slopes.append(slope)
         else:
             offset += skew.norm_bound
     if not relaxed:
         raise InputError("the equation has no diffusion")
-    B += real_diagonal(
-        Values.of(grid, "The velocity", *diagonal), noise=transport.NOISE * float(largest)
-    )
+    diagonal += [term for along in relaxed for term in along.diagonal]
+    B += real_diagonal(grid, grid.field(links.VELOCITY, *diagonal), noise=links.NOISE * float(size))
     drift = Drift(math.hypot(*slopes), float(offset) + B.rounding)
-    return Split(B=B, coupling=_coupling(grid, relaxed), drift=drift)
+    return Splitting(B=B, coupling=_coupling(grid, relaxed), drift=drift)

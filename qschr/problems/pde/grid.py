@@ -1,4 +1,4 @@
-"""A box of grid points."""
+"""A box of grid points, and functions on its points and links."""
 
 import math
 from fractions import Fraction
@@ -8,11 +8,21 @@ import attrs
 import numpy as np
 from numpy.typing import NDArray
 
+from qschr import first_release
 from qschr.errors import InputError, TooLargeError
-from qschr.problems.pde.edges import Side, sides_of
+from qschr.functions.expression import Expression, constant, exact, parse
+from qschr.functions.fits.field import Field, Term, coordinate
+from qschr.operators.layout import axis_bits
+from qschr.pricing import LONGEST_TABLE
+from qschr.problems.pde.edges import Edge, sides_of
 from qschr.validation import per_axis, positive_number, real_number, whole_number
 
-MAX_POINTS = 2**22
+HALF = Fraction(1, 2)
+
+
+def number(value: Fraction) -> Expression:
+    """One of a grid's constants. A difference quotient would magnify its rounding by 1 / h²."""
+    return constant(value) if first_release.is_active() else exact(value)
 
 
 @attrs.frozen(eq=False)
@@ -22,7 +32,7 @@ class Grid:
     points: tuple[int, ...]
     spacing: tuple[Fraction, ...]
     first: tuple[Fraction, ...]
-    sides: tuple[tuple[Side, Side], ...]
+    sides: tuple[tuple[Edge, Edge], ...]
 
     @classmethod
     def of(cls, points: object, length: object, boundary: object, origin: object = 0) -> "Grid":
@@ -60,16 +70,65 @@ class Grid:
         return self.sides[axis][0].kind == "periodic"
 
     def at(self, axis: int, index: Any, shift: Fraction = Fraction(0)) -> Any:
-        """The coordinate `shift` steps after a point, rounded as a `Field` rounds it."""
+        """The coordinate `shift` steps after a point, in double precision."""
         h = self.spacing[axis]
-        whole, rest = divmod(self.first[axis] + shift * h, h)
-        return (index + float(whole) + float(rest / h)) * float(h)
+        return coordinate(self.first[axis] + shift * h, h, index)
 
     def coordinates(self, axis: int) -> NDArray[np.float64]:
         """The points along one axis."""
-        if self.points[axis] > MAX_POINTS:
+        if self.points[axis] > LONGEST_TABLE:
             raise TooLargeError(
                 f"A table would need {self.points[axis]} values along one axis, and the limit is "
-                f"{MAX_POINTS}. Give a formula as a string, or a Bloq."
+                f"{LONGEST_TABLE}. Give a formula as a string, or a Bloq."
             )
         return self.at(axis, np.arange(self.points[axis]))
+
+    def variable(self, axis: int) -> Expression:
+        """The coordinate along an axis."""
+        return parse(self.names[axis], self.names)
+
+    def term(
+        self,
+        weight: Fraction | int,
+        function: Expression,
+        axis: int = 0,
+        shift: Fraction = Fraction(0),
+    ) -> Term:
+        """A multiple of a function, taken `shift` steps after each point of one axis."""
+        start = list(self.first)
+        start[axis] += shift * self.spacing[axis]
+        return Term(Fraction(weight), function, tuple(start))
+
+    def field(self, name: str, *terms: Term) -> Field:
+        """Their sum, on all of the grid."""
+        return Field(terms, self.names, self.spacing, self.points, name)
+
+    def on_points(self, name: str, function: Expression) -> Field:
+        """One function, on all of the grid."""
+        return self.field(name, self.term(1, function))
+
+    def on_links(self, name: str, function: Expression, axis: int) -> Field:
+        """One function, at the midpoints between neighbours along an axis."""
+        shape, size = list(self.points), self.points[axis]
+        # The link past the edge is counted in where it needs a qubit that the others do not.
+        if not self.is_ring(axis) and size > 1 and axis_bits(size - 1) == axis_bits(size):
+            shape[axis] -= 1
+        return attrs.evolve(
+            self.field(name, self.term(1, function, axis, HALF)), shape=tuple(shape)
+        )
+
+    def beyond(self, axis: int, end: int, steps: Fraction | int) -> tuple[Fraction, float]:
+        """The place so many steps outside the low (0) or high (1) edge point, and its double."""
+        index, shift = end * (self.points[axis] - 1), Fraction(steps) * (2 * end - 1)
+        place = self.first[axis] + (index + shift) * self.spacing[axis]
+        return place, float(self.at(axis, index, shift))
+
+    def pinned(
+        self, function: Expression, axis: int, end: int, steps: Fraction | int
+    ) -> Expression:
+        """A function on the plane at that place."""
+        name, (place, rounded) = self.names[axis], self.beyond(axis, end, steps)
+        if not first_release.is_active():
+            return function.pinned(name, place, rounded)
+        unused = parse("0" if function.is_formula else f"0*{name}", name)  # It kept such a table.
+        return function.replace(name, unused + rounded)

@@ -17,12 +17,12 @@ import sympy
 from numpy.typing import NDArray
 from qualtran import Bloq
 
-from qschr.classical.integrate import row_sum
 from qschr.errors import TooLargeError
+from qschr.functions.callables import axes_taken, named_variables
 from qschr.functions.expression import Expression
-from qschr.functions.from_sympy import by_name, named_variables
-from qschr.functions.time import TimeDependent
-from qschr.problems.pde.grid import MAX_POINTS, Grid
+from qschr.functions.given import TimeDependent
+from qschr.pricing import LONGEST_TABLE
+from qschr.problems.pde.grid import Grid
 from qschr.problems.plain import Plain, Rows, plain_formula, plain_in_time
 from qschr.states.vector import Vector
 from qschr.validation import evaluate_at, plain_number
@@ -57,13 +57,18 @@ def plain_field(grid: Grid, value: Any, where: Places, *, unnamed_is_time: bool 
         names = named_variables(value)
         if names == {"t"} or (unnamed_is_time and not names):
             return plain_in_time(value)
-        values: Any = evaluate_at(by_name(value, grid.names, "A field"), "A field", *places)
+        taken = (places[grid.names.index(a)] for a in axes_taken(value, grid.names, "A field"))
+        values: Any = evaluate_at(value, "A field", *taken) if len(places[0]) else 0
     elif isinstance(number := plain_number(value, "A field"), numbers.Number):
         values = np.asarray(number, complex)
     else:
         vector = Vector.of(value, grid.points, "A field")
         values = vector.norm * vector.unit_array()
     return lambda _: values
+
+
+def _product(first: _InTime, second: _InTime) -> _InTime:
+    return lambda t: first(t) * second(t)
 
 
 @attrs.frozen(eq=False)
@@ -75,8 +80,8 @@ class Mesh:
 
     @index.default
     def _index(self) -> list[NDArray]:
-        if math.prod(self.grid.points) > MAX_POINTS:
-            raise TooLargeError(f"A classical solution is limited to {MAX_POINTS:,} points.")
+        if math.prod(self.grid.points) > LONGEST_TABLE:
+            raise TooLargeError(f"A classical solution is limited to {LONGEST_TABLE:,} points.")
         return [line.ravel() for line in np.indices(self.grid.points)]
 
     @property
@@ -135,11 +140,9 @@ class Mesh:
         grid, h, count = self.grid, self.grid.spacing[axis], self.grid.points[axis]
         stride, line = math.prod(grid.points[axis + 1 :]), self.index[axis]
         for way, side in zip((-1, 1), grid.sides[axis], strict=True):
-            other = (line + way) % count if side.kind == "periodic" else line + way
+            other = (line + way) % count if grid.is_ring(axis) else line + way
             (inner,) = np.nonzero((other >= 0) & (other < count))
-            edge = (
-                np.setdiff1d(np.arange(self.size), inner) if side.kind != "no-flux" else inner[:0]
-            )
+            edge = np.setdiff1d(np.arange(self.size), inner) if side.is_open else inner[:0]
             rows = np.concatenate([inner, edge])
             at = (line if way > 0 else other)[rows], Fraction(1, 2)
             on_link = [self._some(rows, f, axis, at, unnamed_is_time=True) for f in fields]
@@ -148,8 +151,9 @@ class Mesh:
                 return lambda t: function(way, *(field(t) for field in on_link))
 
             # Beyond the edge, u - u_e is gain g - loss u_e.
-            gain = 1.0 if side.kind == "dirichlet" else 1 / (1 / float(h) + side.rate / 2)
-            loss = 1.0 if side.kind == "dirichlet" else gain * side.rate
+            a, b = side.condition
+            gain = 1 / (a * float(side.distance) + b / float(h))
+            loss = a * gain
             beyond = self.entries(inner, inner + (other - line)[inner] * stride)
             yield Rows(
                 of(weight), beyond - self.entries(inner, inner) - self.entries(edge, edge, loss)
@@ -159,16 +163,12 @@ class Mesh:
             if len(edge) and not (isinstance(side.value, int) and side.value == 0):
                 wall = line[edge], way * side.distance
                 g, link = self._some(edge, side.value, axis, wall), of(weight)
-                yield Rows(
-                    lambda t, g=g, link=link: g(t) * link(t), self.entries(edge, self.size, gain)
-                )  # type: ignore[misc]
+                yield Rows(_product(g, link), self.entries(edge, self.size, gain))
 
 
-def plain_transport(grid: Grid, given: dict[str, Any]) -> Plain:
+def transport(grid: Grid, given: dict[str, Any]) -> Plain:
     """For the arguments of `advection_diffusion`."""
-    mesh, count = Mesh(grid), len(grid.points)
-    speeds = [0] * count if given["velocity"] is None else given["velocity"]
-    speeds = speeds if isinstance(speeds, list | tuple) or np.ndim(speeds) else [speeds]
+    mesh = Mesh(grid)
     terms = [mesh.local(given["reaction"]), mesh.source(given["source"])]
     for axis, h in enumerate(map(float, grid.spacing)):
 
@@ -179,11 +179,11 @@ def plain_transport(grid: Grid, given: dict[str, Any]) -> Plain:
             return -way * v / h
 
         own = outflow if given["form"] == "conservative" else None
-        terms += mesh.links(axis, weight, own, given["diffusivity"], speeds[axis])
+        terms += mesh.links(axis, weight, own, given["diffusivity"], given["velocity"][axis])
     return Plain(terms, mesh.values(given["u0"]))
 
 
-def plain_schrodinger(grid: Grid, given: dict[str, Any]) -> Plain:
+def schrodinger(grid: Grid, given: dict[str, Any]) -> Plain:
     """For the arguments of `schrodinger`."""
     mesh = Mesh(grid)
     terms = [mesh.local(given["potential"], -1j)]
@@ -192,13 +192,13 @@ def plain_schrodinger(grid: Grid, given: dict[str, Any]) -> Plain:
     return Plain(terms, mesh.values(given["u0"]))
 
 
-def plain_wave(grid: Grid, given: dict[str, Any]) -> Plain:
+def wave(grid: Grid, given: dict[str, Any]) -> Plain:
     """For the arguments of `damped_wave`. Its unknowns are u, and u_t over the top frequency."""
     mesh, size = Mesh(grid), math.prod(grid.points)
     forces: list[Rows] = []
     for axis, h in enumerate(map(float, grid.spacing)):
         forces += mesh.links(axis, lambda _, c, h=h: c**2 / h**2, None, given["speed"])
-    top = math.sqrt(row_sum(Plain(forces, np.zeros(size)).matrix(0.0)[:, :size])) or 1.0
+    top = math.sqrt(2 * abs(Plain(forces, np.zeros(size)).matrix(0.0).diagonal()).max()) or 1.0
 
     def placed(rows: Rows, row: int, column: int, factor: float) -> Rows:
         """In one of the four blocks."""

@@ -1,115 +1,189 @@
-"""Partial differential equations on a box, by finite differences."""
+"""The equations that have a name. Each is a short list of terms."""
 
-from collections.abc import Callable, Mapping, Sequence
-from fractions import Fraction
-from typing import Any
+import abc
+from collections.abc import Mapping, Sequence
+from functools import cached_property
+from typing import Any, ClassVar
 
 import attrs
+import numpy as np
 
-from qschr.classical.features import Feature
 from qschr.errors import InputError
-from qschr.functions.expression import Expression, constant
-from qschr.functions.time import Coefficient
+from qschr.functions.expression import constant
+from qschr.functions.on_grid import bounds
+from qschr.functions.time import ONE
+from qschr.problems.equation import Equation, Feature
 from qschr.problems.model import Model
-from qschr.problems.ode import LinearODE, problem_of
-from qschr.problems.pde.fields import Summand, Values, as_spatial, in_time
-from qschr.problems.pde.first_order import Part, Transport, real_parts
+from qschr.problems.pde import plain
+from qschr.problems.pde.coefficients import read_data, read_datum, read_real
+from qschr.problems.pde.first_order import first_order_model
 from qschr.problems.pde.gradient import split_of
-from qschr.problems.pde.grid import Grid
-from qschr.problems.pde.lifting import lifts
-from qschr.problems.pde.plain import plain_schrodinger, plain_transport, plain_wave
+from qschr.problems.pde.grid import Grid, number
+from qschr.problems.pde.keys import OWN_KEYS
+from qschr.problems.pde.lifting import edge_values
+from qschr.problems.pde.links import DIFFUSIVITY, VELOCITY
+from qschr.problems.pde.terms import Pde, PdeTerm, Separated, as_function
 from qschr.problems.pde.wave import Wave
 from qschr.problems.plain import Plain
-from qschr.problems.split import Split
+from qschr.problems.problem import LinearODE, problem_of
+from qschr.problems.split import Splitting
 from qschr.validation import copied, per_axis, positive_number, real_number
 
 Boundary = str | Mapping[str, Any] | Sequence[str | Mapping[str, Any]]
 
 
 @attrs.frozen(eq=False)
-class _Pde:
-    """An equation on a box. `discretise` takes the grid, the time and the `coefficients`."""
+class Preset(Equation):
+    """An equation on a box, as the user gave it.
 
-    discretise: Callable[..., Model]
+    Attributes:
+        name: In a problem file.
+        coefficients: u0, and the arguments that are this equation's own.
+    """
+
+    name: ClassVar[str]
+
     points: Any = attrs.field(converter=copied)
     time: object
     length: object = attrs.field(converter=copied)
     boundary: object = attrs.field(converter=copied)
     origin: object = attrs.field(converter=copied)
-    coefficients: dict[str, object] = attrs.field(converter=copied)
+    coefficients: dict[str, Any] = attrs.field(converter=copied)
+
+    @cached_property
+    def grid(self) -> Grid:
+        """Its box."""
+        return Grid.of(self.points, self.length, self.boundary, self.origin)
+
+    @property
+    def axes(self) -> range:
+        """Their numbers."""
+        return range(len(self.grid.points))
+
+    @abc.abstractmethod
+    def terms(self, grid: Grid, time: float, given: dict[str, Any]) -> Pde:
+        """It as data."""
+
+    def _pde(self) -> Pde:
+        for key, options in OWN_KEYS[self.name].items():
+            if isinstance(options, tuple) and (word := self.coefficients[key]) not in options:
+                raise InputError(
+                    f"The {key} must be {options[0]!r} or {options[1]!r}, not {word!r}."
+                )
+        return self.terms(self.grid, real_number(self.time, "The time", 0), self.coefficients)
 
     def model(self) -> Model:
-        grid = Grid.of(self.points, self.length, self.boundary, self.origin)
-        model = self.discretise(grid, real_number(self.time, "The time", 0), **self.coefficients)
-        split = self._split if self.discretise is _transport else None
-        return attrs.evolve(
-            model, on_grid=self._on_grid, split=split, plain=self._plain, features=self._features
+        pde = self._pde()
+        return first_order_model(pde) if len(pde.initial) == 1 else Wave(pde).model()
+
+    def split(self) -> Splitting:
+        return split_of(self._pde())
+
+    def on_grid(self, points: tuple[int, ...]) -> "Preset":
+        return attrs.evolve(self, points=points)
+
+    def features(self) -> list[Feature]:
+        pde = self._pde()
+        values = (v for _, group in edge_values(pde.grid, pde.time) for v in group.values())
+        return pde.features() + [Feature(pde.grid.on_points("A boundary value", v)) for v in values]
+
+
+def _upwind(grid: Grid, velocity: list[Separated], axis: int) -> list[Separated]:
+    """The diffusivity |v| h / 2."""
+    half, parts = number(grid.spacing[axis] / 2), [(f, as_function(grid, v)) for f, v in velocity]
+    if len(parts) == 1:
+        return [Separated(f.apply("abs"), v.apply("abs") * half) for f, v in parts]
+    ends = [
+        np.outer(
+            [f.values.min(), f.values.max()],
+            np.array(bounds(grid.on_links(VELOCITY, v, axis)), float),
+        )
+        for f, v in parts
+    ]
+    for sign in (1, -1):
+        if sum((sign * end).min() for end in ends) >= 0:
+            return [Separated(f, v * (half * sign)) for f, v in parts]
+    raise InputError(
+        "With the upwind scheme, a velocity that may change sign must be one product "
+        "f(t) * g(x, y, z). Use the central scheme."
+    )
+
+
+class AdvectionDiffusion(Preset):
+    """See `advection_diffusion`."""
+
+    name, has_split = "advection-diffusion", True
+
+    @property
+    def _speeds(self) -> list:
+        given = self.coefficients["velocity"]
+        count = len(self.axes)
+        return per_axis([0] * count if given is None else given, count, "velocity", shared=False)
+
+    def terms(self, grid: Grid, time: float, given: dict[str, Any]) -> Pde:
+        kappa = read_real(grid, given["diffusivity"], "diffusivity", time, self.axes, 0)
+        side = "inner" if given["form"] == "advective" else "outer"
+        spread, flow = [], []
+        for axis, speed in enumerate(self._speeds):
+            velocity = read_real(grid, speed, "velocity", time, range(axis, axis + 1))
+            parts = kappa + (_upwind(grid, velocity, axis) if given["scheme"] == "upwind" else [])
+            spread += [PdeTerm(DIFFUSIVITY, part, (axis,), (axis,)) for part in parts]
+            derivative: dict[str, Any] = {side: (axis,)}
+            flow += [PdeTerm(VELOCITY, part, sign=-1, **derivative) for part in velocity]
+        reaction = read_data(grid, given["reaction"], "reaction", time)
+        return Pde(
+            grid=grid,
+            time=time,
+            terms=[*spread, *flow, *(PdeTerm("The reaction", part) for part in reaction)],
+            sources=read_data(grid, given["source"], "source", time),
+            initial={"u": read_datum(grid, given["u0"], "u0")},
         )
 
-    def _features(self) -> list[Feature]:
-        grid, found = Grid.of(self.points, self.length, self.boundary, self.origin), []
-        time, every = real_number(self.time, "The time"), range(len(grid.points))
-        given = [(key, value, every) for key, value in self.coefficients.items()]
-        if (speeds := self.coefficients.get("velocity")) is not None:
-            speeds = enumerate(per_axis(speeds, len(every), "velocity", shared=False))
-            given += [("speeds", speed, range(axis, axis + 1)) for axis, speed in speeds]
-        for key, value, axes in given:
-            if key in ("diffusivity", "speed", "speeds", "damping"):
-                for _, spatial in real_parts(grid, value, key, time, axes):
-                    links = Values.on_links(grid, key, spatial, axes[0])
-                    found.append(Feature(links, key in ("diffusivity", "speed")))
-            elif key in ("u0", "v0", "reaction", "potential", "source"):
-                for _, field in in_time(grid, value, key, time):
-                    summand = Summand(Fraction(1), as_spatial(grid, field, key))
-                    found.append(Feature(Values.of(grid, key, summand), False))
-        for lift in lifts(grid, time):
-            summands = (Summand(Fraction(1), value) for value in lift.values.values())
-            found += [Feature(Values.of(grid, "A boundary value", s), False) for s in summands]
-        return found
-
-    def _plain(self) -> Plain:
-        makers = {_transport: plain_transport, _wave: plain_wave, _schrodinger: plain_schrodinger}
-        grid = Grid.of(self.points, self.length, self.boundary, self.origin)
-        return makers[self.discretise](grid, self.coefficients)
-
-    def _split(self) -> Split:
-        grid = Grid.of(self.points, self.length, self.boundary, self.origin)
-        return split_of(_equation(grid, real_number(self.time, "The time"), **self.coefficients))
-
-    def _on_grid(self, points: tuple[int, ...]) -> Model:
-        return attrs.evolve(self, points=points).model()
+    def plain(self) -> Plain:
+        return plain.transport(self.grid, self.coefficients | {"velocity": self._speeds})
 
 
-def _choice(value: object, name: str, options: tuple[str, str]) -> str:
-    if value not in options:
-        raise InputError(f"The {name} must be {options[0]!r} or {options[1]!r}, not {value!r}.")
-    return str(value)
+class DampedWave(Preset):
+    """See `damped_wave`."""
+
+    name = "damped-wave"
+
+    def terms(self, grid: Grid, time: float, given: dict[str, Any]) -> Pde:
+        speed, *others = read_real(grid, given["speed"], "speed", time, self.axes, 0)
+        if others:
+            raise InputError("The speed must be one product f(t) * g(x, y, z).")
+        if not (in_space := as_function(grid, speed.space)).variables:
+            positive_number(in_space.evaluate(), "The speed")
+        damping = read_real(grid, given["damping"], "damping", time, self.axes, 0)
+        if len(damping) > 1 and all(part.time.is_steady for part in damping):
+            raise InputError("A damping that does not depend on t must be one field.")
+        terms = [
+            PdeTerm("1", Separated(ONE, constant(1)), row="u", field="v"),
+            *(PdeTerm("The speed", speed, (a,), (a,), row="v", is_squared=True) for a in self.axes),
+            *(PdeTerm("The damping", part, sign=-1, row="v", field="v") for part in damping),
+        ]
+        initial = {name: read_datum(grid, given[f"{name}0"], f"{name}0") for name in "uv"}
+        return Pde(grid=grid, time=time, terms=terms, initial=initial)
+
+    def plain(self) -> Plain:
+        return plain.wave(self.grid, self.coefficients)
 
 
-def _equation(grid: Grid, time: float, **given: Any) -> Transport:
-    axes, scheme = (
-        range(len(grid.points)),
-        _choice(given["scheme"], "scheme", ("central", "upwind")),
-    )
-    speeds = [0] * len(axes) if given["velocity"] is None else given["velocity"]
-    equation = Transport(
-        grid=grid,
-        time=time,
-        diffusivity=[real_parts(grid, given["diffusivity"], "diffusivity", time, axes, 0)]
-        * len(axes),
-        velocity=[
-            real_parts(grid, speed, "velocity", time, range(axis, axis + 1))
-            for axis, speed in enumerate(per_axis(speeds, len(axes), "velocity", shared=False))
-        ],
-        form=_choice(given["form"], "form", ("advective", "conservative")),
-        reaction=in_time(grid, given["reaction"], "reaction", time),
-        source=in_time(grid, given["source"], "source", time),
-    )
-    return equation.upwinded() if scheme == "upwind" else equation
+class Schrodinger(Preset):
+    """See `schrodinger`."""
 
+    name = "schrodinger"
 
-def _transport(grid: Grid, time: float, **given: Any) -> Model:
-    return _equation(grid, time, **given).model(given["u0"])
+    def terms(self, grid: Grid, time: float, given: dict[str, Any]) -> Pde:
+        kinetic = Separated(ONE, constant(0.5 / positive_number(given["mass"], "The mass")))
+        potential = read_data(grid, given["potential"], "potential", time)
+        terms = [PdeTerm(DIFFUSIVITY, kinetic, (axis,), (axis,)) for axis in self.axes]
+        terms += [PdeTerm("The potential", part, sign=-1) for part in potential]
+        initial = {"u": read_datum(grid, given["u0"], "u0")}
+        return Pde(grid=grid, time=time, terms=terms, initial=initial, factor=1j)
+
+    def plain(self) -> Plain:
+        return plain.schrodinger(self.grid, self.coefficients)
 
 
 def advection_diffusion(
@@ -162,21 +236,8 @@ def advection_diffusion(
     """
     given = {"u0": u0, "diffusivity": diffusivity, "velocity": velocity, "reaction": reaction}
     given |= {"source": source, "form": form, "scheme": scheme}
-    equation = _Pde(_transport, points, time, length, boundary, origin, given)
+    equation = AdvectionDiffusion(points, time, length, boundary, origin, given)
     return problem_of(equation, epsilon, norm_lower_bound, norm)
-
-
-def _wave(grid: Grid, time: float, **given: Any) -> Model:
-    axes = range(len(grid.points))
-    speed, *others = real_parts(grid, given["speed"], "speed", time, axes, 0)
-    if others:
-        raise InputError("The speed must be one product f(t) * g(x, y, z).")
-    if isinstance(speed.spatial, Expression) and not speed.spatial.variables:
-        positive_number(speed.spatial.evaluate(), "The speed")
-    damping = real_parts(grid, given["damping"], "damping", time, axes, 0)
-    if not any(isinstance(part.function, Coefficient) for part in damping) and len(damping) > 1:
-        raise InputError("A damping that does not depend on t must be one field.")
-    return Wave(grid, time, speed, damping).model(given["u0"], given["v0"])
 
 
 def damped_wave(
@@ -201,22 +262,8 @@ def damped_wave(
     arguments it shares. In time, the speed must be one product f(t) g(x, y, z).
     """
     given = {"u0": u0, "v0": v0, "speed": speed, "damping": damping}
-    equation = _Pde(_wave, points, time, length, boundary, origin, given)
+    equation = DampedWave(points, time, length, boundary, origin, given)
     return problem_of(equation, epsilon, norm_lower_bound, norm)
-
-
-def _schrodinger(grid: Grid, time: float, **given: Any) -> Model:
-    kinetic = Part(1, constant(0.5 / positive_number(given["mass"], "The mass")))
-    return Transport(
-        grid=grid,
-        time=time,
-        diffusivity=[[kinetic] for _ in grid.points],
-        velocity=[[] for _ in grid.points],
-        reaction=in_time(grid, given["potential"], "potential", time),
-        reaction_sign=-1,
-        reaction_name="The potential",
-        factor=1j,
-    ).model(given["u0"])
 
 
 def schrodinger(
@@ -239,5 +286,5 @@ def schrodinger(
     shares.
     """
     given = {"u0": u0, "potential": potential, "mass": mass}
-    equation = _Pde(_schrodinger, points, time, length, boundary, origin, given)
+    equation = Schrodinger(points, time, length, boundary, origin, given)
     return problem_of(equation, epsilon, norm_lower_bound, norm)

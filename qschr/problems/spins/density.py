@@ -19,11 +19,12 @@ from bloqs.encodings.spectrum import Range
 from bloqs.gates.vectorised import PrepareKronecker, PreparePauliVector
 from qschr.errors import InputError, TooLargeError
 from qschr.operators.interop import Qubits, named_qubits
-from qschr.operators.layout import axis_bits
+from qschr.operators.layout import Axes, axis_bits
 from qschr.operators.paulis import Paulis
 from qschr.problems.model import Model
 from qschr.problems.spins.given import Given, read_operator, states
-from qschr.states.vector import MAX_VECTOR_BITS, Implicit, Separable, Vector
+from qschr.states.factors import MAX_VECTOR_BITS, Factor, TableFactor
+from qschr.states.vector import Separable, Vector
 from qschr.validation import finite_array
 
 _KETS = {"0": (1, 0), "1": (0, 1), "+": (0.5**0.5,) * 2, "-": (0.5**0.5, -(0.5**0.5))}
@@ -39,7 +40,7 @@ def _check_formable(size: int) -> None:
 
 
 @attrs.frozen(eq=False)
-class ProductMatrix(Implicit):
+class ProductMatrix(Factor):
     """A Kronecker product of matrices, among which a vector v stands for v v†."""
 
     factors: tuple[NDArray, ...]
@@ -48,7 +49,7 @@ class ProductMatrix(Implicit):
     def _in_turn(self) -> Vector:
         """With each factor's column next to its row."""
         arrays = [a for f in self.factors for a in ([f] if f.ndim == 2 else [f, f.conj()])]
-        return Vector(Separable(arrays), tuple(array.shape for array in arrays))
+        return Vector(tuple(map(TableFactor, arrays)))
 
     @property
     def n_states(self) -> int:
@@ -56,8 +57,8 @@ class ProductMatrix(Implicit):
         return math.prod(map(len, self.factors))
 
     @property
-    def size(self) -> int:
-        return self.n_states**2
+    def axes(self) -> Axes:
+        return (self.n_states,) * 2
 
     @property
     def norm(self) -> float:
@@ -106,7 +107,7 @@ class DensityMatrix(ProductMatrix):
 
 
 @attrs.frozen(eq=False)
-class PauliVector(Implicit):
+class PauliVector(Factor):
     """A real sum of Pauli strings."""
 
     paulis: Paulis
@@ -116,8 +117,8 @@ class PauliVector(Implicit):
         return {string: float(real) for string, (real, _) in sorted(self.paulis.strings().items())}
 
     @property
-    def size(self) -> int:
-        return 4**self.paulis.bitsize
+    def axes(self) -> Axes:
+        return (2**self.paulis.bitsize,) * 2
 
     @property
     def norm(self) -> float:
@@ -207,7 +208,7 @@ class Weights(NamedTuple):
     limits: Range
 
 
-def _traceless(given: Given) -> tuple[Implicit, float, Range]:
+def _traceless(given: Given) -> tuple[Factor, float, Range]:
     """The operator without its multiple of the identity, that multiple, and its spectrum."""
     if isinstance(given.form, Paulis):
         weights = dict(given.form.weights)
@@ -223,7 +224,7 @@ def _traceless(given: Given) -> tuple[Implicit, float, Range]:
 
 def read_observable(value: object, model: Model) -> Weights:
     """Checks a user's observable against a Lindblad equation."""
-    state, name = model.initial.product.factors[0], "The observable"
+    state, name = model.initial.factors[0], "The observable"
     if not isinstance(state, DensityMatrix):
         raise InputError(
             "An Observable is read from a density matrix, so the problem must come from "
@@ -233,7 +234,7 @@ def read_observable(value: object, model: Model) -> Weights:
     if isinstance(value, Separable):
         product = ProductMatrix(tuple(_separable_factors(value, size, "the observable").values()))
         limits = functools.reduce(Range.times, (Range.of(*e) for e in product.eigenvalues()))
-        return Weights(Vector.of(product, model.axes, name), 0.0, 0.0, limits)
+        return Weights(Vector.product([product], name), 0.0, 0.0, limits)
     given = state.observable(value)
     given.check_size(size, "the equation")
     rest, constant, limits = _traceless(given)
@@ -243,7 +244,7 @@ def read_observable(value: object, model: Model) -> Weights:
             + (f", to within {given.rounding:.2g}." if given.rounding else ".")
         )
     vector = attrs.evolve(
-        Vector.of(rest, model.axes, name), assumptions=tuple(sorted(given.assumptions))
+        Vector.product([rest], name), assumptions=tuple(sorted(given.assumptions))
     )
     # The eigenvalues of a density matrix add up to its trace, so that is all an error in O meets.
     rounding = 1.01 * given.rounding + 4 * ULP * len(state.factors) * given.norm_bound

@@ -12,8 +12,7 @@ import scipy.sparse as sp
 from numpy.typing import NDArray
 
 from bloqs.core.rounding import ULP
-from qschr.errors import InputError
-from qschr.files.source import located
+from qschr.errors import InputError, located
 from qschr.operators import Operator, pauli_sum, paulis
 from qschr.operators.interop import Qubits, is_pauli_sum, names_qubits
 from qschr.operators.matrices import finite_matrix, hermitian_part, norm_bound

@@ -17,15 +17,15 @@ import scipy.sparse as sp
 from bloqs.core.rounding import ULP, round_down
 from bloqs.encodings.spectrum import Range
 from qschr.errors import InputError, TooLargeError
-from qschr.functions.expression import Expression
-from qschr.functions.time import Coefficient, TimeDependent, as_coefficient, common_spans
+from qschr.functions.given import TimeDependent, as_time_function
+from qschr.functions.time import ONE, TimeFunction, common_spans
 from qschr.operators import Operator, from_matrix, identity
 from qschr.operators.interop import Qubits, is_pauli_sum, named_qubits
-from qschr.operators.operator import exact_parts
 from qschr.operators.paulis import Paulis
-from qschr.problems.model import Model
-from qschr.problems.ode import LinearODE, make_model, problem_of
+from qschr.problems.equation import Equation
+from qschr.problems.model import Model, OperatorTerms
 from qschr.problems.plain import Plain
+from qschr.problems.problem import LinearODE, problem_of
 from qschr.problems.spins.density import DensityMatrix, read_state
 from qschr.problems.spins.given import (
     SKEW_NOISE,
@@ -34,6 +34,7 @@ from qschr.problems.spins.given import (
     read_operator,
     sizes_of_sums,
 )
+from qschr.states.vector import Vector
 from qschr.validation import real_number, without_qobj
 
 # A matrix with more Pauli strings than this is cheaper from a table. A jump's count is squared.
@@ -112,27 +113,11 @@ def _dissipator(jumps: tuple[Given, ...]) -> Operator:
     return _charged(total, rounding, jumps)
 
 
-def _value_at(function: Coefficient, part: str, t: float) -> float:
-    return getattr(function(np.array([t / (function.time or 1)]))[0], part)
-
-
-def _part_of(function: Coefficient | complex, part: str) -> object:
-    """The "real" or "imag" part of a function of time."""
-    if not isinstance(function, Coefficient):
-        return getattr(function, part)
-    if not function.values.imag.any():
-        return function if part == "real" else 0
-    if isinstance(function.source, Expression):
-        return attrs.evolve(function, source=function.source.apply(part))
-    return attrs.evolve(function, source=functools.partial(_value_at, function, part))
-
-
-def _largest_skew(terms: list[tuple[Coefficient | complex, Given]], time: float) -> float:
+def _largest_skew(terms: list[tuple[TimeFunction, Given]], time: float) -> float:
     """Of the anti-Hermitian part of their sum, at the functions' samples. Only noise may pass."""
     parts, largest = [part for _, given in terms for part in given.parts()], 0.0
-    for span in common_spans(f for f, _ in terms if isinstance(f, Coefficient)):
-        pieces = (f.within(span) if isinstance(f, Coefficient) else f for f, _ in terms)
-        samples = (p.samples if isinstance(p, Coefficient) else [p] for p in pieces)
+    for span in common_spans(f for f, _ in terms):
+        samples = (f.within(span).samples for f, _ in terms)
         values = np.array(np.broadcast_arrays(*samples), complex)
         weights = np.stack([values.imag, values.real], axis=1).reshape(len(parts), -1)
         skews = sizes_of_sums(parts, weights)
@@ -145,26 +130,20 @@ def _largest_skew(terms: list[tuple[Coefficient | complex, Given]], time: float)
     return float(largest)
 
 
-def _coherent(
-    hamiltonian: Iterable[tuple[object, Given]], time: float
-) -> list[tuple[Any, Operator]]:
+def _coherent(hamiltonian: Iterable[tuple[object, Given]], time: float) -> OperatorTerms:
     """The terms of rho to -i [H(t), rho]. Only their sum need be Hermitian."""
-    terms: list[tuple[Any, Operator]] = []
-    others = []
+    terms, others = [], []
     for i, (given, energy) in enumerate(hamiltonian, start=1):
-        owner = f"term {i} of the Hamiltonian"
-        function: Any = as_coefficient(given, owner, time)
-        if not isinstance(function, Coefficient):
-            function = complex(*exact_parts(function, f"The coefficient of {owner}"))
-        if energy.is_hermitian and not np.any(getattr(function, "values", function).imag):
-            terms.append((_part_of(function, "real"), _commutator(energy.hermitian())))
+        function = as_time_function(given, f"term {i} of the Hamiltonian", time)
+        if energy.is_hermitian and not np.iscomplexobj(function.values):
+            terms.append((function, _commutator(energy.hermitian())))
         else:
             others.append((function, energy))
     for function, energy in others:
         real, imag = map(_commutator, energy.parts())
-        terms += [(_part_of(function, "real"), real), (_part_of(function, "imag"), -imag)]
+        terms += [(function.apply("real"), real), (function.apply("imag"), -imag)]
     if others:
-        terms.append((1, (0 * terms[0][1]).charged(2 * _largest_skew(others, time))))
+        terms.append((ONE, (0 * terms[0][1]).charged(2 * _largest_skew(others, time))))
     return terms
 
 
@@ -189,7 +168,7 @@ def _least_norm(model: Model) -> float | None:
 
 
 @attrs.frozen(eq=False)
-class Lindblad:
+class Lindblad(Equation):
     """The equation in checked copies, which need no other library on a sweep's workers.
 
     Attributes:
@@ -205,11 +184,11 @@ class Lindblad:
         time = real_number(self.time, "The time", 0)
         parts = _coherent(self.hamiltonian, time)
         if self.jumps:
-            parts.append((1, _dissipator(self.jumps)))
-        model = make_model(TimeDependent(parts), self.rho0, time, None)
-        return attrs.evolve(model, least_norm=_least_norm(model), plain=self._plain)
+            parts.append((ONE, _dissipator(self.jumps)))
+        model = Model.of(parts, Vector.product([self.rho0], "rho0"), [], time)
+        return attrs.evolve(model, least_norm=_least_norm(model))
 
-    def _plain(self) -> Plain:
+    def plain(self) -> Plain:
         """From the matrices that were given, with no Pauli algebra."""
         start, one = self.rho0.values(), sp.eye_array(self.rho0.n_states)
         terms: list[tuple[object, sp.csr_array]] = []

@@ -92,7 +92,7 @@ def _if_plain(model: Model, plan: Plan, system: System) -> str | None:
 
 def advice(model: Model, plan: Plan, system: System) -> list[str]:
     """What to tell the user of the method that this plan does not take."""
-    if model.split and plan.grid and not model.varying:
+    if model.equation and model.equation.has_split and plan.grid and not model.varying:
         with contextlib.suppress(InputError):  # Then the other method is no option.
             sentence = (_if_plain if plan.ladder else _if_relaxed)(model, plan, system)
             return [sentence] if sentence else []

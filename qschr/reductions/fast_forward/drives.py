@@ -7,7 +7,7 @@ import numpy as np
 from numpy.polynomial import Chebyshev
 
 from qschr.functions.jumps import Span
-from qschr.functions.time import Coefficient
+from qschr.functions.time import TimeFunction
 from qschr.problems.model import Source
 from qschr.reductions.fast_forward.bound import Drive
 
@@ -16,10 +16,10 @@ _DEGREES = (4, 8, 16, 32, 64, 128)
 _NOISE = 1e-12
 
 
-def _polynomial(piece: Coefficient | complex) -> tuple[Chebyshev, float]:
+def _polynomial(piece: TimeFunction) -> tuple[Chebyshev, float]:
     """One for a piece of time, stretched to [0, 1], and its mean distance from the samples."""
-    if not isinstance(piece, Coefficient):
-        return Chebyshev([piece], domain=[0, 1]), 0.0
+    if piece.is_steady:
+        return Chebyshev([piece.value], domain=[0, 1]), 0.0
     times, peak = np.linspace(0, 1, len(piece.samples)), np.abs(piece.samples).max()
     for degree in _DEGREES:
         fit = Chebyshev.interpolate(piece, degree, domain=[0, 1]).trim(_NOISE * peak / 10)
@@ -43,7 +43,7 @@ def _of_piece(polynomial: Chebyshev, span: Span, size: float) -> Iterator[Drive]
 def drives_of(source: Source, time: float, shift: float) -> tuple[list[Drive], float]:
     """Its terms, and the error that no ladder reduces, from the part that they leave out."""
     size, drives, floor = abs(source.weight) * time * source.vector.norm, [], 0.0
-    for span, piece in source.coefficient.pieces if source.coefficient else [(Span(), 1)]:
+    for span, piece in source.function.pieces:
         polynomial, misfit = _polynomial(piece)
         drives += [drive for drive in _of_piece(polynomial, span, size) if drive.size]
         floor += 2 * math.exp(shift) * size * misfit * float(span.length)

@@ -7,13 +7,12 @@ from fractions import Fraction
 import attrs
 
 from bloqs.core.rounding import round_down, round_up
-from qschr.classical.solution import strength
 from qschr.errors import InputError
 from qschr.operators.operator import Hermitian
 from qschr.operators.spectrum import top_of_h1
 from qschr.planning.target import SMALLEST_TOLERANCE, Norm, norm_ratio
 from qschr.problems.model import Model
-from qschr.problems.split import Split
+from qschr.problems.split import Splitting
 from qschr.reductions.fast_forward.bound import Drive, Setting, error_bound
 from qschr.reductions.fast_forward.drives import drives_of
 from qschr.reductions.fast_forward.ladder import Ladder
@@ -39,19 +38,20 @@ class Relaxation:
 
 
 @functools.lru_cache(maxsize=4)
-def split_of(model: Model) -> Split:
+def split_of(model: Model) -> Splitting:
     """A as B - L†L, or an error that says why it has no such form."""
     reason = (
         "it needs A as B - L†L. qschr finds that form for advection-diffusion, and "
         "qschr.dissipative takes a B and an L of your own"
     )
-    if model.split and model.varying:
+    equation = model.equation if model.equation and model.equation.has_split else None
+    if equation and model.varying:
         reason = "A depends on time, and the ladder's bound is for a constant one"
-    elif model.split and (not model.time or model.fixed.is_zero):
+    elif equation and (not model.time or model.fixed.is_zero):
         reason = "nothing evolves"
-    elif model.split:
+    elif equation:
         try:
-            return model.split()
+            return equation.split()
         except InputError as error:
             reason = str(error).rstrip(".")
     raise InputError(f"Fast-forwarding does not apply: {reason}. {_REMEDY}")
@@ -62,7 +62,7 @@ def _alpha(part: Hermitian, time: float) -> float:
 
 
 def _check_ratio(model: Model, norm: Norm, shift: float, relative: float) -> None:
-    size = model.initial.norm + sum(strength(source, model.time) for source in model.sources)
+    size = model.initial.norm + sum(source.strength(model.time) for source in model.sources)
     log_ratio = norm.log - math.log(size) - shift
     if log_ratio < -7 and log_ratio + math.log(relative) < math.log(SMALLEST_TOLERANCE):
         raise InputError(

@@ -15,9 +15,9 @@ from qschr.operators.operator import Hermitian
 from qschr.operators.structured import matrix_unit, of_encoding
 from qschr.planning.enlarge import in_first_block
 from qschr.problems.model import Model
-from qschr.problems.split import Split
+from qschr.problems.split import Splitting
 from qschr.reductions.fast_forward.ladder import Ladder
-from qschr.states.vector import Separable, Vector
+from qschr.states.vector import Vector
 
 _ROUNDING = 2.0**-49  # Of the ladder's entries, against the ideal ones for which the bound holds.
 
@@ -40,7 +40,7 @@ def ladder_operator(ladder: Ladder) -> Operator:
     return attrs.evolve(total, rounding=_ROUNDING * float(total.norm_bound))
 
 
-def relaxed_operator(split: Split, ladder: Ladder, time: float, shift: Fraction) -> Operator:
+def relaxed_operator(split: Splitting, ladder: Ladder, time: float, shift: Fraction) -> Operator:
     """The generator. The ladder works on A - shift, so that H1 still ends at `shift`."""
     sites, grid, coupling = ladder_operator(ladder), split.B.axes, split.coupling
     if sites.size > 2:
@@ -64,8 +64,7 @@ def relaxed_model(model: Model, operator: Operator) -> Model:
     hidden = operator.axes[0]
 
     def at_rest(vector: Vector) -> Vector:
-        product = Separable([np.eye(1, hidden)[0], *vector.product.factors])
-        return attrs.evolve(vector, product=product, axes=((hidden,), *vector.axes))
+        return vector.behind(np.eye(1, hidden)[0])
 
     return Model(
         fixed=operator,

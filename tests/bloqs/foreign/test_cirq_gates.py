@@ -12,7 +12,7 @@ from bloqs.foreign.imported import adopt
 from bloqs.foreign.matrix import FromMatrix
 from qschr.classical.solution import solution
 from qschr.operators import from_block_encoding
-from qschr.problems.ode import model_of
+from qschr.problems.problem import model_of
 from tests.consistency import assert_consistent
 
 UNITARY = cirq.testing.random_unitary(4, random_state=1)

@@ -6,7 +6,8 @@ import pytest
 import scipy.sparse
 
 from qschr.errors import InputError, TooLargeError
-from qschr.files import TransportTable, WaveTable, read_problem_file
+from qschr.files import read_problem_file
+from qschr.files.records import PdeTable
 from qschr.functions.expression import parse
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -67,16 +68,17 @@ def test_paths_are_relative_to_the_problem_file(read, tmp_path):
     assert listed(ode.b) == [(None, [1, 2])]
 
 
-def test_pde_defaults(read):
-    zero, grid = parse("0"), ((4, 8), (1, 1), ("periodic",) * 2)
-    assert read(GRID).equation == TransportTable(*grid, "central", zero, (zero,) * 2, *[zero] * 3)
-    assert read(WAVE + "v0 = 'y'").equation == WaveTable(*grid, 1, 0, zero, parse("y", "y"))
+def test_a_pde_has_the_arguments_that_the_file_gives(read):
+    edges = {"boundary": ("periodic",) * 2}
+    assert read(GRID).equation == PdeTable("advection-diffusion", (4, 8), edges)
+    wave = PdeTable("damped-wave", (4, 8), edges | {"v0": parse("y", "y")})
+    assert read(WAVE + "v0 = 'y'").equation == wave
 
 
 def test_scalars_for_one_axis(read):
     pde = read(PDE + "points = '2^4'\nlength = 2\nboundary = 'Neumann'\nvelocity = 't'").equation
-    assert (pde.points, pde.length, pde.boundary) == ((16,), (2,), ("neumann",))
-    assert pde.velocity == (parse("t", "t"),)
+    expected = {"length": (2,), "boundary": ("neumann",), "velocity": (parse("t", "t"),)}
+    assert (pde.points, pde.arguments) == ((16,), expected)
 
 
 @pytest.mark.parametrize(

@@ -28,7 +28,7 @@ from qschr.operators import (
 )
 from qschr.operators.eigenbasis import cheapest_basis
 from qschr.operators.layout import positions
-from qschr.problems.ode import model_of
+from qschr.problems.problem import model_of
 
 LOWER, X = np.array([[0, 1], [0, 0]]), np.array([[0, 1], [1, 0]])
 N = sympy.Symbol("n_7", positive=True, integer=True)

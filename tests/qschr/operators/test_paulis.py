@@ -18,7 +18,7 @@ from qschr import InputError
 from qschr.operators import clusters, diagonal, identity, pauli_sum, paulis
 from qschr.operators.operator import matrix_of as matrix_of_term
 from qschr.operators.structured import pauli_term
-from qschr.problems.ode import model_of
+from qschr.problems.problem import model_of
 from qschr.statevector.engine import block_of
 from tests.consistency import pauli, random_matrix
 

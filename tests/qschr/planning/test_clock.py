@@ -11,7 +11,7 @@ from qschr import InputError, LinearODE, TimeDependent
 from qschr.classical.solution import solution
 from qschr.operators import identity, pauli_sum, stencil
 from qschr.planning import clock
-from qschr.problems.ode import model_of
+from qschr.problems.problem import model_of
 from tests.consistency import pauli
 from tests.references import TINY, assert_solves, exact, example, grid_points, transport_matrix
 

@@ -12,7 +12,7 @@ import qschr
 from qschr import advection_diffusion
 from qschr.classical.solution import whole_system
 from qschr.planning.target import Norm
-from qschr.problems.ode import model_of
+from qschr.problems.problem import model_of
 from qschr.reductions.fast_forward.relax import relax
 from tests.pins import PINS
 from tests.references import assert_solves, exact, example, grid_points, transport_matrix

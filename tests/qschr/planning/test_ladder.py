@@ -7,7 +7,7 @@ import pytest
 from scipy.linalg import expm
 
 from qschr import LinearODE, TimeDependent
-from qschr.problems.ode import model_of
+from qschr.problems.problem import model_of
 from qschr.problems.split import Drift
 from qschr.reductions.fast_forward import bound
 from qschr.reductions.fast_forward.bound import Drive, Setting, error_bound

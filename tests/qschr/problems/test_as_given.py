@@ -13,8 +13,8 @@ from bloqs.encodings.links import Constant
 from qschr import InputError, advection_diffusion, damped_wave
 from qschr.classical.extrapolate import extrapolated_norm
 from qschr.planning.task import make_task
-from qschr.problems.ode import model_of
 from qschr.problems.pde import lifting
+from qschr.problems.problem import model_of
 from tests.grids import classical, matrix, system
 from tests.references import assert_solves, exact
 

@@ -5,10 +5,9 @@ import pytest
 import scipy.linalg
 
 import qschr
-from qschr import InputError, advection_diffusion
+from qschr import InputError, advection_diffusion, pricing
 from qschr.planning import target
-from qschr.problems.ode import remade
-from qschr.problems.pde import sampling
+from qschr.problems.problem import remade
 from tests.grids import classical, system
 from tests.pins import PINS
 from tests.references import assert_solves, exact, example
@@ -16,7 +15,7 @@ from tests.references import assert_solves, exact, example
 
 def test_formulas_that_are_chosen_at_scale_are_forced_simulated_and_exported(monkeypatch):
     monkeypatch.setattr("qschr.pricing.prefers_table", lambda *_: False)
-    monkeypatch.setattr(sampling, "LONGEST_STATE_TABLE", 0)
+    monkeypatch.setattr(pricing, "LONGEST_STATE_TABLE", 0)
     problem = advection_diffusion(
         4, "heaviside(0.6 - x)", 0.02, boundary="neumann", diffusivity="1 - heaviside(x - 0.4)/2"
     )
@@ -30,7 +29,7 @@ def test_formulas_that_are_chosen_at_scale_are_forced_simulated_and_exported(mon
 
 
 def test_the_fits_of_formulas_are_in_the_budget(monkeypatch):
-    monkeypatch.setattr(sampling, "LONGEST_STATE_TABLE", 0)
+    monkeypatch.setattr(pricing, "LONGEST_STATE_TABLE", 0)
     solver = qschr.build(advection_diffusion(4, "exp(x)", 0.0), 0.3, precision=1e-10)
     expected = np.exp(np.arange(1, 5) / 5)
     error = np.linalg.norm(qschr.simulate(solver).state - expected / np.linalg.norm(expected))
@@ -70,7 +69,7 @@ def test_a_query_grows_slowly_from_a_thousand_points_to_a_million(name):
 
 
 def test_a_table_takes_the_place_of_a_formula_beside_a_long_evolution(monkeypatch):
-    monkeypatch.setattr(sampling, "LONGEST_STATE_TABLE", 0)
+    monkeypatch.setattr(pricing, "LONGEST_STATE_TABLE", 0)
     at, (x,) = system([7], ["dirichlet"], 1)
     for time, has_formula in ((0.01, True), (1, False)):
         problem = advection_diffusion(7, "exp(2j*x)", time, diffusivity=1, reaction=9)

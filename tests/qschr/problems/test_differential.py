@@ -5,8 +5,8 @@ import os
 import numpy as np
 import pytest
 
-from qschr.classical.solution import reference, strength
-from qschr.problems.ode import model_of
+from qschr.classical.reference import reference
+from qschr.problems.problem import model_of
 from tests.drawn import Drawn
 from tests.grids import classical
 
@@ -28,7 +28,7 @@ def figures(problem):
     """Those that have a limit as the grid is refined."""
     model = model_of(problem)
     root = model.grid.cell_volume**0.5
-    pushes = sum(strength(source, model.time) for source in model.sources)
+    pushes = sum(source.strength(model.time) for source in model.sources)
     frozen = sum((f(np.array([0.6])).item() * part for f, part in model.varying), model.fixed)
     vectors = [model.initial.norm, pushes, model.offset.norm if model.offset else 0]
     return root * np.array(vectors), frozen.h1_bounds[1], root * model.neglected

@@ -6,7 +6,7 @@ import scipy.sparse as sp
 
 import qschr
 from qschr.operators import identity, shift
-from qschr.problems.ode import model_of
+from qschr.problems.problem import model_of
 from tests.consistency import random_matrix
 from tests.references import assert_solves, dissipative, exact
 

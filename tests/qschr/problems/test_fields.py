@@ -8,7 +8,7 @@ import qschr
 from bloqs import Diagonal
 from bloqs.encodings.links import Constant, Links
 from qschr import InputError, advection_diffusion, damped_wave, schrodinger
-from qschr.problems.ode import model_of, remade
+from qschr.problems.problem import model_of, remade
 from tests.consistency import assert_encodes
 from tests.grids import EDGES, ROBIN, classical, function, matrix, system
 from tests.references import assert_solves, exact, example

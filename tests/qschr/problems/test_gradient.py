@@ -6,7 +6,7 @@ import pytest
 import qschr
 from qschr import advection_diffusion
 from qschr.operators.layout import positions
-from qschr.problems.ode import model_of
+from qschr.problems.problem import model_of
 from tests.grids import EDGES, ROBIN, system
 
 

@@ -15,7 +15,7 @@ from qschr import InputError, Observable, Separable, TimeDependent, lindblad
 from qschr.classical.solution import solution
 from qschr.operators import from_matrix, identity, pauli_sum, shift
 from qschr.planning.target import solution_norm
-from qschr.problems.ode import model_of, remade
+from qschr.problems.problem import model_of, remade
 from qschr.problems.spins import density
 from qschr.problems.spins import lindblad as module
 from qschr.readout.measurement import measurement_of

@@ -9,7 +9,7 @@ import qschr
 from qschr import InputError, LinearODE, Separable, TimeDependent
 from qschr.classical.solution import log_solution_norm, solution
 from qschr.operators import stencil
-from qschr.problems.ode import model_of
+from qschr.problems.problem import model_of
 from tests.references import TINY, exact, shift_matrix
 
 

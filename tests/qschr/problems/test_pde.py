@@ -7,7 +7,7 @@ from scipy.sparse.linalg import expm_multiply
 import qschr
 from qschr import InputError, advection_diffusion, damped_wave
 from qschr.classical.solution import log_solution_norm
-from qschr.problems.ode import model_of
+from qschr.problems.problem import model_of
 from tests.references import assert_solves, exact, example, grid_points, transport_matrix
 
 BOUNDARIES = ["dirichlet", "periodic", "neumann"]

@@ -107,7 +107,7 @@ def test_the_fit_of_an_overlaps_weights_is_charged(monkeypatch):
         problem = qschr.advection_diffusion(32, u0, 0, boundary="periodic")
         return build_readout(problem, quantity, 0.25 * np.linalg.norm(u0))
 
-    (factor,) = parts_of(planned(1 + x))[0]._fitted[0].product.factors
+    (factor,) = parts_of(planned(1 + x))[0]._fitted[0].factors
     (tree,), bits = factor.fit.trees, factor.fit.bits
     fitted = np.array([value_at(tree, Box.whole([5]), (k,)) / 2**bits for k in range(32)], float)
     missed = fitted - np.exp(2 * x)

@@ -7,7 +7,7 @@ from scipy.stats import norm
 
 import qschr
 from qschr.classical.solution import solution
-from qschr.problems.ode import model_of, remade
+from qschr.problems.problem import model_of, remade
 from qschr.readout.measurement import measurement_of
 from qschr.readout.quantities import quantity_of
 from tests.references import example

@@ -11,7 +11,7 @@ from qiskit.quantum_info import SparsePauliOp
 import qschr
 from qschr import LinearODE, Observable, Separable, TimeDependent, lindblad
 from qschr.operators import pauli_sum
-from qschr.problems.ode import model_of
+from qschr.problems.problem import model_of
 from qschr.readout.measurement import measurement_of
 from qschr.reports.stated import stated
 from qschr.reports.statement import statement

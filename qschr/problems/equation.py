@@ -1,0 +1,41 @@
+"""What every kind of equation can say of itself."""
+
+import abc
+from typing import Any, ClassVar, NamedTuple
+
+from qschr.functions.fits.field import Field
+from qschr.problems.plain import Plain
+from qschr.problems.split import Splitting
+
+
+class Feature(NamedTuple):
+    """One function of an equation on its grid, and whether it is a diffusivity or a speed."""
+
+    field: Field
+    is_conductance: bool = False
+
+
+class Equation(abc.ABC):
+    """A problem as the user stated it. It is an attrs class, so that a sweep can vary its time."""
+
+    has_split: ClassVar[bool] = False
+
+    @abc.abstractmethod
+    def model(self) -> Any:
+        """Checks it, and gives the `Model` that refers back to it."""
+
+    @abc.abstractmethod
+    def plain(self) -> Plain:
+        """It, with the user's own functions, for the reference solution."""
+
+    def split(self) -> Splitting:
+        """A as B - L†L, if it `has_split`."""
+        raise NotImplementedError
+
+    def on_grid(self, points: tuple[int, ...]) -> "Equation | None":
+        """The same equation on another grid, if it is on one."""
+        return None
+
+    def features(self) -> list[Feature]:
+        """What a coarser grid must resolve."""
+        return []
