@@ -8,14 +8,15 @@ from qschr import InputError, LinearODE, TimeDependent
 from qschr.errors import TooLargeError
 from qschr.functions import time as coefficients
 from qschr.functions.expression import parse
-from qschr.functions.time import as_coefficient, common_spans
+from qschr.functions.given import as_time_function
+from qschr.functions.time import common_spans
 
 t = sympy.Symbol("t")
 TURN = [[0, 1], [-1, 0]]
 
 
 def coefficient(function, time=1.0):
-    return as_coefficient(function, "A", time)
+    return as_time_function(function, "A", time)
 
 
 @pytest.mark.parametrize(
@@ -43,9 +44,9 @@ def coefficient(function, time=1.0):
 def test_jumps_are_found_and_leave_no_slope(function, times):
     found = coefficient(function)
     assert [span.end for span, _ in found.pieces[:-1]] == pytest.approx(times, abs=1e-12)
-    assert not found.is_differentiable
+    assert found.derivative() is None
     for _, piece in found.pieces:
-        if callable(piece):  # No end takes its value from the other side.
+        if not piece.is_steady:  # No end takes its value from the other side.
             assert np.abs(np.diff(piece.samples)).max() < 0.01
 
 
@@ -60,7 +61,7 @@ def test_jumps_are_found_and_leave_no_slope(function, times):
     ],
 )
 def test_no_slope_is_claimed_without_proof(function):
-    assert not coefficient(function).is_differentiable
+    assert coefficient(function).derivative() is None
 
 
 @pytest.mark.parametrize(
@@ -79,7 +80,7 @@ def test_no_slope_is_claimed_without_proof(function):
 )
 def test_a_slope_integrates_to_its_function(function):
     found, times = coefficient(function), np.linspace(0, 1, 100_001)
-    assert found.is_differentiable
+    assert found.derivative()
     slopes = found.source.derivative("t").evaluate(t=(times[1:] + times[:-1]) / 2)
     np.testing.assert_allclose(
         np.cumsum(slopes) / 1e5, found(times[1:]) - found(times[:1]), atol=1e-4

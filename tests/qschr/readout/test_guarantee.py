@@ -100,7 +100,7 @@ def test_each_term_of_the_bias_is_needed_and_enough(case):
 def test_the_fit_of_an_overlaps_weights_is_charged(monkeypatch):
     """The weights are fitted coarsely, and u lies along what the fit misses."""
     monkeypatch.setattr("qschr.readout.measurement._FIT", 0.25)
-    monkeypatch.setattr("qschr.problems.pde.sampling.LONGEST_STATE_TABLE", 4)
+    monkeypatch.setattr("qschr.pricing.LONGEST_STATE_TABLE", 4)
     quantity, x = Overlap("exp(2*x)"), np.arange(32) / 32
 
     def planned(u0):
