@@ -13,8 +13,8 @@ from tests.references import ROOT
 # Each part of qschr may import those before it, and none after.
 LAYERS = """
 version first_release errors validation progress output circuits export statevector pricing
-functions operators states problems classical files profiles reductions planning solver readout
-simulation documents reports sweeps plots page cli __init__ __main__
+functions operators states descriptions problems classical files profiles reductions planning
+solver readout simulation documents reports sweeps plots page cli __init__ __main__
 """.split()
 
 

@@ -14,12 +14,13 @@ from numpy.typing import NDArray
 
 from bloqs.core.rounding import ULP, round_up
 from bloqs.core.table import bits_for
+from qschr.descriptions.stated import Description, listed, stated
 from qschr.errors import InputError, TooLargeError
 from qschr.operators import Operator, block, from_matrix, identity
 from qschr.operators.matrices import finite_matrix
 from qschr.problems.equation import Equation
 from qschr.problems.model import Model
-from qschr.problems.ode import Ode
+from qschr.problems.ode import Ode, describe_ode
 from qschr.problems.plain import Plain
 from qschr.problems.problem import LinearODE, problem_of
 from qschr.problems.split import Drift, Splitting
@@ -123,12 +124,6 @@ class Dissipative(Equation):
                 components += [from_matrix(s, axes=axes, name="L") for s in _squares(part)]
         return B, components
 
-    @property
-    def given(self) -> tuple[object, list[Operator | sp.csr_array]]:
-        """B and the parts of L, as copies that the user cannot have changed since."""
-        is_number = isinstance(self.B, numbers.Number)
-        return self.B if is_number else self._operators[0], self._given
-
     @cached_property
     def _whole(self) -> Ode:
         B, components = self._operators
@@ -147,6 +142,12 @@ class Dissipative(Equation):
 
     def plain(self) -> Plain:
         return self._whole.plain()
+
+    def describe(self, model: Model) -> Description:
+        B, L = self.B if isinstance(self.B, numbers.Number) else self._operators[0], self._given
+        parts = {"B": stated(B), "L": listed(L) if len(L) > 1 else stated(L[0])}
+        parts |= {} if self.drift is None else {"drift": stated(self.drift)}
+        return describe_ode("dissipative", "(B − L†L)", parts, model)
 
     def _coupling(self) -> Operator:
         B, components = self._operators

@@ -3,6 +3,7 @@
 import abc
 from typing import Any, ClassVar, NamedTuple
 
+from qschr.descriptions.stated import Description
 from qschr.functions.fits.field import Field
 from qschr.problems.plain import Plain
 from qschr.problems.split import Splitting
@@ -27,6 +28,14 @@ class Equation(abc.ABC):
     @abc.abstractmethod
     def plain(self) -> Plain:
         """It, with the user's own functions, for the reference solution."""
+
+    @abc.abstractmethod
+    def describe(self, model: Any) -> Description:
+        """It for a report. Its `model` holds copies of arrays that the user may have changed."""
+
+    def observable(self, value: object) -> object:
+        """The operator of an `Observable`, as this equation reads it."""
+        return value
 
     def split(self) -> Splitting:
         """A as B - L†L, if it `has_split`."""

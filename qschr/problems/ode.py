@@ -1,5 +1,6 @@
 """du/dt = A(t) u + b(t), with A and b in any of the forms that a user may have."""
 
+import math
 from functools import cached_property
 from typing import Any
 
@@ -10,6 +11,7 @@ from qualtran import Bloq
 from qualtran.bloqs.block_encoding import BlockEncoding
 from scipy.sparse.linalg import LinearOperator
 
+from qschr.descriptions.stated import Description, Stated, stated, total
 from qschr.errors import InputError
 from qschr.functions.given import TimeDependent, as_time_function
 from qschr.functions.time import ONE, TimeFunction
@@ -62,6 +64,22 @@ def _operators(values: list[object]) -> list[Operator]:
     return [v if isinstance(v, Operator) else from_matrix(v, axes=axes, name="A") for v in values]
 
 
+def describe_ode(maker: str, A: str, parts: dict[str, Stated], model: Model) -> Description:
+    """du/dt = A u + b, where `A` is a formula in the named `parts`."""
+    arguments = parts | {"u0": stated(model.initial.given)}
+    sources = [
+        (s.weight if s.function.is_steady else s.function.source, s.vector.given)
+        for s in model.sources
+    ]
+    if sources:
+        arguments["b"] = total(sources)
+    rows = {
+        "Equation": f"du/dt = {A} u{' + b' if sources else ''}, with u = u0 at t = 0",
+        "Unknowns": f"{math.prod(model.output_axes):,}",
+    }
+    return Description(maker, arguments, rows | {name: v.words for name, v in arguments.items()})
+
+
 @attrs.frozen(eq=False)
 class Ode(Equation):
     """The arguments of `LinearODE`."""
@@ -90,3 +108,8 @@ class Ode(Equation):
         A, u0, b, _ = self._read
         matrices = ((function.given, part.matrix()) for function, part in A)
         return Plain.of(matrices, ((function.given, v.array()) for function, v in b), u0.array())
+
+    def describe(self, model: Model) -> Description:
+        fixed = [] if model.varying and model.fixed.is_zero else [(1, model.fixed)]
+        terms = [*fixed, *((function.source, part) for function, part in model.varying)]
+        return describe_ode("LinearODE", "A", {"A": total(terms)}, model)

@@ -1,17 +1,36 @@
 """The numbers that can be read out of u(T), as a user states them."""
 
+from collections.abc import Callable
 from typing import TypeAlias
 
 import attrs
 
+from qschr.descriptions.stated import Description, Stated, stated
 from qschr.errors import InputError
 from qschr.files.readout import DEFAULT_CONFIDENCE, MAX_CONFIDENCE, PARTS
+from qschr.operators import pauli_sum
+from qschr.operators.interop import is_pauli_sum
+from qschr.problems.model import Model
 from qschr.problems.problem import LinearODE, model_of
 from qschr.validation import copied, positive_number, real_number, without_qobj
 
 
 def _kept(value: object) -> object:
     return copied(without_qobj(value))
+
+
+def _stated(given: object, read: Callable[[object], object] = lambda value: value) -> Stated:
+    """Another library's sum is never formed as a matrix. A sweep also states what it refused."""
+    try:
+        value = read(given)
+        return stated(pauli_sum(value) if is_pauli_sum(value) else value)
+    except InputError:
+        return Stated(f"an object of type {type(given).__name__}, which was refused")
+
+
+def _weighted(words: str, weights: Stated, model: Model) -> dict[str, str]:
+    volume = ", times the cell volume" if model.grid else ""
+    return {"Quantity": f"{words}, at the final time{volume}", "weights": weights.words}
 
 
 def _check_part(_: object, __: object, part: object) -> None:
@@ -32,10 +51,21 @@ class Overlap:
     weights: object = attrs.field(converter=_kept)
     part: str = attrs.field(default="real", validator=_check_part)
 
+    def describe(self, model: Model) -> Description:
+        """It, for the report on a problem."""
+        weights, part = _stated(self.weights), "imaginary" if self.part == "imag" else "real"
+        rows = _weighted(f"the {part} part of Σ conj(weights) u", weights, model)
+        return Description("Overlap", {"weights": weights, "part": stated(self.part)}, rows)
+
 
 @attrs.frozen
 class Norm:
     """The 2-norm of u(T). For a PDE, times the square root of the cell volume."""
+
+    def describe(self, model: Model) -> Description:
+        """It, for the report on a problem."""
+        volume = ", times the square root of the cell volume" if model.grid else ""
+        return Description("Norm", {}, {"Quantity": f"‖u(T)‖₂{volume}"})
 
 
 @attrs.frozen(eq=False)
@@ -49,6 +79,12 @@ class Expectation:
     """
 
     weights: object = attrs.field(converter=_kept)
+
+    def describe(self, model: Model) -> Description:
+        """It, for the report on a problem."""
+        weights = _stated(self.weights)
+        rows = _weighted("u†Wu, for the weights W", weights, model)
+        return Description("Expectation", {"weights": weights}, rows)
 
 
 @attrs.frozen(eq=False)
@@ -70,6 +106,13 @@ class Observable:
     """
 
     operator: object = attrs.field(converter=_kept)
+
+    def describe(self, model: Model) -> Description:
+        """It, for the report on a problem."""
+        assert model.equation  # Only the result of a reduction has none.
+        operator = _stated(self.operator, model.equation.observable)
+        rows = {"Quantity": "Tr(Oρ), at the final time", "O": operator.words}
+        return Description("Observable", {"operator": operator}, rows)
 
 
 Quantity: TypeAlias = Overlap | Norm | Expectation | Observable

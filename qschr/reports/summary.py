@@ -6,6 +6,7 @@ import attrs
 from qualtran import Bloq
 
 from bloqs.core.base import tally
+from qschr.descriptions.stated import stated
 from qschr.planning.plan import Plan
 from qschr.planning.saved import to_choices
 from qschr.readout.circuit import Readout, parts_of
@@ -13,7 +14,6 @@ from qschr.readout.plan import ReadoutPlan
 from qschr.readout.saved import readout_choices
 from qschr.reports import records
 from qschr.reports.records import PlannedSummary, Statement, Summary, to_json
-from qschr.reports.stated import stated
 from qschr.reports.statement import call_on, parameters_of, stated_profile, statement
 from qschr.solver import Solver, advice_on
 

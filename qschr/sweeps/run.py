@@ -6,6 +6,7 @@ from collections.abc import Iterable
 from concurrent.futures import CancelledError, Executor, Future
 from typing import Any
 
+from qschr.descriptions.stated import joined, listed, stated
 from qschr.errors import InputError
 from qschr.planning.plan import Overrides
 from qschr.problems.problem import LinearODE, model_of, remade
@@ -15,7 +16,6 @@ from qschr.readout.circuit import Readout, build_readout
 from qschr.readout.quantities import Quantity, Request, request_of
 from qschr.reports.records import to_json
 from qschr.reports.report import report
-from qschr.reports.stated import joined, listed, stated
 from qschr.reports.statement import call_on, stated_profile, statement
 from qschr.solver import DEFAULT_EPSILON, build
 from qschr.sweeps.result import COLUMNS, READOUT_COLUMNS, Sweep

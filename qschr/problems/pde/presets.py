@@ -1,13 +1,15 @@
 """The equations that have a name. Each is a short list of terms."""
 
 import abc
-from collections.abc import Mapping, Sequence
+import inspect
+from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
 from typing import Any, ClassVar
 
 import attrs
 import numpy as np
 
+from qschr.descriptions.stated import Description, Stated, listed, stated
 from qschr.errors import InputError
 from qschr.functions.expression import constant
 from qschr.functions.on_grid import bounds
@@ -87,6 +89,41 @@ class Preset(Equation):
         values = (v for _, group in edge_values(pde.grid, pde.time) for v in group.values())
         return pde.features() + [Feature(pde.grid.on_points("A boundary value", v)) for v in values]
 
+    def _described(self, make: Callable[..., object], formula: str, **own: Stated) -> Description:
+        """With the arguments of `make` that are not its defaults. `own` replaces any of them."""
+        grid = self.grid
+        box = {
+            name: per_axis(getattr(self, name), len(self.axes), name)
+            for name in ("length", "origin", "boundary")
+        }
+        spans = (
+            f"{name} from {float(low):.12g} to {float(low) + float(length):.12g}"
+            for name, low, length in zip(grid.names, box["origin"], box["length"], strict=True)
+        )
+        rows = {
+            "Equation": formula,
+            "Grid": f"{' × '.join(f'{n:,}' for n in grid.points)} points, by finite differences",
+            "Box": ", ".join(spans),
+        }
+        for name, sides in zip(grid.names, grid.sides, strict=True):
+            low, high = (e.in_words(stated(e.value).words, stated(e.rate).words) for e in sides)
+            rows[f"Edges in {name}"] = low if low == high else f"low: {low}; high: {high}"
+        given = {
+            name: stated(value) for name, value in self.coefficients.items() if name not in own
+        }
+        rows |= {name: (given | own)[name].words for name in self.coefficients}
+        shared = {
+            name: stated(values[0]) if len({*map(stated, values)}) == 1 else listed(values)
+            for name, values in box.items()
+        }
+        defaults = inspect.signature(make).parameters
+        unusual = {
+            name: value
+            for name, value in (shared | given | own).items()
+            if value.words != stated(defaults[name].default or 0).words
+        }
+        return Description(make.__name__, {"points": listed(grid.points)} | unusual, rows)
+
 
 def _upwind(grid: Grid, velocity: list[Separated], axis: int) -> list[Separated]:
     """The diffusivity |v| h / 2."""
@@ -142,6 +179,13 @@ class AdvectionDiffusion(Preset):
     def plain(self) -> Plain:
         return plain.transport(self.grid, self.coefficients | {"velocity": self._speeds})
 
+    def describe(self, model: Model) -> Description:
+        flow = "velocity·∇u" if self.coefficients["form"] == "advective" else "∇·(velocity u)"
+        formula = f"∂u/∂t = ∇·(diffusivity ∇u) − {flow} + reaction u + source"
+        found = self._described(advection_diffusion, formula, velocity=listed(self._speeds))
+        del found.rows["form"]  # The formula shows it.
+        return found
+
 
 class DampedWave(Preset):
     """See `damped_wave`."""
@@ -168,6 +212,10 @@ class DampedWave(Preset):
     def plain(self) -> Plain:
         return plain.wave(self.grid, self.coefficients)
 
+    def describe(self, model: Model) -> Description:
+        formula = "∂²u/∂t² + damping ∂u/∂t = ∇·(speed² ∇u), with ∂u/∂t = v0 at t = 0"
+        return self._described(damped_wave, formula)
+
 
 class Schrodinger(Preset):
     """See `schrodinger`."""
@@ -184,6 +232,9 @@ class Schrodinger(Preset):
 
     def plain(self) -> Plain:
         return plain.schrodinger(self.grid, self.coefficients)
+
+    def describe(self, model: Model) -> Description:
+        return self._described(schrodinger, "i ∂u/∂t = −Δu / (2 mass) + potential u")
 
 
 def advection_diffusion(

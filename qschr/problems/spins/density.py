@@ -17,6 +17,7 @@ from bloqs.core.base import GateBloq
 from bloqs.core.rounding import ULP
 from bloqs.encodings.spectrum import Range
 from bloqs.gates.vectorised import PrepareKronecker, PreparePauliVector
+from qschr.descriptions.stated import Stated, kronecker, stated
 from qschr.errors import InputError, TooLargeError
 from qschr.operators.interop import Qubits, named_qubits
 from qschr.operators.layout import Axes, axis_bits
@@ -87,12 +88,13 @@ class DensityMatrix(ProductMatrix):
 
     qubits: Qubits | None
 
-    @property
-    def letters(self) -> str | None:
-        """The string that gives it, if there is one."""
+    def describe(self) -> Stated:
+        """As the argument of `lindblad`: its letters, or else its factors."""
         names = {ket: letter for letter, ket in _KETS.items()}
-        found = [names.get(tuple(factor.ravel().tolist()), "") for factor in self.factors]
-        return "".join(found) if all(found) else None
+        letters = [names.get(tuple(factor.ravel().tolist()), "") for factor in self.factors]
+        if all(letters):
+            return stated("".join(letters))
+        return kronecker(self.factors, "[{}]") if len(self.factors) > 1 else stated(self.factors[0])
 
     def observable(self, value: object) -> Given:
         """A user's operator on these qubits."""

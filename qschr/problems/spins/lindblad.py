@@ -16,6 +16,7 @@ import scipy.sparse as sp
 
 from bloqs.core.rounding import ULP, round_down
 from bloqs.encodings.spectrum import Range
+from qschr.descriptions.stated import Description, several, stated, total
 from qschr.errors import InputError, TooLargeError
 from qschr.functions.given import TimeDependent, as_time_function
 from qschr.functions.time import ONE, TimeFunction, common_spans
@@ -33,8 +34,9 @@ from qschr.problems.spins.given import (
     not_hermitian,
     read_operator,
     sizes_of_sums,
+    states,
 )
-from qschr.states.vector import Vector
+from qschr.states.vector import Separable, Vector
 from qschr.validation import real_number, without_qobj
 
 # A matrix with more Pauli strings than this is cheaper from a table. A jump's count is squared.
@@ -199,6 +201,23 @@ class Lindblad(Equation):
             sides = sp.kron(rate, one) + sp.kron(one, rate.T)
             terms.append((1, sp.kron(jump, jump.conj()) - sides / 2))
         return Plain.of(terms, [], start)
+
+    def describe(self, model: Model) -> Description:
+        terms = [(function, energy.source) for function, energy in self.hamiltonian]
+        jumps, size = [stated(jump.source) for jump in self.jumps], self.rho0.n_states
+        H, rho0 = total(terms) if terms else stated(None), self.rho0.describe()
+        L = several(jumps, "operators", "[{}]", "; ") if jumps else stated(None)
+        rows = {
+            "Equation": "dρ/dt = −i[H, ρ] + Σ (LρL† − (L†Lρ + ρL†L)/2), over the jump operators L",
+            "System": f"{states(size)}, so ρ has {size**2:,} entries",
+            "H": H.words,
+            "Jump operators": L.words,
+            "ρ at t = 0": rho0.words,
+        }
+        return Description("lindblad", {"hamiltonian": H, "jumps": L, "rho0": rho0}, rows)
+
+    def observable(self, value: object) -> object:
+        return value if isinstance(value, Separable) else self.rho0.observable(value).source
 
 
 def _common_size(given: list[Given], qubits: Qubits | None) -> int:

@@ -10,10 +10,10 @@ from qiskit.quantum_info import SparsePauliOp
 
 import qschr
 from qschr import LinearODE, Observable, Separable, TimeDependent, lindblad
+from qschr.descriptions.stated import stated
 from qschr.operators import pauli_sum
 from qschr.problems.problem import model_of
 from qschr.readout.measurement import measurement_of
-from qschr.reports.stated import stated
 from qschr.reports.statement import statement
 
 A, B = cirq.LineQubit.range(2)

@@ -15,7 +15,10 @@ from qualtran.bloqs.phase_estimation import LPResourceState
 import qschr
 from bloqs import Ramp
 from qschr import LinearODE, Separable, TimeDependent
+from qschr.descriptions.stated import Description, Stated
 from qschr.operators import stencil
+from qschr.problems.ode import Ode
+from qschr.problems.problem import problem_of
 from qschr.profiles import Erf, Hermite
 from qschr.reports.records import to_json
 from qschr.reports.statement import statement
@@ -218,3 +221,13 @@ def test_a_damaged_statement_is_refused(damage):
     data = qschr.load_report(ROOT / "tests" / "data" / "report-v2.json").to_dict()
     with pytest.raises(qschr.InputError, match="damaged"):
         qschr.load_report(data | damage)
+
+
+def test_a_new_kind_of_equation_is_stated_by_its_own_class_alone():
+    class Rotation(Ode):
+        def describe(self, model):
+            return Description("rotation", {"rate": Stated("one", "1")}, {"Equation": "z' = iz"})
+
+    found = statement(problem_of(Rotation(SPIN, [1, 0], 2, None), None, None), qschr.Norm())
+    assert found.problem == {"Equation": "z' = iz", "Time": "0 to 2", "Quantity": "‖u(T)‖₂"}
+    assert "problem = qschr.rotation(rate=1, time=2)" in found.reproduce.problem

@@ -3,7 +3,7 @@
 import hashlib
 import json
 import numbers
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import cirq
@@ -29,6 +29,20 @@ class Stated(NamedTuple):
 
     words: str
     code: str | None = None
+
+
+class Description(NamedTuple):
+    """An equation or a quantity, as a report states it.
+
+    Attributes:
+        maker: The function or class in `qschr` that makes it.
+        arguments: What that is given, but for the time and any promise about the norm.
+        rows: Its part of the report's table, in words.
+    """
+
+    maker: str
+    arguments: dict[str, Stated]
+    rows: dict[str, str]
 
 
 def joined(parts: Iterable[Stated], words: str, code: str, joint: str = ", ") -> Stated:
@@ -109,7 +123,7 @@ def _operator(operator: Operator) -> Stated:
         code = f"0 * qschr.operators.identity({', '.join(map(str, operator.axes))})"
         is_exact = not (operator.rounding or operator.assumptions)
         return Stated(f"zero operator on {sizes} points", code if is_exact else None)
-    count = f"{len(terms):,} encoded term{'s' * (len(terms) != 1)}"
+    count = f"{len(terms):,} encoded {'term' if len(terms) == 1 else 'terms'}"
     return Stated(f"structured operator on {sizes} points, {count}, {_checksum(terms)}")
 
 
@@ -119,14 +133,19 @@ def _term(function: object, value: object) -> Stated:
     return Stated(words, joined([first, second], "", "({})").code)
 
 
-def sum_of(terms: Iterable[tuple[object, object]]) -> Stated:
-    """Functions of time, each times a value."""
+def _sum_of(terms: Iterable[tuple[object, object]]) -> Stated:
     return joined((_term(*term) for term in terms), "{}", "qschr.TimeDependent([{}])", " + ")
 
 
-def total(terms: list[tuple[object, object]]) -> Stated:
-    """The same, or just the value if nothing multiplies it."""
-    return stated(terms[0][1]) if len(terms) == 1 and terms[0][0] == 1 else sum_of(terms)
+def total(terms: Sequence[tuple[object, object]]) -> Stated:
+    """Functions of time, each times a value, or just the value if nothing multiplies it."""
+    return stated(terms[0][1]) if len(terms) == 1 and terms[0][0] == 1 else _sum_of(terms)
+
+
+def kronecker(factors: Iterable[object], code: str) -> Stated:
+    """Their product. `code` is a format that takes them all."""
+    parts = (Stated(f"({part.words})", part.code) for part in map(stated, factors))
+    return several(parts, "factors in a Kronecker product", code, " ⊗ ")
 
 
 def stated(value: Any) -> Stated:
@@ -143,10 +162,9 @@ def stated(value: Any) -> Stated:
     if isinstance(value, Operator):
         return _operator(value)
     if isinstance(value, TimeDependent):
-        return sum_of(value.terms)
+        return _sum_of(value.terms)
     if isinstance(value, Separable):
-        parts = (Stated(f"({part.words})", part.code) for part in map(stated, value.factors))
-        return several(parts, "factors in a Kronecker product", "qschr.Separable([{}])", " ⊗ ")
+        return kronecker(value.factors, "qschr.Separable([{}])")
     if isinstance(value, Bloq):
         return Stated(f"the Bloq {type(value).__name__}, {_checksum(value)}")
     if isinstance(value, Mapping):

@@ -1,0 +1,1 @@
+"""What equations and quantities say of themselves, in words and as Python."""
