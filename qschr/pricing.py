@@ -79,7 +79,7 @@ _SIMULABLE_TABLE = 256  # A coefficient with more entries is beyond Cirq in eith
 _SIMULABLE_ANCILLAS = 5  # A polynomial with more would take a shorter one beyond Cirq.
 
 
-def _query_t_count(encoding: Encoding) -> int:
+def query_t_count(encoding: Encoding) -> int:
     """That of a controlled query, with its ancillas' share of the walk's reflection."""
     controlled = tally(encoding.singly_controlled(), exact=False)
     return controlled.t_count + T_PER_AND * encoding.ancilla_bitsize
@@ -102,14 +102,14 @@ def prefers_table(
     if length > LONGEST_NARROW_TABLE:
         return False
     if max_temporaries is not None:
-        ranks = [(_excess(e, max_temporaries), _query_t_count(e)) for e in (table(), polynomial)]
+        ranks = [(_excess(e, max_temporaries), query_t_count(e)) for e in (table(), polynomial)]
         return ranks[0] < ranks[1]
     if not by_comparison and length <= _SIMULABLE_TABLE:
         if polynomial.ancilla_bitsize > _SIMULABLE_ANCILLAS:
             return True
     if length > max(_SIMULABLE_TABLE, polynomial.t_estimate):
         return False  # Looking up a table takes several T gates for each entry.
-    return _query_t_count(table()) < _query_t_count(polynomial)
+    return query_t_count(table()) < query_t_count(polynomial)
 
 
 def longest_free_table(steps: float) -> float:
@@ -117,9 +117,9 @@ def longest_free_table(steps: float) -> float:
     return min(_LONGEST_FREE_TABLE, steps / 16)
 
 
-def step_t_count(query_t_count: Any, ancillas: int, precision: float) -> float:
+def step_t_count(per_query: Any, ancillas: int, precision: float) -> float:
     """One step of a phase sequence: a query, a reflection and a rotation."""
-    return as_number(query_t_count) + T_PER_AND * ancillas + expected_t_count(precision)
+    return as_number(per_query) + T_PER_AND * ancillas + expected_t_count(precision)
 
 
 def sequence_steps(taus: list[float], error: float) -> list[float]:

@@ -16,8 +16,9 @@ from bloqs.encodings.boxes import Leaf
 from qschr.errors import InputError, TooLargeError
 from qschr.functions.fits import balls, chebyshev
 from qschr.functions.fits.bounds import value_range
-from qschr.functions.fits.encoding import Formula, query_cost
+from qschr.functions.fits.encoding import Formula
 from qschr.functions.fits.field import Term
+from qschr.pricing import query_t_count
 from tests.consistency import assert_encodes
 from tests.fields import as_mpf, field, precise, quotient
 
@@ -151,9 +152,9 @@ def test_the_gates_at_full_size_give_the_digits_of_the_selected_coefficient():
     ],
 )
 def test_the_cost_grows_slowly(text, low, high, most):
-    small = query_cost(fitted(field(text, 2**10, low, high), 1e-8))
+    small = query_t_count(fitted(field(text, 2**10, low, high), 1e-8))
     assert small <= most
-    assert query_cost(fitted(field(text, 2**20, low, high), 1e-12)) <= 2.7 * small
+    assert query_t_count(fitted(field(text, 2**20, low, high), 1e-12)) <= 2.7 * small
 
 
 def test_a_table_serves_simulation_and_curved_jumps():
@@ -164,7 +165,7 @@ def test_a_table_serves_simulation_and_curved_jumps():
     disc = "heaviside(x*x + y*y - 0.5)"
     assert isinstance(Formula(field(disc, (2048, 2048))).inner, Diagonal)
     with pytest.raises(TooLargeError, match="Smooth it"):
-        query_cost(Formula(field(disc, (2**20, 2**20))))
+        query_t_count(Formula(field(disc, (2**20, 2**20))))
 
 
 @pytest.mark.parametrize("text", ["1/(x - 0.3)", "log(abs(x - 0.3))", "1/((x-0.3)^2 + (y-0.6)^2)"])
