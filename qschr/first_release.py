@@ -10,24 +10,27 @@ from collections.abc import Iterator
 
 VERSION = "0.1.0"
 
-ASSUMPTION = (
-    "As in qschr 0.1.0, the function that is subtracted for the boundary values has its constants "
-    "rounded to double precision, and counts as meeting them if it does so to 2^-46."
-)
-
-_IS_ACTIVE = contextvars.ContextVar("first_release", default=False)
+_ASSUMED: contextvars.ContextVar[set[str] | None] = contextvars.ContextVar("first", default=None)
 
 
 def is_active() -> bool:
     """Whether one of its reports is being rebuilt."""
-    return _IS_ACTIVE.get()
+    return _ASSUMED.get() is not None
+
+
+def assumed(*sentences: str) -> frozenset[str]:
+    """Notes what its arithmetic takes on trust, and gives all that has been noted."""
+    noted = _ASSUMED.get()
+    assert noted is not None
+    noted.update(sentences)
+    return frozenset(f"As in qschr {VERSION}, {sentence}" for sentence in noted)
 
 
 @contextlib.contextmanager
 def active(is_wanted: bool = True) -> Iterator[None]:
     """Within this, problems and plans are worked out as that release did."""
-    token = _IS_ACTIVE.set(is_wanted)
+    token = _ASSUMED.set(set() if is_wanted else None)
     try:
         yield
     finally:
-        _IS_ACTIVE.reset(token)
+        _ASSUMED.reset(token)

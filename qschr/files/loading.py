@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import attrs
 
 from qschr.files.problem import read_problem_file
-from qschr.files.records import OdeTable, Part, ProblemFile
+from qschr.files.records import ArrayTerm, OdeTable, ProblemFile
 
 if TYPE_CHECKING:
     from qschr.problems.problem import LinearODE
@@ -26,7 +26,7 @@ def _problem(file: ProblemFile) -> "LinearODE":
     from qschr.problems.pde import presets
     from qschr.problems.problem import LinearODE
 
-    def total(parts: tuple[Part, ...]) -> TimeDependent | None:
+    def total(parts: tuple[ArrayTerm, ...]) -> TimeDependent | None:
         return TimeDependent([(p.function or 1, p.values) for p in parts]) if parts else None
 
     equation = file.equation

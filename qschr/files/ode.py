@@ -9,7 +9,7 @@ import numpy as np
 
 from qschr.errors import InputError, TooLargeError, located
 from qschr.files.arrays import SUFFIXES, WITH_VARIABLE, read_array
-from qschr.files.records import OdeTable, Part
+from qschr.files.records import ArrayTerm, OdeTable
 from qschr.files.shapes import MAX_ENTRIES, Expect, conform
 from qschr.files.values import TomlTable, to_expression, to_float
 from qschr.functions.expression import Expression
@@ -24,7 +24,7 @@ def read_ode(content: object, folder: Path, time: float) -> OdeTable:
     """Validate an [ode] table whose paths are relative to `folder`."""
     table = TomlTable(content, ("A", "u0", "b"))
 
-    def read(key: str, expect: Expect, time: float | None) -> tuple[Part, ...]:
+    def read(key: str, expect: Expect, time: float | None) -> tuple[ArrayTerm, ...]:
         return table.read(key, lambda value: array_parts(value, key, folder, expect, time))
 
     A = read("A", "square", time)
@@ -36,10 +36,10 @@ def read_ode(content: object, folder: Path, time: float) -> OdeTable:
 
 def array_parts(
     value: object, key: str, folder: Path, expect: Expect, time: float | None
-) -> tuple[Part, ...]:
+) -> tuple[ArrayTerm, ...]:
     """The parts of a file or inline array, constant first. It may use t if `time` is given."""
     if isinstance(value, str) and is_path(name := value.strip()):
-        return (Part(None, read_array(folder / name.replace("\\", "/"), expect, key)),)
+        return (ArrayTerm(None, read_array(folder / name.replace("\\", "/"), expect, key)),)
     shape, entries = _layout(value)
     sums: dict[Expression | None, np.ndarray] = {None: np.zeros(shape, complex)}
     for index, entry in zip(np.ndindex(shape), entries, strict=True):
@@ -49,7 +49,7 @@ def array_parts(
                     _check_room(len(sums), len(entries))
                     sums[function] = np.zeros(shape, complex)
                 sums[function][index] = weight
-    return tuple(Part(function, conform(values, expect)) for function, values in sums.items())
+    return tuple(ArrayTerm(function, conform(values, expect)) for function, values in sums.items())
 
 
 def is_path(text: str) -> bool:

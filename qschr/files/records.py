@@ -11,7 +11,7 @@ from qschr.problems.request import ReadoutTable
 
 
 @attrs.frozen(eq=False)
-class Part:
+class ArrayTerm:
     """One term, function(t) * values, of a matrix or vector. A constant term has no function.
 
     The values are float or complex. Only a matrix from a sparse file is sparse.
@@ -28,9 +28,9 @@ class OdeTable:
     A constant part comes first. A always has one; every other part has a non-zero entry.
     """
 
-    A: tuple[Part, ...]
+    A: tuple[ArrayTerm, ...]
     u0: np.ndarray
-    b: tuple[Part, ...]
+    b: tuple[ArrayTerm, ...]
 
 
 @attrs.frozen

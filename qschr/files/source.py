@@ -1,4 +1,4 @@
-"""Opening a user's file, decoding its text, and saying where in it an error lies."""
+"""Opening a user's file, and decoding its text."""
 
 import codecs
 import gzip

@@ -6,6 +6,7 @@ from collections.abc import Callable
 
 import numpy as np
 import sympy
+from numpy.typing import NDArray
 
 from qschr.errors import InputError
 from qschr.functions.expression import Expression, opaque
@@ -56,7 +57,11 @@ def axes_taken(function: Callable[..., object], axes: str, name: str) -> list[st
     return meant
 
 
+def _call(function: Callable[..., object], name: str, order: list[int], *axes: NDArray) -> NDArray:
+    return evaluate_at(function, name, *(axes[axis] for axis in order))
+
+
 def of_axes(function: Callable[..., object], axes: str, name: str) -> Expression:
-    """A field's function as an expression in the axes."""
-    run = functools.partial(evaluate_at, function, name)
-    return opaque(function, run, axes_taken(function, axes, name))
+    """A field's function as an expression in all of the axes."""
+    order = [axes.index(axis) for axis in axes_taken(function, axes, name)]
+    return opaque(function, functools.partial(_call, function, name, order), axes)

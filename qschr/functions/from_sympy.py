@@ -9,6 +9,7 @@ import numpy as np
 import sympy
 from sympy.logic.boolalg import Boolean
 
+from qschr import first_release
 from qschr.errors import InputError
 from qschr.functions.expression import Expression, constant, parse
 from qschr.functions.expression.functions import FUNCTIONS
@@ -90,6 +91,23 @@ def _rewritten(function: sympy.Expr, variables: str) -> Expression:
     return total + rest * constant(np.nan) if rest != constant(0) else total
 
 
+def _first_indicator(condition: Any) -> sympy.Expr:
+    if isinstance(condition, sympy.And):
+        return sympy.Mul(*map(_first_indicator, condition.args))
+    if isinstance(condition, sympy.Or):
+        return 1 - sympy.Mul(*(1 - _first_indicator(part) for part in condition.args))
+    return sympy.Heaviside(condition.gts - condition.lts) if condition.args else sympy.S.One
+
+
+def _first_steps(*branches: tuple[sympy.Expr, Boolean]) -> sympy.Expr:
+    """A `Piecewise` as release 0.1.0 wrote it."""
+    total, rest = sympy.S.Zero, sympy.S.One
+    for value, condition in branches:
+        total += rest * _first_indicator(condition) * value
+        rest *= 1 - _first_indicator(condition)
+    return total
+
+
 def from_sympy(function: sympy.Expr, variables: str) -> Expression:
     """The same formula, with the same values at its jumps, if our expressions can say it."""
     names = {str(symbol) for symbol in function.free_symbols}
@@ -101,6 +119,10 @@ def from_sympy(function: sympy.Expr, variables: str) -> Expression:
             f"{', '.join(variables)} may vary. Put a number in its place."
         )
     special = sorted(function.atoms(sympy.Piecewise, *_REWRITTEN), key=sympy.default_sort_key)
+    if special and first_release.is_active():
+        first_release.assumed("a sympy step has the value 1/2 at its jump.")
+        function, special = function.replace(sympy.Piecewise, _first_steps), []
+        function = function.replace(sympy.Heaviside, lambda x, *_: sympy.Heaviside(x))
     stand_ins: dict[Any, Any] = {f: sympy.Symbol(f"_{k}") for k, f in enumerate(special)}
     digits = {number: sympy.Float(number, _DIGITS) for number in function.atoms(sympy.Float)}
     plain = function.xreplace(digits | stand_ins)

@@ -5,6 +5,7 @@ from typing import Any
 
 import attrs
 
+from qschr import first_release
 from qschr.errors import InputError
 from qschr.operators.layout import Axes
 from qschr.problems.equation import Equation
@@ -98,12 +99,12 @@ def model_of(problem: LinearODE) -> Model:
     return problem._model
 
 
-def stated_again(problem: LinearODE) -> Model:
-    """Its model, worked out anew if it is a PDE, whose arithmetic depends on the release."""
-    model, equation = model_of(problem), problem._equation
-    if model.grid:  # A copy has none of what the equation has worked out before.
-        model = attrs.evolve(attrs.evolve(equation).model(), equation=equation, norm=problem.norm)  # type: ignore[misc]
-    return model
+def as_first_released(problem: LinearODE) -> Model:
+    """Its model in the arithmetic of `first_release`, which differs for a PDE."""
+    if not model_of(problem).grid:
+        return problem._model
+    model = problem_of(problem._equation, None, None, problem.norm)._model
+    return attrs.evolve(model, assumptions=model.assumptions | first_release.assumed())
 
 
 def remade(problem: LinearODE, time: object = None, points: Any = None) -> LinearODE:

@@ -11,7 +11,7 @@ from qschr import first_release
 from qschr.errors import InputError, located
 from qschr.files.source import MIB, read_text
 from qschr.planning.saved import from_choices
-from qschr.problems.problem import LinearODE, model_of, stated_again
+from qschr.problems.problem import LinearODE, as_first_released, model_of
 from qschr.profiles import Profile, as_profile
 from qschr.readout.circuit import Readout
 from qschr.readout.quantities import Quantity
@@ -115,7 +115,7 @@ def rebuild(problem: LinearODE, saved: Saved, quantity: Quantity | None = None) 
         )
     try:
         with first_release.active(report.version == first_release.VERSION):
-            model = stated_again(problem) if first_release.is_active() else model
+            model = as_first_released(problem) if first_release.is_active() else model
             profile = _profile(report, summary, problem)
             if isinstance(summary, ReadoutSummary):
                 return from_summary(problem, model, report.summary, quantity, profile)

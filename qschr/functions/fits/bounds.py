@@ -156,8 +156,12 @@ def _double_above(value: arb, quantum: Fraction) -> float:
 
 
 @functools.lru_cache(maxsize=1024)
-def part_range(field: Field, part: str, slack: float = 0.0) -> tuple[float, float]:
-    """`value_range` for the "real" or the "imag" part."""
+def part_range(field: Field, part: str = "real", slack: float = 0.0) -> tuple[float, float]:
+    """An interval that holds the "real" or the "imag" part at every point, to 200 bits.
+
+    It is wider than need be by about 0.1% of its length, or `slack`, whichever is more. Along a
+    jump or kink that follows no axis it may be wider still.
+    """
     check_finite(field)
     with working_precision(BITS):
         search = _Search(field, part, slack)
@@ -173,12 +177,3 @@ def part_range(field: Field, part: str, slack: float = 0.0) -> tuple[float, floa
         scale = math.frexp(max(size, rounding_level(field)))[1]
         quantum = Fraction(2) ** (scale - _NOISE_BITS)
         return 0.0 - _double_above(-span.low, quantum), _double_above(span.high, quantum)
-
-
-def value_range(field: Field, slack: float = 0.0) -> tuple[float, float]:
-    """An interval that holds the real part at every point, to 200 bits.
-
-    It is wider than need be by about 0.1% of its length, or `slack`, whichever is more. Along a
-    jump or kink that follows no axis it may be wider still.
-    """
-    return part_range(field, "real", slack)

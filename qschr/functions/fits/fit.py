@@ -14,6 +14,7 @@ from bloqs.core.precision import working_precision
 from bloqs.core.tally import T_PER_AND
 from bloqs.encodings.boxes import Box, Leaf, Split, Tree
 from bloqs.encodings.polynomial import PiecewisePolynomial
+from qschr import first_release
 from qschr.errors import InputError, TooLargeError
 from qschr.functions.fits import balls, chebyshev
 from qschr.functions.fits.balls import BITS, Patch, each, size_above
@@ -28,7 +29,7 @@ _INTERPOLATION_SHARE = 1 / 32
 _OVERSHOOT = 1.25
 
 
-class Piece(NamedTuple):
+class Polynomials(NamedTuple):
     """A polynomial for each part of the field on one box, and a bound on the error of each."""
 
     leaves: tuple[Leaf, ...]
@@ -40,7 +41,7 @@ class Fit(NamedTuple):
 
     trees: tuple[Tree, ...]
     bits: int
-    pieces: dict[Box, Piece]
+    pieces: dict[Box, Polynomials]
 
     @property
     def error(self) -> float:
@@ -51,14 +52,14 @@ class Fit(NamedTuple):
 class _Verdict(NamedTuple):
     """A box's piece, if one will do, and the axis along which to halve it otherwise."""
 
-    piece: Piece | None
+    piece: Polynomials | None
     axis: int
 
 
 class _Plan(NamedTuple):
     entries: int
     trees: tuple[Tree, ...]
-    pieces: tuple[tuple[Box, Piece], ...]
+    pieces: tuple[tuple[Box, Polynomials], ...]
 
 
 class _Fitter:
@@ -70,9 +71,10 @@ class _Fitter:
         self.rounding = 2.0 ** (-self.bits - 1)
         self.verdicts: dict[Box, _Verdict] = {}
         self.work, self.most_entries = 0, MOST_COEFFICIENTS
+        self.most_work = math.inf if first_release.is_active() else balls.MOST_WORK
         self.most_boxes = MOST_BOXES if len(field.shape) > 1 else MOST_INTERVALS
 
-    def _rounded(self, coefficients: NDArray, error: float) -> Piece:
+    def _rounded(self, coefficients: NDArray, error: float) -> Polynomials:
         unit = 2**self.bits
         whole = each(lambda c: int((c.mid() * unit + 0.5).floor().mid().fmpz()), coefficients)
         if self.clip:
@@ -80,13 +82,13 @@ class _Fitter:
         moved = max(map(size_above, (coefficients * unit - whole).flat)) / unit
         degrees = tuple(n - 1 for n in whole.shape[1:])
         leaves = tuple(Leaf(degrees, part.flat) for part in whole)
-        return Piece(leaves, (error + moved) * chebyshev.SAFETY)
+        return Polynomials(leaves, (error + moved) * chebyshev.SAFETY)
 
-    def _constant(self, value: acb) -> Piece:
+    def _constant(self, value: acb) -> Polynomials:
         parts = np.array([getattr(value, part) for part in self.parts], object)
         return self._rounded(parts.reshape(-1, *(1 for _ in self.field.shape)), 0.0)
 
-    def _point(self, box: Box) -> Piece:
+    def _point(self, box: Box) -> Polynomials:
         piece = self._constant(balls.values(self.field, [[i] for i in box.corner]).item())
         if piece.error > self.tolerance:
             raise InputError(
@@ -137,7 +139,7 @@ class _Fitter:
 
     def _verdict(self, box: Box) -> _Verdict:
         if box not in self.verdicts:
-            if len(self.verdicts) >= self.most_boxes or self.work > balls.MOST_WORK:
+            if len(self.verdicts) >= self.most_boxes or self.work > self.most_work:
                 raise self._too_large()
             self.verdicts[box] = self._examine(box)
         return self.verdicts[box]
@@ -210,7 +212,7 @@ def _steepest(coefficients: NDArray[np.float64]) -> int:
 
 
 @functools.lru_cache(maxsize=256)
-def _fit(field: Field, tolerance: float, parts: tuple[str, ...], clip: bool) -> Fit | str:
+def _fit(field: Field, tolerance: float, parts: tuple[str, ...], clip: bool, _: bool) -> Fit | str:
     """The fit, or why there is none, which is as slow to find out and so is kept too."""
     fitter = _Fitter(field, tolerance, parts, clip)
     with working_precision(BITS):
@@ -236,7 +238,7 @@ def fit(
     if not 0 < tolerance < math.inf:
         raise InputError(f"A fit needs a positive tolerance, not {tolerance}.")
     check_finite(field)
-    found = _fit(field, tolerance, parts, clip)
+    found = _fit(field, tolerance, parts, clip, first_release.is_active())
     if isinstance(found, str):
         raise TooLargeError(found)
     return found

@@ -27,5 +27,4 @@ def first_order_model(pde: Pde) -> Model:
         (f, vector) for f, datum in pde.sources for vector in vectors_of(grid, datum, "The source")
     ]
     (pushes, left_out), initial = lifted.sources(), vector_of(grid, lifted.initial, "u0")
-    model = Model.of(A, initial, b + pushes, pde.time, lifted.offset, pde.time * left_out)
-    return lifted.completed(model)
+    return Model.of(A, initial, b + pushes, pde.time, lifted.offset, pde.time * left_out)

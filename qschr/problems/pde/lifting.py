@@ -20,7 +20,7 @@ from qschr.functions.expression import Expression, constant
 from qschr.functions.fits.field import Term
 from qschr.functions.on_grid import magnitude
 from qschr.functions.time import ONE, TimeFunction
-from qschr.problems.model import Model, VectorTerms
+from qschr.problems.model import VectorTerms
 from qschr.problems.pde.coefficients import read_functions
 from qschr.problems.pde.grid import HALF, Grid, number
 from qschr.problems.pde.sampling import factor_of, vector_of
@@ -159,6 +159,10 @@ class Lift:
             return magnitude(grid.field(_VALUE, *terms), slack)
 
         if first_release.is_active():
+            if not self.phi.is_zero:
+                first_release.assumed(
+                    "a boundary value counts as met to 2^-46, in double precision."
+                )
             whole = size(grid.term(beyond, link)) * size(grid.term(1, self.phi)) + max(
                 map(size, row)
             )
@@ -254,9 +258,3 @@ class Lifted:
         found = [source for lift in self.lifts for source in lift.sources()]
         left_out = sum(function.peak * norm for function, _, norm in found)
         return [(function, vector) for function, vector, _ in found if vector], left_out
-
-    def completed(self, model: Model) -> Model:
-        """With its grid, and with what an earlier release's boundary values take on trust."""
-        if first_release.is_active() and not all(lift.phi.is_zero for lift in self.lifts):
-            model = attrs.evolve(model, assumptions=model.assumptions | {first_release.ASSUMPTION})
-        return attrs.evolve(model, grid=self.pde.grid)

@@ -76,7 +76,8 @@ class Preset(Equation):
 
     def model(self) -> Model:
         pde = self._pde()
-        return first_order_model(pde) if len(pde.initial) == 1 else Wave(pde).model()
+        model = first_order_model(pde) if len(pde.initial) == 1 else Wave(pde).model()
+        return attrs.evolve(model, grid=pde.grid)
 
     def split(self) -> Splitting:
         return split_of(self._pde())

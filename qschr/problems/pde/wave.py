@@ -104,7 +104,7 @@ class Wave:
                 "value, nor the speed or the damping."
             )
         model = self._in_time() if varies else self._integrated(lifted)
-        return lifted.completed(attrs.evolve(model, n_hidden_axes=1))
+        return attrs.evolve(model, n_hidden_axes=1)
 
     def _integrated(self, lifted: Lifted) -> Model:
         """u_t = -damping u - D†q + (v0 + damping u0) and q_t = D u, which has no growth."""

@@ -15,7 +15,7 @@ from bloqs.core.precision import working_precision
 from bloqs.encodings.boxes import Leaf
 from qschr.errors import InputError, TooLargeError
 from qschr.functions.fits import balls, chebyshev
-from qschr.functions.fits.bounds import value_range
+from qschr.functions.fits.bounds import part_range
 from qschr.functions.fits.encoding import Formula
 from qschr.functions.fits.field import Term
 from qschr.pricing import query_t_count
@@ -170,7 +170,7 @@ def test_a_table_serves_simulation_and_curved_jumps():
 
 @pytest.mark.parametrize("text", ["1/(x - 0.3)", "log(abs(x - 0.3))", "1/((x-0.3)^2 + (y-0.6)^2)"])
 def test_a_pole_between_the_points_is_found(text):
-    for job in (value_range, lambda source: Formula(source).inner):
+    for job in (part_range, lambda source: Formula(source).inner):
         with pytest.raises(InputError, match="not finite at x = 0.3"):
             job(field(text, (8, 8)))
 
@@ -185,20 +185,20 @@ def test_a_pole_between_the_points_is_found(text):
     ],
 )
 def test_a_range_is_tight_and_holds(source):
-    (low, high), values = value_range(source), source.values()
+    (low, high), values = part_range(source), source.values()
     spare = 1e-3 * np.ptp(values)
     assert -1e-15 <= values.min() - low <= spare and -1e-15 <= high - values.max() <= spare
 
 
 def test_a_kink_across_the_axes_is_listed_when_the_search_gives_up(monkeypatch):
     monkeypatch.setattr("qschr.functions.fits.bounds._MOST_BOXES", 10)
-    assert value_range(derivative(field("max(x - y, 0)", (100, 100)))) == (0, 1)
+    assert part_range(derivative(field("max(x - y, 0)", (100, 100)))) == (0, 1)
 
 
 def test_ranges_are_exact_where_they_can_be_and_survive_cancellation():
-    assert value_range(field("1 + 2*heaviside(x - 0.3)", 2**40)) == (1, 3)
-    assert value_range(field("x^2", 2**20 + 1, 0, 1 + Fraction(1, 2**20))) == (0, 1)
-    assert value_range(derivative(field("3*x", 10**15))) == (3, 3)
+    assert part_range(field("1 + 2*heaviside(x - 0.3)", 2**40)) == (1, 3)
+    assert part_range(field("x^2", 2**20 + 1, 0, 1 + Fraction(1, 2**20))) == (0, 1)
+    assert part_range(derivative(field("3*x", 10**15))) == (3, 3)
     shape = (2**30, 2**30)
     u, v = field("sin(x)*cos(y)", shape, 0, 6), field("-cos(x)*sin(y)", shape, 0, 6)
     half = u.spacing[0] / 2
@@ -208,5 +208,5 @@ def test_ranges_are_exact_where_they_can_be_and_survive_cancellation():
         for w, f, start in quotient(source, axis)
     ]
     for slack in (1e-9, 0.0):
-        low, high = value_range(attrs.evolve(u, terms=tuple(terms)), slack)
+        low, high = part_range(attrs.evolve(u, terms=tuple(terms)), slack)
         assert low <= 0 <= high and high - low <= max(slack, 1e-17)
