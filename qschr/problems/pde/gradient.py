@@ -20,8 +20,9 @@ from bloqs.core.rounding import power_below, round_up
 from bloqs.encodings.base import Encoding
 from bloqs.encodings.gradient import Difference, Gradient
 from bloqs.encodings.links import Constant
+from qschr import first_release
 from qschr.errors import InputError
-from qschr.functions.expression import Expression, constant
+from qschr.functions.expression import Expression, constant, opaque
 from qschr.functions.fits.field import Field, Term
 from qschr.functions.on_grid import bounds, largest
 from qschr.operators import Operator, identity
@@ -152,6 +153,8 @@ class _Axis:
                 found.append((self.grid.field(_NAME), float(max(-low, high)) + noise))
                 continue
             weight = sum((t.formula * t.weight for t in terms), constant(0)).square_root()
+            if first_release.is_active() and not all(t.coefficient.is_formula for t in self.line):
+                weight += opaque(None, lambda x: 0 * x, self.grid.names[0])  # It made a table.
             is_sure = low >= -4 * noise or not self._noise(end)
             noise += 8 * noise if is_sure else float(-2 * low)
             found.append((self.grid.on_points(_NAME, weight), noise))

@@ -160,13 +160,10 @@ class Lift:
 
         if first_release.is_active():
             if not self.phi.is_zero:
-                first_release.assumed(
-                    "a boundary value counts as met to 2^-46, in double precision."
-                )
-            whole = size(grid.term(beyond, link)) * size(grid.term(1, self.phi)) + max(
-                map(size, row)
-            )
-            if size(*row, slack=_MET_AT_FIRST * whole / 4) <= _MET_AT_FIRST * whole:
+                first_release.assumed("a boundary value that is met to 2^-46 counts as met.")
+            whole = size(grid.term(beyond, link)) * size(grid.term(1, self.phi))
+            least = _MET_AT_FIRST * (whole + max(map(size, row)))
+            if size(*row, slack=least / 4) <= least:
                 return _Residual([])
         elif (norm := size(*row) * root**0.5) <= self._floor:
             return _Residual([], norm)
