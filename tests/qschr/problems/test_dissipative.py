@@ -39,7 +39,7 @@ def dense(part):
 def test_every_form_gives_its_matrix_its_coupling_and_a_true_drift(b, parts):
     rows, size = np.vstack([dense(part) for part in parts]), len(dense(b))
     model = model_of(qschr.dissipative(b, parts, np.ones(size)))
-    split, gram = model.split(), rows.conj().T @ rows
+    split, gram = model.equation.split(), rows.conj().T @ rows
     np.testing.assert_allclose(dense(model.fixed), dense(b) - gram, atol=1e-12)
     coupling = dense(split.coupling)
     np.testing.assert_allclose(coupling, -coupling.conj().T, atol=1e-12)

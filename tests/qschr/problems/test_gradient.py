@@ -11,7 +11,7 @@ from tests.grids import EDGES, ROBIN, system
 
 
 def assert_splits(problem, A, rounding=1e-11):
-    split, size = model_of(problem).split(), len(A)
+    split, size = model_of(problem).equation.split(), len(A)
     B, coupling = split.B.matrix().toarray(), split.coupling.matrix().toarray()
     L = coupling[len(coupling) // 2 :, :size]
     assert not coupling[size : len(coupling) // 2].any()
