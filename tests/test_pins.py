@@ -5,23 +5,26 @@ import pytest
 from tests.pins import CHECKSUM_NOISE, FIGURES, PAGES, PINS, counted, filled, planned
 from tests.references import ROOT
 
+SMALL = ["heat8:erf", "heat8:optimal", "tiny-norm:optimal", "tiny:optimal"]
+AT_SCALE = ["heat1d:optimal", "layers:optimal:fast", "transport3d:optimal", "wave:optimal"]
 
-def names(is_quick):
-    return [pytest.param(name, marks=() if is_quick(name) else pytest.mark.slow) for name in PINS]
+
+def names(quick):
+    return [pytest.param(name, marks=() if name in quick else pytest.mark.slow) for name in PINS]
 
 
 def test_every_example_is_pinned():
     assert {f"{path.stem}:optimal" for path in ROOT.glob("examples/*.toml")} <= PINS.keys()
 
 
-@pytest.mark.parametrize("name", names(lambda name: not name.startswith(("gusts", "put-price"))))
+@pytest.mark.parametrize("name", names(SMALL + AT_SCALE))
 def test_the_circuit_is_the_pinned_one(name):
     found = planned(name)
     expected = {key: PINS[name][key] for key in found}
     assert found == expected | {"checksum": pytest.approx(expected["checksum"], abs=CHECKSUM_NOISE)}
 
 
-@pytest.mark.parametrize("name", names(lambda name: name.startswith(("tiny", "heat8"))))
+@pytest.mark.parametrize("name", names(SMALL))
 def test_its_exact_count_is_the_pinned_one(name):
     found = counted(name)
     assert found == {key: PINS[name][key] for key in found}

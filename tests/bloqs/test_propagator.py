@@ -41,6 +41,7 @@ def test_the_whole_solver(solver):
     )
 
 
+@pytest.mark.slow
 def test_counts_with_a_clock():
     rotating = qschr.TimeDependent([(1, [[0, 0.4j], [0.4j, -0.3]]), ("t", [[0.5j, 0], [0, 0]])])
     assert_counts_match_the_flat_circuit(

@@ -12,6 +12,7 @@ from tests.consistency import assert_consistent, pauli, random_hermitian
 P = {"precision": 1e-6}
 
 
+@pytest.mark.quick_cases(0, 1, 4)
 @pytest.mark.parametrize(
     ("time", "options"),
     [

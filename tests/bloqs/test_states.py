@@ -10,6 +10,7 @@ from tests.consistency import assert_consistent
 P = {"precision": 1e-4}
 
 
+@pytest.mark.quick_cases(*range(7))
 @pytest.mark.parametrize(
     "vector",
     [

@@ -37,6 +37,7 @@ def small_clocks(monkeypatch):
     monkeypatch.setattr(coefficients, "_MOST_PEAKS", 1)
 
 
+@pytest.mark.quick_cases(0, 2)
 @pytest.mark.parametrize(
     ("problem", "epsilon", "profile", "cause"),
     [

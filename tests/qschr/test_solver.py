@@ -26,6 +26,7 @@ def test_the_examples_in_cirq(name, expected):
     assert_solves(qschr.build(example(name)), expected)
 
 
+@pytest.mark.quick_cases(0, 1)
 @pytest.mark.parametrize(
     ("seed", "size", "epsilon"), [(0, 2, 1e-4), (1, 3, 1e-2), (2, 4, 1e-2), (3, 5, 0.05)]
 )
@@ -69,6 +70,7 @@ def test_degenerate_cases(A, u0, time, b, has_p, has_queries):
     assert has_p or solver.plan.rounds == 0
 
 
+@pytest.mark.quick_cases(0)
 @pytest.mark.parametrize(("rate", "size"), [(1e150, 1e200), (1e-150, 1e-200), (3e8, 1e-7)])
 def test_units_do_not_matter(rate, size):
     solver = qschr.build(LinearODE(TINY * rate, [size, 0], 0.5 / rate), 0.05)
@@ -76,6 +78,7 @@ def test_units_do_not_matter(rate, size):
     assert qschr.report(solver).queries == qschr.report(qschr.build(example("tiny"))).queries
 
 
+@pytest.mark.quick_cases(1)
 @pytest.mark.parametrize("scale", [1e-15, 1e15])
 def test_a_source_of_any_size(scale):
     solver = qschr.build(LinearODE(TINY, [1, 0], 1, [0, scale]), 1e-4)
@@ -83,6 +86,7 @@ def test_a_source_of_any_size(scale):
     assert_solves(solver, expected, qschr.emulate)
 
 
+@pytest.mark.quick_cases(1)
 @pytest.mark.parametrize(
     ("A", "u0"),
     [([[1, 0.3], [0, -1]], [1, 1]), ([[-1, 4], [0, -2]], [0, 1])],

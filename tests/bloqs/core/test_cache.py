@@ -62,6 +62,7 @@ def test_a_home_that_cannot_be_written(tmp_path, monkeypatch):
     assert [cache.remember("key", lambda text=text: text) for text in "ab"] == ["a", "b"]
 
 
+@pytest.mark.slow
 def test_two_processes_at_once_agree_with_no_cache_at_all(folder):
     script = (
         "from fractions import Fraction; from bloqs.synthesis import synthesise;"

@@ -74,6 +74,7 @@ def test_diagonal(precision, by_comparison):
     assert_encodes(bloq, np.diag(values))
 
 
+@pytest.mark.quick_cases(0, 1, 3, 4, 6, 7)
 @pytest.mark.parametrize("size", [2, 4, 8])
 @pytest.mark.parametrize("kind", ["complex", "real", "imaginary"])
 def test_dense(size, kind):

@@ -5,6 +5,7 @@ from bloqs.encodings.low_rank import Border, Reflections
 from tests.consistency import assert_encodes, random_matrix
 
 
+@pytest.mark.quick_cases(0, 1, 3, 4)
 @pytest.mark.parametrize("weights", [[0.7], [-0.7], [0.5, -0.2, 1.1]])
 @pytest.mark.parametrize("real", [True, False])
 def test_reflections(weights, real):
@@ -18,6 +19,7 @@ def test_reflections(weights, real):
     assert_encodes(bloq, expected)
 
 
+@pytest.mark.quick_cases(0, 1, 3)
 @pytest.mark.parametrize("positions", [(5,), (0, 7), (6, 1, 3)])
 @pytest.mark.parametrize("real", [True, False])
 def test_a_border(positions, real):

@@ -125,6 +125,7 @@ def test_a_dense_matrix_has_the_same_gates_under_any_lapack(matrix, elsewhere):
     assert all(other == first for other in others)
 
 
+@pytest.mark.quick_cases(0, 1, 2)
 @pytest.mark.parametrize("which", [0, 1])
 @pytest.mark.parametrize(
     "matrix",

@@ -75,6 +75,7 @@ def test_layers_come_apart_as_they_were_put_together(count):
         np.testing.assert_allclose([complex(t) for t in find_tangents(whole)], tangents)
 
 
+@pytest.mark.quick_cases(0, 1, 2, 3)
 @BOTH
 @pytest.mark.parametrize(("tau", "error"), [(30, 1e-4), (100, 1e-9), (150, 1e-12)])
 def test_the_angles_do_not_depend_on_the_guesses(monkeypatch, make, tau, error):

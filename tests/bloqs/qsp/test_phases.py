@@ -33,6 +33,7 @@ def segment(phases, x):
     return mpmath.diag([1, 1 / z]) * z_angle(phases.z_angles[-1]) * product * mpmath.diag([1, z])
 
 
+@pytest.mark.quick_cases(*range(5))
 @pytest.mark.parametrize(
     ("tau", "tolerance"),
     [(1e-3, 1e-12), (0.1, 1e-6), (1, 1e-10), (7.3, 1e-3), (100, 1e-12), (1e4, 1e-8), (1e9, 1e-6)],

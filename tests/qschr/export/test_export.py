@@ -96,6 +96,7 @@ def test_qiskit_counts_what_we_count_and_the_circuit_solves_the_problem(options,
     assert np.linalg.norm(aligned - expected / np.linalg.norm(expected)) <= report.error_bound
 
 
+@pytest.mark.quick_cases(1)
 @pytest.mark.parametrize("name", ["forced", "heat8", "driven"])
 def test_the_text_has_the_counted_t_gates_and_width(name, tmp_path):
     solver = qschr.build(example(name), 0.05, "optimal")

@@ -95,6 +95,7 @@ def test_a_continuous_formula_is_not_cut(text):
     assert not coefficient(text).gaps
 
 
+@pytest.mark.quick_cases(1)
 @pytest.mark.parametrize(
     ("text", "function"),
     [
@@ -132,6 +133,7 @@ def test_every_one_of_a_hundred_narrow_pulses_is_found():
     assert found.mean_size == pytest.approx(1000 * np.arccos(0.99999) / np.pi, rel=1e-9)
 
 
+@pytest.mark.quick_cases(0, 2, 3, 4)
 @pytest.mark.parametrize(
     ("function", "message"),
     [

@@ -60,6 +60,7 @@ def random_tree(rng, leaves, depth):
     ][rng.integers(5)]()
 
 
+@pytest.mark.quick_cases(0)
 @pytest.mark.parametrize("seed", range(2))
 def test_random_expressions_match_their_matrices_and_keep_their_bounds(seed):
     rng = np.random.default_rng(seed)
@@ -224,6 +225,7 @@ def test_a_diagonal_from_an_expression(points):
     np.testing.assert_allclose(D.h2_bounds, [expected.imag.min(), expected.imag.max()], atol=1e-9)
 
 
+@pytest.mark.slow
 def test_a_product_with_an_expression_is_solved_and_needs_no_table():
     def decay(n):
         loss = diagonal("1 + cos(x)/2", n, spacing=6 / n)

@@ -97,6 +97,7 @@ def test_masked_entries_are_refused():
 QUTRIT = np.diag([1, 0.5 + 1j], 1)
 
 
+@pytest.mark.quick_cases(1)
 @pytest.mark.parametrize(
     "up, down, lower",
     [
@@ -154,6 +155,14 @@ def test_a_qobj_serves_as_a_matrix_or_a_vector():
     A, ket = np.array([[-1, 0.8j], [-0.2, -0.3]]), np.array([0.6, 0.8j])
     problem = qschr.LinearODE(Qobj(A), Qobj(ket))
     assert np.allclose(solved(problem), expm(A) @ ket)
+    with pytest.raises(qschr.InputError, match="bra"):
+        qschr.Overlap(Qobj([ket]))
+
+
+@pytest.mark.slow
+def test_a_qobj_serves_wherever_an_array_does():
+    A, ket = np.array([[-1, 0.8j], [-0.2, -0.3]]), np.array([0.6, 0.8j])
+    problem = qschr.LinearODE(Qobj(A), Qobj(ket))
 
     def uses(kind):
         drive = qschr.TimeDependent([("cos(t)", kind(X))])
@@ -175,8 +184,6 @@ def test_a_qobj_serves_as_a_matrix_or_a_vector():
         assert (
             qschr.report(given, estimate=True).t_count == qschr.report(plain, estimate=True).t_count
         )
-    with pytest.raises(qschr.InputError, match="bra"):
-        qschr.Overlap(Qobj([ket]))
 
 
 @pytest.mark.parametrize("name", bloqs.__all__)
@@ -218,6 +225,7 @@ def test_a_function_names_a_symbolic_size(call):
         call()
 
 
+@pytest.mark.slow
 def test_a_long_pauli_sum_shows_its_progress(monkeypatch, capsys):
     bar = progress.tqdm
     monkeypatch.setattr(

@@ -16,6 +16,7 @@ def normal(seed, size):
     return basis @ np.diag(0.3 * random_matrix(seed + 1, size)[0] - 0.5) @ basis.conj().T
 
 
+@pytest.mark.quick_cases(0, 4, 8, 9, 13, 17)
 @pytest.mark.parametrize("unit", [1, 1e-200, 1e200])
 @pytest.mark.parametrize(
     "matrix",
@@ -41,6 +42,7 @@ def test_the_turned_operator_is_within_its_stated_rounding(matrix, unit):
     assert np.linalg.norm(actual - expected, 2) <= turned.rounding / unit < 1e-12
 
 
+@pytest.mark.quick_cases(0, 1)
 @pytest.mark.parametrize(
     "matrix", [random_hermitian(0, 8), 1j * random_hermitian(1, 8), normal(2, 8)]
 )
@@ -52,6 +54,7 @@ def test_a_query_to_a_normal_matrix_has_rotations_for_its_eigenvalues_only(matri
     )
 
 
+@pytest.mark.slow
 def test_the_propagator_is_in_the_problems_own_basis():
     A = dissipative(6, 3)
     propagator = qschr.build(LinearODE(A, [1, 0, 0], 0.2), 0.05, "optimal").propagator
@@ -67,6 +70,7 @@ def test_cirq_and_the_emulator_agree_with_a_source():
         assert_solves(solver, exact(A, u0, 0.5, b), run)
 
 
+@pytest.mark.slow
 def test_with_a_clock_for_the_source():
     A, u0, b = normal(8, 3), [1, 0.5j, -1], np.array([0.2j, 0, 0.3])
     solver = qschr.build(LinearODE(A, u0, b=qschr.TimeDependent([(np.cos, b)])), 1e-5)
@@ -74,6 +78,7 @@ def test_with_a_clock_for_the_source():
     assert_solves(solver, exact(A, u0, b=lambda t: np.cos(t) * b), qschr.emulate)
 
 
+@pytest.mark.quick_cases(0)
 @pytest.mark.parametrize("name", ["heat8", "advection16"])
 def test_a_stencil_stays_a_stencil(name):
     assert qschr.build(example(name)).propagator.basis is None

@@ -80,6 +80,7 @@ def with_and_as_output():
     return bb.finalize(pair=pair, both=both)
 
 
+@pytest.mark.quick_cases(0, 2, 3)
 @pytest.mark.parametrize(
     ("u0", "vector"),
     [
@@ -283,9 +284,8 @@ def random_encoding(rng, size):
     return options[index], matrices[index]
 
 
-@pytest.mark.parametrize(
-    "seed", [*range(10), *(pytest.param(s, marks=pytest.mark.slow) for s in range(10, 30))]
-)
+@pytest.mark.quick_cases(0, 1, 2)
+@pytest.mark.parametrize("seed", range(30))
 def test_random_compositions_of_qualtrans_bloqs(seed):
     rng = np.random.default_rng(seed)
     size = 1 + seed % 2

@@ -41,6 +41,7 @@ def test_a_stencil_of_fourth_order_does_not_grow():
     assert 0 <= top_of_h1(stencil(2**24, weights, "periodic") * 2**48) < 0.04
 
 
+@pytest.mark.quick_cases(*range(6))
 @pytest.mark.parametrize("seed", range(12))
 def test_the_symbol_bounds_any_stencils_and_is_tight_on_rings(seed):
     rng = np.random.default_rng(seed)
@@ -79,6 +80,7 @@ def test_a_bound_that_is_not_confirmed_is_not_blamed_on_the_operator():
         qschr.build(qschr.LinearODE([[0, 200], [0, 0]], [1, 1]), 1e-3)
 
 
+@pytest.mark.slow
 def test_a_report_that_rests_on_the_loose_bound_still_rebuilds(monkeypatch):
     monkeypatch.setattr(spectrum, "is_cheap_to_factor", lambda h: False)
     problem = qschr.LinearODE(3 * sheared(8), mode(8))

@@ -52,13 +52,17 @@ def assert_stands_for(operator, matrix):
     assert np.linalg.norm(halves[0] + 1j * halves[1] - matrix, 2) <= operator.rounding + 1e-15
 
 
+@pytest.fixture
+def at_scale(monkeypatch):
+    """A small matrix is bounded without its eigenvalues, as a large one is."""
+    monkeypatch.setattr(inspection, "_MAX_EIGEN_SIZE", 16)
+
+
+@pytest.mark.quick_cases(0, 2, 5, 7)
 @pytest.mark.parametrize("kind", ["diagonal", "stencil"])
 @pytest.mark.parametrize(("make", "encoding"), [(bordered, Border), (low_rank, Reflections)])
 @pytest.mark.parametrize("size", [128, 200])
-def test_the_structure_is_found_and_bounded_as_it_is_at_scale(
-    monkeypatch, make, encoding, kind, size
-):
-    monkeypatch.setattr(inspection, "_MAX_EIGEN_SIZE", 16)
+def test_the_structure_is_found_and_bounded_as_it_is_at_scale(at_scale, make, encoding, kind, size):
     matrix = make(size, size, kind)
     operator = from_matrix(matrix)
     assert encoding in kinds(operator.h1) & kinds(operator.h2)
@@ -68,9 +72,9 @@ def test_the_structure_is_found_and_bounded_as_it_is_at_scale(
     assert operator.h1_bounds[1] < top + (1e-6 if kind == "diagonal" else 0.02)
 
 
+@pytest.mark.quick_cases(0, 1, 2, 3)
 @pytest.mark.parametrize("seed", range(12))
-def test_the_bounds_of_a_split_hold_at_any_scale(monkeypatch, seed):
-    monkeypatch.setattr(inspection, "_MAX_EIGEN_SIZE", 16)
+def test_the_bounds_of_a_split_hold_at_any_scale(at_scale, seed):
     rng = np.random.default_rng(seed)
     make, kind = (bordered, low_rank)[seed % 2], ("diagonal", "stencil")[seed // 2 % 2]
     size = int(rng.integers(70, 140))
@@ -80,6 +84,7 @@ def test_the_bounds_of_a_split_hold_at_any_scale(monkeypatch, seed):
     assert_stands_for(from_matrix(matrix), matrix)
 
 
+@pytest.mark.slow
 def test_a_low_rank_matrix_saved_to_eight_digits_is_still_found_and_nothing_is_lost():
     matrix = np.round(low_rank(0, 128, "stencil"), 8)
     operator = from_matrix(matrix)
@@ -98,6 +103,7 @@ def test_a_matrix_of_full_rank_is_not_split():
     assert not {Border, Reflections} & (kinds(operator.h1) | kinds(operator.h2))
 
 
+@pytest.mark.quick_cases(0)
 @pytest.mark.parametrize(
     ("matrix", "encoding"),
     [(vlasov_matrix(31).toarray(), Border), (low_rank(1, 64, "stencil") / 4, Reflections)],
@@ -111,6 +117,7 @@ def test_a_split_matrix_is_solved_in_cirq(monkeypatch, matrix, encoding):
     assert_solves(solver, exact(matrix, u0, 0.4))
 
 
+@pytest.mark.slow
 def test_landau_damping_is_not_dearer_for_its_full_row():
     solver = qschr.build(vlasov(1023), 1e-3, "optimal")
     assert qschr.report(solver, estimate=True).t_count == pytest.approx(8.34e6, rel=0.01)

@@ -103,6 +103,7 @@ def test_a_trace_on_a_temporary_is_charged_in_every_run():
     )
 
 
+@pytest.mark.quick_cases(1, 2, 4)
 @pytest.mark.parametrize("options", [{"amplify": False}, {"rounds": 1}, {}], ids=str)
 @pytest.mark.parametrize("slack", [1 - 1e-12, 0.7])
 def test_success_under_a_lower_bound_is_the_least_that_it_can_be(options, slack):

@@ -71,6 +71,7 @@ def test_the_error_falls_exponentially_with_clock_points():
     assert np.all(errors[:3] < np.exp(-0.4 * 2.0 ** np.arange(3, 6)))
 
 
+@pytest.mark.quick_cases(0, 3)
 @pytest.mark.parametrize(
     ("function", "reference", "matrix"),
     [
@@ -92,12 +93,14 @@ def test_kinds_of_coefficient(function, reference, matrix):
     assert_solves(solver, expected, qschr.emulate)
 
 
+@pytest.mark.slow
 def test_a_deep_decay_in_time():
     A = TimeDependent([(1, TINY), ("-120*t", np.eye(2)), ("t", TURN)])
     expected = np.exp(-60) * exact(lambda t: TINY + t * TURN, [1, 0])
     assert_solves(qschr.build(LinearODE(A, [1, 0]), 1e-3), expected, qschr.emulate)
 
 
+@pytest.mark.quick_cases(0)
 @pytest.mark.parametrize(
     ("points", "scheme", "velocity"),
     [(40, "central", "1 + 0.5*sin(9*t)"), (6, "upwind", "sin(40*t)")],
@@ -150,6 +153,7 @@ def test_a_bad_coefficient_is_named(function, message):
         LinearODE(TimeDependent([(1, TINY), (function, TURN)]), [1, 0])
 
 
+@pytest.mark.slow
 def test_a_rough_coefficient_is_named(monkeypatch):
     monkeypatch.setattr(clock, "MAX_CLOCK_BITS", 6)
     A = TimeDependent([("1 + sin(t)", TINY), ("tanh(500*(t - 0.4))", TURN)])
@@ -188,14 +192,14 @@ def test_a_solution_beyond_double_precision_is_refused_for_that(function, messag
         qschr.build(LinearODE(TimeDependent([(function, 1)]), 1))
 
 
+@pytest.mark.slow
 def test_growth_far_beyond_the_square_root_of_the_largest_double():
     solver = qschr.build(LinearODE(TimeDependent([("1000*t", 1)]), 1), 0.01)
     assert_solves(solver, np.exp([500]), qschr.emulate)
 
 
-@pytest.mark.parametrize(
-    "seed", [2, 4, *(pytest.param(s, marks=pytest.mark.slow) for s in (0, 1, 3, 5, 6))]
-)
+@pytest.mark.quick_cases(4)
+@pytest.mark.parametrize("seed", range(7))
 def test_fast_oscillations_in_a_system_too_large_for_the_full_check(seed, monkeypatch):
     """A driven spin beside a sine on a line, which is an eigenvector, so the truth is small."""
     monkeypatch.setattr(clock, "_MAX_CHECK_WORK", 0)

@@ -61,6 +61,7 @@ FIELDS = {
 }
 
 
+@pytest.mark.quick_cases(2)
 @pytest.mark.parametrize(
     ("u0", "source", "kappa", "velocity"),
     [
@@ -164,6 +165,7 @@ def test_a_saved_report_holds_the_ladder():
     assert "Ladder sites" in str(report) and "fast forward" in str(report)
 
 
+@pytest.mark.slow
 def test_queries_grow_as_the_points():
     assert estimate(1024, True).queries == PINS["heat1d:optimal:fast"]["queries"]
     assert estimate(16 * 1024, True).queries <= 18 * estimate(1024, True).queries
@@ -176,6 +178,7 @@ def test_a_plain_report_says_when_it_would_pay():
     assert not estimate(256, True).advice and not estimate(64, False).advice
 
 
+@pytest.mark.quick_cases(0)
 @pytest.mark.parametrize(
     ("problem", "reason"),
     [

@@ -53,6 +53,7 @@ def test_pieces_that_do_not_commute_in_cirq():
     assert_solves(solver, in_turn([1, 0.5j], (0.3, first), (0.2, FLIP), (0.4, second)))
 
 
+@pytest.mark.quick_cases(2)
 @pytest.mark.parametrize("seed", range(6))
 def test_random_staircases_with_a_source(seed):
     rng = np.random.default_rng(seed)
@@ -67,6 +68,7 @@ def test_random_staircases_with_a_source(seed):
     assert_solves(solver, in_turn([1, 1j, 0], *pieces), qschr.emulate)
 
 
+@pytest.mark.slow
 def test_the_warped_solution_within_a_later_piece():
     A = TimeDependent([(1, TINY), ("heaviside(t - 0.5)", FLIP - np.diag([0, 1]))])
     solver = qschr.build(LinearODE(A, [2, 1j]), 1e-7)
@@ -76,6 +78,7 @@ def test_the_warped_solution_within_a_later_piece():
     np.testing.assert_allclose(w[inside], np.outer(np.exp(-p[inside]), u), atol=1e-5)
 
 
+@pytest.mark.quick_cases(1)
 @pytest.mark.parametrize(("epsilon", "run"), [(1e-7, qschr.emulate), (0.05, qschr.simulate)])
 def test_smooth_and_constant_pieces_share_one_clock(epsilon, run):
     A = TimeDependent([(0.3j, pauli("Z")), ("heaviside(abs(t - 0.5) - 0.2)*cos(2*t)", FLIP)])
@@ -87,6 +90,7 @@ def test_smooth_and_constant_pieces_share_one_clock(epsilon, run):
     assert_solves(qschr.build(LinearODE(A, [1, 0]), epsilon), expected, run)
 
 
+@pytest.mark.quick_cases(1)
 @pytest.mark.parametrize(
     ("pulse", "is_proved"),
     [("1e6*exp(-((t-0.3)/4e-7)^2)", False), ("1e6*sqrt(pi)*heaviside(2e-7 - abs(t-0.3))", True)],
@@ -117,6 +121,7 @@ def test_a_function_that_only_looks_constant_is_an_assumption():
         assert sentence in str(report) and sentence in report._repr_html_()
 
 
+@pytest.mark.slow
 def test_a_velocity_that_reverses_needs_no_clock_and_no_classical_solution():
     options = {"diffusivity": 0.02, "velocity": "sign(0.1 - t)", "scheme": "upwind"}
     x = grid_points(6, 1, "dirichlet")[1]

@@ -13,6 +13,7 @@ from tests.references import TINY, assert_solves, exact
 PROBLEM = LinearODE(TINY, [1, 0], 0.5)
 
 
+@pytest.mark.quick_cases(0, 4, 6, 7, 8, 9, 10)
 @pytest.mark.parametrize(
     ("options", "read", "expected"),
     [
@@ -35,6 +36,7 @@ def test_an_override_is_kept_and_the_rest_adapts(options, read, expected):
     assert_solves(solver, exact(TINY, [1, 0], 0.5))
 
 
+@pytest.mark.quick_cases(0, 3)
 @pytest.mark.parametrize(
     "options",
     [
@@ -77,6 +79,7 @@ def test_the_budget_covers_the_gates_that_are_really_emitted():
         plan.rounds = 0
 
 
+@pytest.mark.quick_cases(0, 2)
 @pytest.mark.parametrize("epsilon", [0.9, 1e-6, 1e-10])
 def test_loose_and_tight_epsilons(epsilon):
     assert_solves(qschr.build(PROBLEM, epsilon), exact(TINY, [1, 0], 0.5), qschr.emulate)
@@ -96,7 +99,7 @@ def test_rounding_noise_in_a_matrix_costs_no_gates():
         (PROBLEM, {"epsilon": 1}, "below 1"),
         (PROBLEM, {"epsilon": float("nan")}, "epsilon must be a finite"),
         (PROBLEM, {"epsilon": 1e-17}, "double precision"),
-        (PROBLEM, {"epsilon": 3e-13}, "double precision"),
+        pytest.param(PROBLEM, {"epsilon": 3e-13}, "double precision", marks=pytest.mark.slow),
         (PROBLEM, {"profile": "gauss"}, "Unknown profile 'gauss'.*erf"),
         (PROBLEM, {"profile": lambda p: np.exp(-p * p)}, "custom profile cannot certify"),
         (PROBLEM, {"order": 3}, "Unknown option 'order'"),

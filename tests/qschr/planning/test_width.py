@@ -31,6 +31,7 @@ def least_width(build):
     return int(re.search(r"Use max_qubits = (\d+) or more", str(refusal.value))[1])
 
 
+@pytest.mark.slow
 def test_width_buys_t_gates():
     problem, limits = qschr.LinearODE(*network(256), 150), (50, 90, 2000)
     costs = [estimate(qschr.build(problem, 1e-2, max_qubits=limit)) for limit in limits]
@@ -40,6 +41,7 @@ def test_width_buys_t_gates():
     assert all(cost.error_bound <= 1e-2 for cost in costs)
 
 
+@pytest.mark.quick_cases(0)
 @pytest.mark.parametrize(
     "build",
     [
@@ -58,6 +60,7 @@ def test_a_width_that_cannot_be_met_is_refused_with_the_least_that_can(build):
         build(max_qubits=least - 1)
 
 
+@pytest.mark.slow
 def test_the_narrowest_solver_meets_its_bound_and_its_exact_width():
     A, u0 = [[-1, 0.8j, 0], [-0.2, -0.3, 0.5], [0.1, 0, -0.6 + 1j]], [1, 0.5j, -0.2]
     build = functools.partial(qschr.build, qschr.LinearODE(A, u0), 0.02, "optimal")

@@ -42,6 +42,7 @@ def test_a_source_is_kept_however_small_it_is_beside_its_summands(points, level,
     assert mean_source(string) == pytest.approx((28 / 3) ** 0.5, rel=1e-5)
 
 
+@pytest.mark.quick_cases(1)
 @pytest.mark.parametrize(("points", "epsilon"), [(2**25, 1e-3), (2**20, 1e-5)])
 def test_an_edge_on_a_fine_grid_costs_no_accuracy(points, epsilon):
     wall = advection_diffusion(points, "x", diffusivity="1 + x", boundary=held(0, 1))
@@ -117,6 +118,7 @@ def film(width, at=0.2, depth=0.99999):
     return f"1 - {depth}*heaviside(x - {at})*heaviside({at + width} - x)"
 
 
+@pytest.mark.quick_cases(1, 4)
 @pytest.mark.parametrize(
     "options",
     [
@@ -134,6 +136,7 @@ def test_a_norm_is_not_extrapolated_from_grids_that_step_over_a_feature(options)
     assert not extrapolated_norm(model_of(advection_diffusion(2**24, "sin(pi*x)", 0.3, **options)))
 
 
+@pytest.mark.slow
 def test_the_norm_behind_a_thin_film_is_computed_or_asked_for():
     def build(points):
         problem = advection_diffusion(points, "sin(pi*x)", 0.3, diffusivity=film(1e-4))

@@ -13,9 +13,14 @@ from tests.pins import PINS
 from tests.references import assert_solves, exact, example
 
 
-def test_formulas_that_are_chosen_at_scale_are_forced_simulated_and_exported(monkeypatch):
-    monkeypatch.setattr("qschr.pricing.prefers_table", lambda *_: False)
+@pytest.fixture
+def no_tables(monkeypatch):
+    """A small state is loaded from its formula, as a large one is."""
     monkeypatch.setattr(pricing, "LONGEST_STATE_TABLE", 0)
+
+
+def test_formulas_chosen_at_scale_are_forced_simulated_and_exported(no_tables, monkeypatch):
+    monkeypatch.setattr("qschr.pricing.prefers_table", lambda *_: False)
     problem = advection_diffusion(
         4, "heaviside(0.6 - x)", 0.02, boundary="neumann", diffusivity="1 - heaviside(x - 0.4)/2"
     )
@@ -28,8 +33,7 @@ def test_formulas_that_are_chosen_at_scale_are_forced_simulated_and_exported(mon
     assert text.count("\nt ") + text.count("\ntdg ") == qschr.report(solver).t_count
 
 
-def test_the_fits_of_formulas_are_in_the_budget(monkeypatch):
-    monkeypatch.setattr(pricing, "LONGEST_STATE_TABLE", 0)
+def test_the_fits_of_formulas_are_in_the_budget(no_tables):
     solver = qschr.build(advection_diffusion(4, "exp(x)", 0.0), 0.3, precision=1e-10)
     expected = np.exp(np.arange(1, 5) / 5)
     error = np.linalg.norm(qschr.simulate(solver).state - expected / np.linalg.norm(expected))
@@ -47,6 +51,7 @@ def test_an_extrapolated_norm_holds_the_true_one_and_is_an_assumption(monkeypatc
     assert plan.solution_norm == pytest.approx(true, rel=1e-4)
 
 
+@pytest.mark.quick_cases(1)
 @pytest.mark.parametrize("off", [0.991, 1.009])
 def test_a_stated_norm(off):
     A = np.array([[-1, 0.8], [-0.2, -0.3]])
@@ -68,8 +73,7 @@ def test_a_query_grows_slowly_from_a_thousand_points_to_a_million(name):
     assert large.t_count / large.queries <= 2.2 * small["t_count"] / small["queries"]
 
 
-def test_a_table_takes_the_place_of_a_formula_beside_a_long_evolution(monkeypatch):
-    monkeypatch.setattr(pricing, "LONGEST_STATE_TABLE", 0)
+def test_a_table_takes_the_place_of_a_formula_beside_a_long_evolution(no_tables):
     at, (x,) = system([7], ["dirichlet"], 1)
     for time, has_formula in ((0.01, True), (1, False)):
         problem = advection_diffusion(7, "exp(2j*x)", time, diffusivity=1, reaction=9)

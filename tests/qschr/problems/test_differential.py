@@ -15,6 +15,7 @@ def seeds(default):
     return range(*map(int, os.environ.get("QSCHR_SEEDS", default).split(":")))
 
 
+@pytest.mark.quick_cases(*range(8))
 @pytest.mark.parametrize("seed", seeds("0:24"))
 def test_the_model_and_the_reference_solve_the_manuals_equation(seed):
     drawn = Drawn(seed)
@@ -34,6 +35,7 @@ def figures(problem):
     return root * np.array(vectors), frozen.h1_bounds[1], root * model.neglected
 
 
+@pytest.mark.quick_cases(0, 3)
 @pytest.mark.parametrize("seed", seeds("0:6"))
 def test_sources_norms_and_growth_converge_up_to_a_billion_points(seed):
     drawn = Drawn(seed, at_scale=True)

@@ -56,11 +56,10 @@ def advection(size, **promise):
     return qschr.dissipative((forward - forward.adjoint()) / 2, forward, start, 0.01, **promise)
 
 
-def test_a_drift_is_found_for_a_small_system_and_may_be_promised_for_a_large_one(monkeypatch):
-    assert model_of(advection(64)).split().drift.reach(0.01) < 64
-    monkeypatch.setattr("qschr.problems.dissipative._LARGEST_DENSE", 8)
-    assert model_of(advection(64)).split().drift.reach(0.01) >= 64
-    promised = model_of(advection(64, drift=1)).split()
+def test_a_drift_is_found_for_a_small_system_and_may_be_promised_for_a_large_one():
+    assert model_of(advection(64)).equation.split().drift.reach(0.01) < 64
+    assert model_of(advection(2048)).equation.split().drift.reach(0.01) >= 2048
+    promised = model_of(advection(2048, drift=1)).equation.split()
     assert promised.drift == (1, 0) and "as drift promises" in str(promised.B.assumptions)
 
 
@@ -81,7 +80,7 @@ def test_the_report_states_b_and_l_and_its_code_gives_the_count_again():
         (lambda: qschr.dissipative(B, [], U0), "L is empty"),
         (lambda: qschr.dissipative(B, L * np.nan, U0), "L"),
         (lambda: qschr.dissipative(B, L, U0, drift=-1), "drift"),
-        (lambda: model_of(advection(16, drift=0.5)).split(), "drift is 0.5, but"),
+        (lambda: model_of(advection(16, drift=0.5)).equation.split(), "drift is 0.5, but"),
     ],
 )
 def test_bad_input(make, message):

@@ -83,6 +83,7 @@ VALUES = [
 ]
 
 
+@pytest.mark.quick_cases(0, 3, 5)
 @pytest.mark.parametrize(("points", "boundary", "form"), VALUES)
 def test_boundary_values_and_the_solver(points, boundary, form):
     velocity = ["0.5 - x", "x"][: len(points)]
@@ -110,6 +111,7 @@ def test_a_boundary_value_in_cirq():
     assert_solves(qschr.build(problem, 0.05, "optimal"), exact(at(0)[0], 1 - x, 0.02, at(0)[1]))
 
 
+@pytest.mark.slow
 def test_a_boundary_value_is_no_source_that_grows_with_the_grid():
     boundary = {"low": held("dirichlet", 1), "high": held("robin", 0.3)}
     problems = (
@@ -131,6 +133,7 @@ def test_a_varying_velocity_in_cirq():
     assert_solves(solver, exact(at(0)[0], np.exp(2j * x), 0.3))
 
 
+@pytest.mark.quick_cases(0, 1)
 @pytest.mark.parametrize(
     "boundary", ["periodic", EDGES[4], {"low": held("dirichlet", "1j"), "high": "no-flux"}], ids=str
 )
@@ -143,6 +146,7 @@ def test_schrodinger(boundary):
     assert_solves(qschr.build(problem, 1e-5, "optimal"), expected, qschr.emulate)
 
 
+@pytest.mark.quick_cases(1, 2)
 @pytest.mark.parametrize(
     ("boundary", "speed", "damping"),
     [

@@ -13,6 +13,7 @@ from tests.references import assert_solves, exact, example, grid_points, transpo
 BOUNDARIES = ["dirichlet", "periodic", "neumann"]
 
 
+@pytest.mark.quick_cases(0, 4, 8)
 @pytest.mark.parametrize("boundary", BOUNDARIES)
 @pytest.mark.parametrize(
     ("scheme", "velocity", "points"), [("central", 0.7, 4), ("upwind", 0.7, 3), ("upwind", -0.7, 4)]
@@ -28,6 +29,7 @@ def test_one_dimension_in_cirq(boundary, scheme, velocity, points):
     )
 
 
+@pytest.mark.quick_cases(0)
 @pytest.mark.parametrize("points", [(3, 2), (2, 3, 2)])
 def test_several_axes_in_cirq(points):
     count = len(points)
@@ -72,6 +74,7 @@ def test_advection16_moves_right_and_a_negative_velocity_left():
         )
 
 
+@pytest.mark.quick_cases(0, 1, 2, 3, 8)
 @pytest.mark.parametrize("boundary", BOUNDARIES)
 @pytest.mark.parametrize(
     ("points", "damping", "push", "run"),

@@ -86,6 +86,7 @@ def test_every_profile_runs_through_the_same_circuit(profile):
     )
 
 
+@pytest.mark.quick_cases(0, 13)
 @pytest.mark.parametrize("name", PROFILES)
 @pytest.mark.parametrize("seed", range(2))
 def test_no_profile_exceeds_its_error_bound(name, seed):
@@ -157,6 +158,7 @@ def test_a_profile_with_a_kink_converges_algebraically(name, order):
     assert convergence.orders(convergence.curve(name)) == pytest.approx([order, order], rel=0.2)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["cutoff", "fourier"])
 def test_a_smooth_profile_beats_every_power_but_each_digit_costs_more(name):
     rows = convergence.curve(name)
@@ -165,6 +167,7 @@ def test_a_smooth_profile_beats_every_power_but_each_digit_costs_more(name):
     assert second > 1.1 * first > 13
 
 
+@pytest.mark.quick_cases(2)
 @pytest.mark.parametrize(("name", "price"), [("erf", 6.2), ("quartic", 7.8), ("optimal", 1.75)])
 def test_an_analytic_profile_pays_the_same_for_each_digit(name, price):
     rows = convergence.curve(name)

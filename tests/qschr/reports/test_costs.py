@@ -251,6 +251,7 @@ def test_attempts_and_the_version_are_reported(report):
     assert report.version == VERSION and not report.assumptions
 
 
+@pytest.mark.quick_cases(0)
 @pytest.mark.parametrize(("profile", "epsilon"), [("erf", 0.1), ("erf", 0.01), ("optimal", 0.5)])
 def test_the_closed_forms_at_a_loose_epsilon(profile, epsilon):
     solver = qschr.build(heat(1024), epsilon, profile)

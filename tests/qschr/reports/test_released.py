@@ -138,6 +138,7 @@ QUANTITIES = {
     "expectation": qschr.Expectation([1, -2]),
     "expectation-pde": qschr.Expectation("sin(x)"),
 }
+SLOW = {"put-price-fast", "transport3d", "transport3d-fast", "wave-varying", "edge-varying"}
 NAMES = sorted({*EXAMPLES, *PROBLEMS, *(path.stem for path in SAVED.glob("*.json"))})
 
 
@@ -154,7 +155,9 @@ def test_it_opens_whole(name):
         assert f"{saved['t_count']:,}" in text
 
 
-@pytest.mark.parametrize("name", NAMES)
+@pytest.mark.parametrize(
+    "name", [pytest.param(name, marks=pytest.mark.slow if name in SLOW else ()) for name in NAMES]
+)
 def test_it_rebuilds_the_same_circuit(name):
     problem = example(EXAMPLES[name]) if name in EXAMPLES else PROBLEMS[name]()
     saved = qschr.load_report(SAVED / f"{name}.json")

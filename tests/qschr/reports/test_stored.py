@@ -34,6 +34,7 @@ def test_a_saved_report_gives_the_same_count_again():
     assert (again.t_count, again.stages) == (saved.t_count, saved.stages)
 
 
+@pytest.mark.quick_cases(0, 3, 6, 7)
 @pytest.mark.parametrize(
     ("problem", "options"),
     [

@@ -112,6 +112,7 @@ def test_the_emulator_is_the_circuit_with_ideal_gates(b):
     assert emulated.success_probability == pytest.approx(simulated.success_probability, abs=1e-6)
 
 
+@pytest.mark.quick_cases(0, 2)
 @pytest.mark.parametrize(
     ("points", "velocity"), [(200, 0), (200, 0.5), (12, 0.5)], ids=["commuting", "sparse", "dense"]
 )

@@ -116,6 +116,7 @@ def test_batches_that_cancel_up_to_a_phase_leave_it(deferring, monkeypatch):
     assert_agrees_with_the_gates(Steps(8, (on(signed, 3), on(H, 5), on(H, 3))))
 
 
+@pytest.mark.quick_cases(0, 1)
 @pytest.mark.parametrize("name", ["tiny", "heat8", "forced"])
 def test_a_solver_has_the_same_amplitudes_either_way(monkeypatch, name):
     solver = qschr.build(example(name), profile="optimal")

@@ -157,6 +157,7 @@ def test_the_cost_grows_slowly(text, low, high, most):
     assert query_t_count(fitted(field(text, 2**20, low, high), 1e-12)) <= 2.7 * small
 
 
+@pytest.mark.slow
 def test_a_table_serves_simulation_and_curved_jumps():
     small = Formula(field("sin(x)", 16))
     assert isinstance(small.inner, Diagonal)

@@ -51,6 +51,7 @@ def test_a_table_has_the_values_that_sympy_gives(function):
     np.testing.assert_allclose(precise_values(field), expected, atol=1e-14, rtol=1e-14)
 
 
+@pytest.mark.quick_cases(0, 1, 2, 4, 6)
 @pytest.mark.parametrize("function", FUNCTIONS[:-2], ids=str)
 def test_so_has_a_fit_on_a_large_grid(function):
     points = 10 * 2**17
