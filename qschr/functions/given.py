@@ -66,7 +66,7 @@ def _one_by_one(function: Callable[[float], complex], times: NDArray) -> NDArray
 
 @functools.lru_cache(maxsize=256)
 def _lambdified(function: sympy.Expr) -> Callable[[NDArray], Any]:
-    return sympy.lambdify("t", function, ["scipy", "numpy"], dummify=True)
+    return sympy.lambdify(sympy.Symbol("t"), function, ["scipy", "numpy"], dummify=True)
 
 
 def _by_sympy(function: sympy.Expr, times: NDArray) -> NDArray:

@@ -71,11 +71,9 @@ def diffusion(term: Stencil, name: str = DIFFUSIVITY) -> Operator:
 
 def stray(line: Line) -> float:
     """Bound on the terms that the coefficients' imaginary parts would make, which are left out."""
-    return sum(
-        float(4 * abs(term.weights(0)[0]))
-        * float(largest(term.grid.on_links("A coefficient", term.coefficient, term.axis), "imag"))
-        for term in line
-    )
+    fields = (term.grid.on_links("A coefficient", term.coefficient, term.axis) for term in line)
+    pairs = zip(line, fields, strict=True)
+    return float(sum(4 * abs(term.weights(0)[0]) * largest(f, "imag") for term, f in pairs))
 
 
 def _speeds(term: Stencil) -> tuple[Encoding, Fraction, float]:

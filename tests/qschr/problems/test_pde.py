@@ -191,7 +191,7 @@ def test_a_norm_out_of_reach_is_asked_for_and_not_guessed():
         ((4, 1), {"source": lambda x, t: x * t}, "function of x, t"),
         ((8, 1), {"length": 1e-200, "diffusivity": 1}, "Check the units"),
         ((8, "x"), {"length": 1e300}, "Change its units"),
-        ((4, "1/x"), {"boundary": "periodic"}, "u0.* NaN"),
+        ((4, "1/x"), {"boundary": "periodic"}, "u0 is not finite at x = 0"),
         ((4, [1, 2, 3]), {}, "u0 has shape"),
         ((4, "x"), {"source": "sin(x*t)"}, "sum of products"),
         ((4, 0), {}, "nothing to evolve"),
