@@ -10,12 +10,12 @@ from bloqs import AmplitudeAmplification, Propagator
 from bloqs.core.base import GateBloq
 from bloqs.core.builder import Circuit
 from qschr.errors import InputError
+from qschr.planning.advice import advice
 from qschr.planning.plan import Overrides, Plan
 from qschr.planning.planner import make_plan
-from qschr.planning.system import System
 from qschr.problems.problem import LinearODE, model_of
 from qschr.profiles import Profile, as_profile
-from qschr.reductions.fast_forward.advice import advice
+from qschr.reductions.system import System
 from qschr.validation import positive_number
 
 DEFAULT_EPSILON = 1e-3

@@ -11,7 +11,6 @@ from bloqs import (
     Attempt,
     ModePhase,
     PiecewiseEvolution,
-    PrepareClockState,
     PrepareErfState,
     PrepareProfileState,
     PrepareState,
@@ -24,15 +23,15 @@ from bloqs.core.tally import Tally
 from bloqs.qsp.polynomial import n_segments
 from qschr import pricing
 from qschr.errors import InputError
-from qschr.planning.system import System
+from qschr.planning.plan import FINEST_PRECISION
 from qschr.profiles.search import Kernel
 from qschr.progress import tick
+from qschr.reductions.system import System
 
-FINEST_PRECISION = 1e-38
 _TRACE_WEIGHT = 8  # More than the runs of an amplified attempt, times its amplitude.
 
 
-class Sequence(NamedTuple):
+class SequenceShape(NamedTuple):
     """The shape of a phase sequence. What is None is chosen from a tolerance."""
 
     segments: int | None = None
@@ -45,9 +44,9 @@ class Blueprint:
 
     system: System
     kernel: Kernel | None
-    is_erf: bool
+    profile: str
     by_comparison: bool
-    sequences: tuple[Sequence, ...]
+    sequences: tuple[SequenceShape, ...]
     precision: float = FINEST_PRECISION
     max_temporaries: int | None = None
     workspace: int | None = None
@@ -83,7 +82,7 @@ class Blueprint:
     def with_polynomials(self, tolerance: float) -> "Blueprint":
         """With the segments and degrees that keep the evolution within the tolerance."""
         found = self.phase_sequences(tolerance)
-        shapes = tuple(Sequence(each.n_segments, each.polynomial.degree) for each in found)
+        shapes = tuple(SequenceShape(each.n_segments, each.polynomial.degree) for each in found)
         return attrs.evolve(self, sequences=shapes)
 
     @cached_property
@@ -93,6 +92,11 @@ class Blueprint:
         return PiecewiseEvolution(found) if len(found) > 1 else next(iter(found), None)
 
     @property
+    def alpha(self) -> float:
+        """The propagator's subnormalisation, but for the growth factor."""
+        return self.kernel.alpha if self.kernel else 1.0
+
+    @property
     def polynomial_error(self) -> float:
         """That of the evolution."""
         return self.evolution.polynomial_error if self.evolution else 0.0
@@ -100,7 +104,7 @@ class Blueprint:
     def _profile(self, kernel: Kernel) -> GateBloq:
         grid = kernel.grid
         options: dict = {"precision": self.precision, "max_temporaries": self.max_temporaries}
-        if not self.is_erf:
+        if self.profile != "erf":
             return PrepareProfileState(grid.bitsize, kernel.samples, **options)
         return PrepareErfState(
             grid.bitsize, kernel.shape, grid.start, grid.spacing, grid.support_bitsize, **options
@@ -129,10 +133,10 @@ class Blueprint:
             basis=attrs.evolve(basis, **options) if basis else None,
             profile=self._profile(kernel) if kernel else None,
             window=window,
-            clock=PrepareClockState(clock.bitsize, 0, clock.width, **options) if clock else None,
+            clock=clock.prepare(precision, self.workspace) if clock else None,
             hidden_bitsize=system.hidden_bitsize,
             output=PrepareState(outputs, precision=precision) if outputs else None,
-            subnormalisation=(kernel.alpha if kernel else 1.0) * math.exp(system.log_growth),
+            subnormalisation=self.alpha * math.exp(system.log_growth),
             model_error=self.model_error,
         )
         return Attempt(system.initial_state(precision, self.max_temporaries), propagator)

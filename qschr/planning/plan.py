@@ -1,33 +1,48 @@
 """The record of every choice, and the choices that a user may make instead."""
 
+import functools
 import math
+from collections.abc import Callable, Mapping
+from typing import Any, Self, cast
 
 import attrs
 
 from bloqs.qsp.polynomial import MAX_DEGREE
 from qschr.errors import InputError
-from qschr.planning.clock import MAX_CLOCK_BITS, Clock
 from qschr.profiles.bound import Grid
 from qschr.profiles.search import Kernel
-from qschr.reductions.fast_forward.ladder import Ladder
+from qschr.reductions.base import reductions
 from qschr.validation import real_number, whole_number
 
-_WHOLE_LIMITS = {
-    "p_bitsize": (1, 120),
-    "support_bitsize": (1, 16),
-    "window_bitsize": (0, 16),
-    "rounds": (0, math.inf),
-    "segments": (1, math.inf),
-    "degree": (2, MAX_DEGREE),
-    "clock_bitsize": (2, MAX_CLOCK_BITS),
-    "max_qubits": (1, math.inf),
+FINEST_PRECISION = 1e-38
+"""Of a rotation. No budget that double precision can certify asks for a finer one."""
+
+
+def _whole(name: str, least: int, most: float = math.inf) -> Callable[[object], int]:
+    return lambda value: whole_number(value, name, least, most)
+
+
+_CHECKS: dict[str, Callable[[Any], Any]] = {
+    "mu_max": lambda value: real_number(value, "mu_max", 0.01, 1e5),
+    "p_bitsize": _whole("p_bitsize", 1, 120),
+    "support_bitsize": _whole("support_bitsize", 1, 16),
+    "window_bitsize": _whole("window_bitsize", 0, 16),
+    "rounds": _whole("rounds", 0),
+    "segments": _whole("segments", 1),
+    "degree": _whole("degree", 2, MAX_DEGREE),
+    "precision": lambda value: real_number(value, "precision", FINEST_PRECISION, 0.1),
+    "by_comparison": bool,
+    "max_qubits": _whole("max_qubits", 1),
 }
-_REAL_LIMITS = {"mu_max": (0.01, 1e5), "precision": (1e-38, 0.1)}
 
 
 @attrs.frozen(kw_only=True)
 class Overrides:
-    """The keywords of `build` that take a choice from the planner. None leaves it there."""
+    """The keywords of `build` that take a choice from the planner. None leaves it there.
+
+    Attributes:
+        given: The names and values of all that are set, those of reductions included.
+    """
 
     mu_max: float | None = None
     p_bitsize: int | None = None
@@ -37,43 +52,29 @@ class Overrides:
     segments: int | None = None
     degree: int | None = None
     precision: float | None = None
-    clock_bitsize: int | None = None
     by_comparison: bool | None = None
-    fast_forward: bool | None = None
     max_qubits: int | None = None
+    given: tuple[tuple[str, float | bool], ...] = ()
 
     @classmethod
-    def of(cls, given: dict[str, object]) -> "Overrides":
+    def of(cls, given: Mapping[str, object]) -> "Overrides":
         """Checks a user's keywords."""
-        checked: dict = {}
-        for name, value in given.items():
-            if name not in attrs.fields_dict(cls):
-                raise InputError(
-                    f"Unknown option {name!r}. Choose from {', '.join(attrs.fields_dict(cls))}."
-                )
-            if value is not None and name in _WHOLE_LIMITS:
-                checked[name] = whole_number(value, name, *_WHOLE_LIMITS[name])
-            elif value is not None:
-                is_real = name in _REAL_LIMITS
-                checked[name] = (
-                    real_number(value, name, *_REAL_LIMITS[name]) if is_real else bool(value)
-                )
+        checks = _CHECKS | {k: check for kind in reductions() for k, check in kind.options.items()}
+        if unknown := [name for name in given if name not in checks]:
+            raise InputError(f"Unknown option {unknown[0]!r}. Choose from {', '.join(checks)}.")
+        checked = {k: check(given[k]) for k, check in checks.items() if given.get(k) is not None}
         if checked.get("degree", 0) % 2:
             raise InputError(f"The degree must be even, not {checked['degree']}.")
         for name in ("support_bitsize", "window_bitsize"):
             if checked.get(name, 0) > checked.get("p_bitsize", math.inf):
                 raise InputError(f"{name} cannot exceed p_bitsize.")
-        return cls(**checked)
-
-    @property
-    def given(self) -> tuple[tuple[str, float | bool], ...]:
-        """The names and values of those that are set."""
-        return tuple(attrs.asdict(self, filter=lambda _, value: value is not None).items())
+        return cls(**{name: checked.get(name) for name in _CHECKS}, given=tuple(checked.items()))
 
     @property
     def may_miss(self) -> bool:
         """Whether a choice has been taken that could put the accuracy out of reach."""
-        return any(name not in ("fast_forward", "max_qubits") for name, _ in self.given)
+        safe = [name for kind in reductions() if not kind.may_miss for name in kind.options]
+        return any(name not in (*safe, "max_qubits") for name, _ in self.given)
 
     @property
     def fixes_the_grid(self) -> bool:
@@ -85,20 +86,20 @@ class Overrides:
 
 
 @attrs.frozen(kw_only=True)
-class ErrorBudget:
-    """Bounds on each source of error, relative to the norm of u(T).
+class Budget:
+    """Bounds on each source of error in an attempt.
+
+    The error of any further reduction is one more field, under its name.
 
     Attributes:
         profile: The profile, its grid and its window.
         polynomial: The phase sequence's distance from the exponential.
         synthesis: Clifford+T rotations, and tables rounded to match them.
         dropped_terms: Parts of A that were too small to be worth their gates.
-        encoding_and_rounding: Double precision, and the errors of a user's own encoding.
+        encoding_and_rounding: Double precision, and the errors of a user's own Bloqs.
         clock: The clock of a time-dependent problem. This one is an estimate, not a proof.
         formulas: The polynomials that stand for coefficients and initial data.
         fast_forward: The difference between the relaxed system's solution and the problem's.
-        amplification: What is not undone between runs of the attempt: the rotations of fixed-point
-            amplification, and the traces that a user's rotations leave on temporaries.
     """
 
     profile: float = 0.0
@@ -107,9 +108,32 @@ class ErrorBudget:
     dropped_terms: float = 0.0
     encoding_and_rounding: float = 0.0
     clock: float = 0.0
-    amplification: float = 0.0
     formulas: float = 0.0
     fast_forward: float = 0.0
+
+    @classmethod
+    def of(cls, items: Mapping[str, float]) -> Self:
+        """With these items, for which it need not have fields yet."""
+        more = tuple(name for name in items if name not in attrs.fields_dict(cls))
+        return _widened(cast(Any, cls), more)(**items) if more else cls(**items)
+
+
+@functools.cache
+def _widened(kind: Any, names: tuple[str, ...]) -> Any:
+    pickled = {"__reduce__": lambda budget: (kind.of, (attrs.asdict(budget),))}
+    return attrs.make_class(kind.__name__, list(names), (kind,), pickled, frozen=True, kw_only=True)
+
+
+@attrs.frozen(kw_only=True)
+class ErrorBudget(Budget):
+    """A solver's budget, relative to the norm of u(T).
+
+    Attributes:
+        amplification: What is not undone between runs of the attempt: the rotations of fixed-point
+            amplification, and the traces that a user's rotations leave on temporaries.
+    """
+
+    amplification: float = 0.0
 
     @property
     def total(self) -> float:
@@ -126,6 +150,10 @@ class PlannedPiece:
     end: float
     segments: int
     degree: int
+
+
+def _choice(key: str, meaning: str) -> Any:
+    return property(lambda plan: dict(plan.choices).get(key), doc=meaning)
 
 
 @attrs.frozen(kw_only=True)
@@ -147,8 +175,7 @@ class Plan:
         pieces: The same for each piece of time that needs queries. Without jumps there is one.
         precision: The error of each rotation.
         by_comparison: Whether weights may be made by comparisons on many ancillas.
-        clock: For a time-dependent problem.
-        ladder: For a fast-forwarded one: its `sites`, and its `cutoff` and `loss` times the time.
+        choices: Those of the reductions that were applied, as pairs of a key and a value.
         rounds: Of amplitude amplification. The attempt runs 2 rounds + 1 times.
         fixed_point_phases: Their angles in half turns, if they are not plain reflections.
         success_probability: As predicted from the norm of u(T), or the least that its bound allows.
@@ -160,7 +187,6 @@ class Plan:
         workspace: The same for all other tables, such as those of a query.
         longest_table: If set, states with up to this many entries are tables and not formulas.
         amplification_precision: The error of each rotation of fixed-point amplification.
-        source_scale: The norm of the enlarged system's source blocks, over the sources' strength.
         assumptions: Each thing that `error_bound` rests on and that was not proved.
         options: The keywords that were given to `build`, as pairs of a name and a value.
     """
@@ -178,7 +204,6 @@ class Plan:
     degree: int
     precision: float
     by_comparison: bool
-    clock: Clock | None
     rounds: int
     fixed_point_phases: tuple[float, ...] | None = attrs.field(repr=False)
     success_probability: float
@@ -186,15 +211,18 @@ class Plan:
     solution_norm: float
     norm_source: str
     pieces: tuple[PlannedPiece, ...] = ()
-    ladder: Ladder | None = None
+    choices: tuple[tuple[str, Any], ...] = ()
     max_temporaries: int | None = None
     workspace: int | None = None
     longest_table: int | None = None
     amplification_precision: float = 0.0
-    source_scale: float = 0.0
     norm_is_lower_bound: bool = False
     assumptions: tuple[str, ...] = ()
     options: tuple[tuple[str, float | bool], ...] = attrs.field(default=(), eq=False)
+
+    clock = _choice("clock", "That of a time-dependent problem.")
+    ladder = _choice("ladder", "For fast-forwarding. Its rates are in units of 1 / T.")
+    source_scale = _choice("source_scale", "The norm of the source blocks over their strength.")
 
     @property
     def error_bound(self) -> float:

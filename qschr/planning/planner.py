@@ -1,8 +1,8 @@
-"""The planner: it shares out the error, and makes each choice in turn."""
+"""Planning a solver: an attempt, and the amplification around it."""
 
 import functools
-from collections.abc import Iterator
-from typing import TypeAlias
+import math
+from collections.abc import Callable
 
 import attrs
 
@@ -11,210 +11,132 @@ from bloqs.core.base import tally
 from bloqs.core.rounding import round_down, round_up
 from qschr import pricing
 from qschr.errors import InputError, TooPreciseError
-from qschr.planning.assemble import Blueprint, Sequence
-from qschr.planning.certify import AMPLIFICATION_SHARE, certify, draft
-from qschr.planning.plan import Overrides, Plan
+from qschr.planning.assemble import Blueprint
+from qschr.planning.certify import Planned, certify, turn_precision
+from qschr.planning.plan import ErrorBudget, Overrides
 from qschr.planning.refusal import way_out
-from qschr.planning.rounds import LOOSEST_ERROR
-from qschr.planning.system import System
-from qschr.planning.task import NORM_UNCERTAINTY, UNAMPLIFIED_ERROR, Task, make_task, too_precise
-from qschr.planning.tradeoff import choose_kernel, uses_comparison
-from qschr.planning.width import Family, Option, fewest_t_gates
-from qschr.pricing import LONGEST_NARROW_TABLE
+from qschr.planning.rounds import (
+    LOOSEST_ERROR,
+    Amplification,
+    choose_amplification,
+    least_amplitude,
+    plain_rounds,
+)
+from qschr.planning.search import Candidate, Purpose, cheapest
+from qschr.planning.target import relative_allowance
+from qschr.planning.task import Task
+from qschr.planning.tradeoff import ALPHA_STEP, LARGEST_ALPHA, Alphas, free_alphas
 from qschr.problems.model import Model
 from qschr.profiles import Profile
-from qschr.profiles.search import Kernel, Search
-from qschr.progress import MANY_TERMS, counting
+from qschr.profiles.search import USUAL_ALPHA
+from qschr.reductions.allowance import NORM_UNCERTAINTY, Allowance
 
-# Each cost is logarithmic in its error, so the first of each share follows the slope of that
-# logarithm. In a small circuit whole steps and whole qubits matter more, and the others are tried.
-_PROFILE_SHARES = (0.68, 0.4, 0.85)
-_POLYNOMIAL_SHARES = (0.4, 0.75)
-_SMALL_TAU = 300
-_LEAST_SHARE = 0.1  # What later choices get when overrides have used up the budget.
+_HOPELESS = 1e-15  # Stands for an amplitude of 0 in a quotient.
+_SIX_DIGITS = 1e-5  # Relative. It makes rounding to that many a rounding down.
 
-Planned: TypeAlias = tuple[Plan, System, AmplitudeAmplification]
+_Rounds = Callable[[float, float], Amplification]
+"""The amplification for a band of amplitudes."""
+
+
+def _amplification(
+    task: Task, blueprint: Blueprint, budget: ErrorBudget, choose: _Rounds
+) -> tuple[Amplification, float]:
+    """The rounds, and their chance of success were their own gates ideal."""
+    norm, relative = task.allowance.yardstick, task.allowance.relative
+    low = min(1.0, task.ratio / blueprint.alpha)
+    most = 1.0 if norm.is_lower_bound else task.ratio * math.exp(2 * norm.doubt)
+    high = max(low, min(1.0, most) / blueprint.alpha)
+    spread = sum(attrs.astuple(budget))
+    if task.is_unitary:  # The system's own errors turn the state, and take nothing from its norm.
+        low, high, spread = 1.0, 1.0, task.ratio * (spread - sum(attrs.astuple(task.spent)))
+
+    def band(error: float) -> tuple[float, float]:
+        margin = error + NORM_UNCERTAINTY
+        ends = round_down(low * (1 - margin), 20), round_up(high * (1 + margin), 20)
+        return max(0.0, ends[0]), min(1.0, ends[1])
+
+    rounds = choose(*band(min(spread, relative)))
+    # Without the norm, or past the planned error, no prediction is safe: the worst case is given.
+    is_predictable = spread <= relative and not (norm.is_lower_bound or norm.doubt)
+    return rounds, rounds.least_probability(*((low, high) if is_predictable else band(spread)))
+
+
+def amplified(task: Task, blueprint: Blueprint, overrides: Overrides, choose: _Rounds) -> Planned:
+    """The attempt with its rounds, whose own errors join the budget."""
+    plan = certify(task, blueprint, overrides).plan
+    chosen, probability = _amplification(task, blueprint, plan.budget, choose)
+    turns = len(chosen.phases or ())
+    precision, amplitude = turn_precision(task, turns), math.sqrt(probability)
+    stray = turns * precision + (2 * chosen.rounds + 1) * blueprint.estimate().trace_error
+    plan = attrs.evolve(
+        plan,
+        budget=attrs.evolve(plan.budget, amplification=stray / (amplitude or _HOPELESS)),
+        rounds=chosen.rounds,
+        fixed_point_phases=chosen.phases,
+        amplification_precision=precision,
+        success_probability=max(0.0, amplitude - stray) ** 2,
+    )
+    circuit = AmplitudeAmplification(
+        blueprint.attempt, chosen.rounds, phases=chosen.phases, precision=precision
+    )
+    return Planned(plan, task.system, circuit)
 
 
 @attrs.frozen(eq=False)
-class _Planner:
-    """The choices that follow once the system is fixed."""
+class _Amplify(Purpose[Planned]):
+    """The state u(T), to within epsilon."""
 
-    task: Task
-    profile: Profile
-    overrides: Overrides
+    epsilon: float
+    lower_bound: float | None
+    is_thorough = True
 
-    @property
-    def _left(self) -> float:
-        task = self.task
-        left = task.relative * (1 - AMPLIFICATION_SHARE) - sum(attrs.astuple(task.spent))
-        least = _LEAST_SHARE * task.relative if left <= 0 else 0.0
-        return round_down(task.ratio * max(left, least), 10)
+    def allowance(self) -> Allowance:
+        return relative_allowance(self.model, self.epsilon, self.lower_bound)
 
-    def kernel(self, share: float, per_qubit: float | None = None) -> Kernel | None:
-        """The profile on its grid, within this share of the error."""
-        task, overrides, tolerance = self.task, self.overrides, share * self._left
-        if not task.system.h1_alpha:
-            return None
-        search = Search(
-            profile=self.profile,
-            reach=task.system.reach,
-            tolerance=tolerance,
-            mu_max=overrides.mu_max,
-            bitsize=overrides.p_bitsize,
-            support_bitsize=overrides.support_bitsize,
-            window_bitsize=overrides.window_bitsize,
+    def alphas(self, task: Task) -> Alphas:
+        """Rounds come in whole numbers, so each count has the largest alpha that it can amplify."""
+        rounds = self.overrides.rounds
+        free = free_alphas(2 if rounds == 0 else 1)
+        if task.allowance.yardstick.is_lower_bound:
+            return free
+        amplitude = task.ratio * (1 - task.allowance.relative - NORM_UNCERTAINTY)
+        # Rounded, so that noise in the norm of u(T) does not reach the circuit.
+        known = float(f"{amplitude * (1 - _SIX_DIGITS):.6g}")
+        if rounds is not None:
+            alpha = known / least_amplitude(rounds)
+            return (lambda _: (alpha, 1)) if 1.5 < alpha < LARGEST_ALPHA else free
+        middle = max(1, plain_rounds(known / (0.8 * USUAL_ALPHA)))
+
+        def by_rounds(step: int) -> tuple[float, float]:
+            count = round((middle + 0.5) * ALPHA_STEP**step - 0.5) if middle > 5 else middle + step
+            return (known / least_amplitude(count), 2 * count + 1) if count >= 0 else (0, 0)
+
+        return by_rounds
+
+    def candidate(self, task: Task, blueprint: Blueprint) -> Candidate[Planned]:
+        choose = functools.partial(choose_amplification, rounds=self.overrides.rounds)
+        plan, _, circuit = planned = amplified(task, blueprint, self.overrides, choose)
+        success = plan.success_probability or _HOPELESS**2
+        t_count = 1 + tally(circuit.attempt, exact=False).t_count
+        attempts = (2 * plan.rounds + 1) / success
+        return Candidate(
+            error=max(plan.error_bound, plan.epsilon),
+            price=round_up(attempts * pricing.price(t_count, circuit.signature.n_qubits()), 24),
+            finish=lambda: planned,
+            runs=1.0 if self.overrides.rounds is None else 1 / success,
         )
-        least = task.ratio * (1 - task.relative - NORM_UNCERTAINTY)
-        amplitude = None if task.norm.is_lower_bound else least
-        kernel = choose_kernel(task.system, search, amplitude, overrides, per_qubit)
-        is_overridden = overrides.fixes_the_grid or self.profile.is_overridden
-        if kernel.error > 1.03 * tolerance and not is_overridden:
-            raise TooPreciseError(
-                f"The {self.profile.name} profile cannot certify epsilon = {task.epsilon:.2g} in "
-                f"double precision on a grid of practical size: it comes no nearer than "
-                f"{kernel.error / tolerance:.3g} times its share.",
-                kernel.error / tolerance,
-                "" if self.profile.name in ("erf", "optimal") else "use the erf or optimal profile",
-            )
-        return kernel
-
-    def blueprint(
-        self, kernel: Kernel | None, share: float, workspace: int | None = None
-    ) -> Blueprint:
-        """The attempt, with this share of the remaining error for the polynomial.
-
-        Unless its tables are given a workspace, they get one only where it is worth its qubits.
-        """
-        task, overrides = self.task, self.overrides
-        alpha, used = (kernel.alpha, kernel.error) if kernel else (1.0, 0.0)
-        left = max(self._left - used, _LEAST_SHARE * self._left) / alpha
-        if task.is_unitary:
-            left = min(left, UNAMPLIFIED_ERROR)
-        shapes = [Sequence(overrides.segments, overrides.degree) for _ in task.system.queried]
-        blueprint = draft(task, kernel, self.profile.name, self.compares(kernel), shapes)
-        blueprint = blueprint.with_polynomials(share * left)
-        left = max(left - blueprint.polynomial_error, _LEAST_SHARE * left)
-        if workspace is not None:
-            return self._with_precision(blueprint.with_workspace(workspace), left)
-        plain = self._with_precision(blueprint, left)
-        if not plain.may_gain_by_width:
-            return plain
-        wide = self._with_precision(blueprint.with_workspace(pricing.USUAL_WORKSPACE), left)
-        return min(plain, wide, key=lambda option: round_up(option.price, 24))
-
-    def _with_precision(self, blueprint: Blueprint, left: float) -> Blueprint:
-        if self.overrides.precision:
-            return attrs.evolve(blueprint, precision=self.overrides.precision)
-        if (floor := blueprint.gate_error()) > 0.9 * left:
-            raise too_precise(self.task.epsilon, floor / left, blueprint.has_coarse_rotations)
-        coarse = blueprint.with_coarsest_precision(left, floor)
-        narrow = coarse.narrowed() if blueprint.workspace is None else coarse
-        return (
-            narrow if narrow.gate_error() <= left else narrow.with_coarsest_precision(left, floor)
-        )
-
-    def compares(self, kernel: Kernel | None) -> bool:
-        """Whether its weights may be made by comparisons."""
-        bitsize = kernel.grid.bitsize if kernel else 0
-        return uses_comparison(self.task.system, bitsize, self.overrides)
-
-    def variants(self, share: float) -> Iterator[tuple["_Planner", Kernel | None]]:
-        """Itself with its kernel, and then those that are tried too if a width is asked for.
-
-        They choose the kernel as if qubits were free, with comparisons and without, or scarce.
-        """
-        yield self, (kernel := self.kernel(share))
-        seen, given = [(self.compares(kernel), kernel)], self.overrides.by_comparison
-        styles = (True, 1.0), (False, 1.0), (False, pricing.SCARCE_QUBIT)
-        for compares, per_qubit in styles if self.overrides.max_qubits else ():
-            choices = attrs.evolve(
-                self.overrides, by_comparison=compares if given is None else given
-            )
-            other = attrs.evolve(self, overrides=choices)
-            try:
-                kernel = other.kernel(share, per_qubit)
-            except TooPreciseError:
-                continue
-            if (other.compares(kernel), kernel) not in seen:
-                seen.append((other.compares(kernel), kernel))
-                yield other, kernel
-
-    def _option(
-        self, kernel: Kernel | None, share: float, workspace: int | None
-    ) -> Option[Planned]:
-        blueprint, rounds = self.blueprint(kernel, share, workspace), self.overrides.rounds
-        plan, circuit = certify(self.task, blueprint, self.profile.name, rounds)
-        runs = 1.0 if rounds is None else 1 / (plan.success_probability or 1e-30)
-        error = max(plan.error_bound, plan.epsilon)
-        return Option((plan, self.task.system, circuit), circuit, error, runs)
-
-    def families(self) -> Iterator[Family[Planned]]:
-        """One for each way to share out the error."""
-        system = self.task.system
-        is_small = 10 * system.h1_alpha + system.h2_alpha < _SMALL_TAU
-        is_small &= system.bitsize <= pricing.SIMULABLE_QUBITS and len(system.queried) <= 8
-        for profile_share in _PROFILE_SHARES[: None if is_small and system.h1_alpha else 1]:
-            is_slow = False
-            try:
-                for planner, kernel in self.variants(profile_share):
-                    for polynomial_share in _POLYNOMIAL_SHARES[: None if is_small else 1]:
-                        yield functools.partial(planner._option, kernel, polynomial_share)
-                    is_slow = is_slow or (planner is self and _is_slow(kernel))
-            except InputError:
-                if profile_share == _PROFILE_SHARES[0]:
-                    raise
-            if is_slow:
-                break
-
-    def cheapest(self) -> Planned:
-        """The best of them at their usual widths."""
-        found: list[tuple[float, float, Planned]] = []
-        for family in self.families():
-            try:
-                option = family(None)
-            except InputError:
-                if not found:
-                    raise
-            else:
-                plan, _, circuit = option.value
-                runs = (2 * plan.rounds + 1) / (plan.success_probability or 1e-30)
-                t_count = 1 + tally(circuit.attempt, exact=False).t_count
-                cost = runs * pricing.price(t_count, circuit.signature.n_qubits())
-                found.append((option.error, round_up(cost, 24), option.value))
-        return min(found, key=lambda entry: entry[:2])[2]
-
-
-def _is_slow(kernel: Kernel | None) -> bool:
-    """Whether another search for such a kernel would be slow, and whole qubits no longer matter."""
-    return bool(kernel and kernel.grid.support_bitsize > 8)
 
 
 def make_plan(
     model: Model, epsilon: float, profile: Profile, lower_bound: float | None, overrides: Overrides
 ) -> Planned:
-    """The plan, the system that it is for, and the circuit that it fixes.
+    """If epsilon is out of reach, the error names one for which planning was seen to succeed."""
 
-    If epsilon is out of reach, the error names one for which planning has been seen to succeed.
-    """
-
-    def planner(accuracy: float, longest_table: int | None = None) -> _Planner:
-        clock, ladder = overrides.clock_bitsize, overrides.fast_forward
-        task = make_task(model, accuracy, lower_bound, clock, None, None, ladder, longest_table)
-        return _Planner(task, profile, overrides)
-
-    def families() -> Iterator[Family[Planned]]:
-        yield from (usual := planner(epsilon)).families()
-        if usual.task.has_formula_within(LONGEST_NARROW_TABLE):
-            yield from planner(epsilon, LONGEST_NARROW_TABLE).families()
+    def plan_for(accuracy: float, max_qubits: int | None = None) -> Planned:
+        return cheapest([_Amplify(model, profile, overrides, accuracy, lower_bound)], max_qubits)
 
     try:
-        limit = overrides.max_qubits
-        terms = sum(len(part.weights) for part in (model.fixed, *(p for _, p in model.varying)))
-        with counting(f"Planning for {terms:,} terms", " circuits", show=terms >= MANY_TERMS):
-            found = fewest_t_gates(families(), limit) if limit else planner(epsilon).cheapest()
-        return attrs.evolve(found[0], options=overrides.given), *found[1:]
+        return plan_for(epsilon, overrides.max_qubits)
     except TooPreciseError as error:
         refusal = error
-    advice = way_out(refusal, "epsilon", epsilon, lambda e: planner(e).cheapest(), LOOSEST_ERROR)
-    raise InputError(f"{refusal} {advice}")
+    raise InputError(f"{refusal} {way_out(refusal, 'epsilon', epsilon, plan_for, LOOSEST_ERROR)}")

@@ -1,7 +1,7 @@
 """A plan's choices as JSON values, and the very same circuit from them, without any search."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from fractions import Fraction
 from typing import Any
 
@@ -9,26 +9,28 @@ import attrs
 import numpy as np
 
 from bloqs import AmplitudeAmplification
+from bloqs.core.base import GateBloq
 from bloqs.core.table import Table
 from qschr.circuits.checksum import checksum
 from qschr.errors import InputError
-from qschr.planning.assemble import Sequence
-from qschr.planning.certify import certify, draft
-from qschr.planning.clock import MAX_CLOCK_BITS, Clock
+from qschr.planning.assemble import Blueprint, SequenceShape
+from qschr.planning.certify import Planned, draft
 from qschr.planning.plan import Overrides, Plan
-from qschr.planning.rounds import Amplification
-from qschr.planning.system import System
-from qschr.planning.target import Norm
-from qschr.planning.task import make_task
+from qschr.planning.planner import amplified
+from qschr.planning.rounds import Amplification, choose_amplification
+from qschr.planning.target import relative_allowance
+from qschr.planning.task import Task, make_task
 from qschr.pricing import LONGEST_NARROW_TABLE
 from qschr.problems.model import Model
 from qschr.profiles.bound import Grid, error_bound
 from qschr.profiles.search import Kernel
-from qschr.reductions.fast_forward.ladder import MAX_SITES, Ladder
+from qschr.reductions.allowance import Allowance
+from qschr.reductions.base import ANOTHER_PROBLEM, as_saved, reading
 from qschr.validation import finite_array, positive_number, real_number, whole_number
 
-_PLAIN = ("epsilon", "profile", "precision", "by_comparison", "max_temporaries", "source_scale")
+_PLAIN = ("epsilon", "profile", "precision", "by_comparison", "max_temporaries")
 _OPTIONAL = {"workspace": math.inf, "longest_table": LONGEST_NARROW_TABLE}  # With their limits.
+_CHECKSUM_NOISE = 1e-7  # What another machine's rounding may change in a checksum.
 
 
 def to_choices(plan: Plan, circuit: AmplitudeAmplification) -> dict[str, Any]:
@@ -48,8 +50,7 @@ def to_choices(plan: Plan, circuit: AmplitudeAmplification) -> dict[str, Any]:
     return {
         **{name: getattr(plan, name) for name in (*_PLAIN, *_OPTIONAL)},
         "kernel": kernel,
-        "clock": attrs.asdict(plan.clock) if plan.clock else None,
-        "ladder": attrs.asdict(plan.ladder) if plan.ladder else None,
+        **as_saved(dict(plan.choices)),
         "pieces": [attrs.asdict(piece) for piece in plan.pieces],
         "rounds": plan.rounds,
         "fixed_point_phases": plan.fixed_point_phases and list(plan.fixed_point_phases),
@@ -79,39 +80,27 @@ def _kernel(saved: Mapping[str, Any], reach: float) -> Kernel:
     )
 
 
-def _ladder(saved: Mapping[str, Any]) -> Ladder:
-    rates = (positive_number(saved[name], f"The ladder's {name}") for name in ("cutoff", "loss"))
-    return Ladder(whole_number(saved["sites"], "The ladder's sites", 1, MAX_SITES), *rates)
+def is_same(circuit: GateBloq, saved: Mapping[str, Any]) -> bool:
+    """Whether the circuit has the saved checksum."""
+    return abs(checksum(circuit) - saved["checksum"]) <= _CHECKSUM_NOISE
 
 
-def from_choices(
-    model: Model, lower_bound: float | None, saved: Mapping[str, Any], against: Norm | None = None
-) -> tuple[Plan, System, AmplitudeAmplification]:
-    """The circuit for these choices. Its error budget is worked out again."""
-    another = InputError(
-        "The report is of another problem than this one, or of another version of its circuit. "
-        "Give the problem that it was made from."
-    )
-    clock = saved["clock"] and Clock(**saved["clock"])
-    if clock:
-        whole_number(clock.bitsize, "The clock's bitsize", 2, MAX_CLOCK_BITS)
-    if bool(model.sources) != bool(saved["source_scale"]):
-        raise another
+def saved_attempt(
+    model: Model, allow: Callable[[float], Allowance], saved: Mapping[str, Any]
+) -> tuple[Task, Blueprint, Overrides]:
+    """The attempt for these choices. `allow` gives the allowance for their epsilon."""
     epsilon = positive_number(saved["epsilon"], "epsilon", 1)
     options = Overrides.of(saved.get("options", {}))
-    ladder = _ladder(saved["ladder"]) if saved.get("ladder") else None
     workspace, longest = (
         None if saved.get(name) is None else whole_number(saved[name], name, 0, most)
         for name, most in _OPTIONAL.items()
     )
-    scale = saved["source_scale"]
-    task = make_task(model, epsilon, lower_bound, clock, scale, against, ladder, longest)
-    shapes = [Sequence(piece["segments"], piece["degree"]) for piece in saved["pieces"]]
-    if (len(shapes), bool(saved["kernel"])) != (
-        len(task.system.queried),
-        bool(task.system.h1_alpha),
+    task = make_task(model, allow(epsilon), reading(saved), longest)
+    shapes = [SequenceShape(piece["segments"], piece["degree"]) for piece in saved["pieces"]]
+    if len(shapes) != len(task.system.queried) or bool(saved["kernel"]) != bool(
+        task.system.h1_alpha
     ):
-        raise another
+        raise InputError(ANOTHER_PROBLEM)
     kernel = saved["kernel"] and _kernel(saved["kernel"], task.system.reach)
     blueprint = attrs.evolve(
         draft(task, kernel, saved["profile"], bool(saved["by_comparison"]), shapes),
@@ -119,9 +108,21 @@ def from_choices(
         max_temporaries=saved["max_temporaries"],
         workspace=workspace,
     )
+    return task, blueprint, options
+
+
+def from_choices(model: Model, lower_bound: float | None, saved: Mapping[str, Any]) -> Planned:
+    """The solver's circuit for these choices. Its error budget is worked out again."""
+    attempt = saved_attempt(model, lambda e: relative_allowance(model, e, lower_bound), saved)
     phases = saved["fixed_point_phases"] and tuple(saved["fixed_point_phases"])
-    rounds = Amplification(whole_number(saved["rounds"], "rounds", 0), phases)
-    plan, circuit = certify(task, blueprint, saved["profile"], rounds)
-    if not abs(checksum(circuit) - saved["checksum"]) <= 1e-7:
-        raise another
-    return attrs.evolve(plan, options=options.given), task.system, circuit
+    given = Amplification(whole_number(saved["rounds"], "rounds", 0), phases)
+
+    def choose(low: float, high: float) -> Amplification:
+        """Phases that are found again come with the band that they are proved for."""
+        found = choose_amplification(low, high, given.rounds)
+        return found if found.phases == given.phases else given
+
+    planned = amplified(*attempt, choose)
+    if not is_same(planned.circuit, saved):
+        raise InputError(ANOTHER_PROBLEM)
+    return planned

@@ -1,44 +1,46 @@
 """What the circuit must achieve: the norm of u(T), and from it the error that it may make."""
 
 import contextlib
+import functools
 import math
+from collections.abc import Callable
 from fractions import Fraction
 
 import attrs
 
-from bloqs.core.rounding import round_down
+from bloqs.core.rounding import round_up
 from bloqs.encodings.links import Links
 from qschr.classical.extrapolate import extrapolated_norm
 from qschr.classical.solution import log_solution_norm
-from qschr.errors import InputError, TooLargeError, TooPreciseError
-from qschr.planning.enlarge import Enlarged
+from qschr.errors import InputError, TooLargeError
+from qschr.planning.rounds import LOOSEST_ERROR, least_amplitude
 from qschr.problems.model import Model
+from qschr.reductions.allowance import (
+    LOG_NOISE,
+    NORM_UNCERTAINTY,
+    Allowance,
+    Yardstick,
+    check_range,
+)
+from qschr.reductions.sources import enlarge
 
 _CHECKED_SIZE = 256
 _LARGEST_SOLVED = 2**16
-_LOG_RANGE = 690.0  # Doubles end at about exp(+-708).
+_STATED_ERROR = 0.0101  # A user's norm is right to 1%, of itself or of the true one.
+_STATED_DOUBT = 0.0102  # The same as a logarithm, rounded up.
+_SHORTFALL = 1e-9  # Relative. It keeps the budget's rounded sum within epsilon.
+_HEADROOM = 1.0001  # Over a growth factor that is worked out again with other rounding.
+_ANY_TOLERANCE = 1e-3  # It sets how finely that growth factor is rounded.
 
-SMALLEST_TOLERANCE = 1e-13
-"""The least error, relative to the propagator's norm, that double precision can certify."""
-
-
-@attrs.frozen
-class Norm:
-    """The norm of u(T), by its logarithm, or a lower bound on it."""
-
-    log: float
-    source: str
-    is_lower_bound: bool = False
-    assumptions: tuple[str, ...] = ()
-    doubt: float = 0.0
-    """For an estimate: `log` is the least that it may be, and `log` + 2 `doubt` the most."""
+UNAMPLIFIED_ERROR = 1 - least_amplitude(0) - 3 * NORM_UNCERTAINTY
+"""An evolution that keeps the norm needs no amplification, as long as no more than this leaks."""
 
 
-def _stated(model: Model, norm: float) -> Norm:
+def _stated(model: Model, norm: float) -> Yardstick:
     sentences = [f"The norm of u(T) is within 1% of {norm:.6g}, as norm promises."]
     with contextlib.suppress(TooLargeError):
         if math.prod(model.output_axes) <= _CHECKED_SIZE:
-            if abs((true := math.exp(log_solution_norm(model)[0])) - norm) > 0.0101 * max(
+            if abs((true := math.exp(log_solution_norm(model)[0])) - norm) > _STATED_ERROR * max(
                 true, norm
             ):
                 raise InputError(
@@ -46,12 +48,16 @@ def _stated(model: Model, norm: float) -> Norm:
                     "leave it out."
                 )
             sentences = []
-    return Norm(
-        math.log(norm) - 0.0102, "given by the user, to within 1%", False, tuple(sentences), 0.0102
+    return Yardstick(
+        math.log(norm) - _STATED_DOUBT,
+        "given by the user, to within 1%",
+        False,
+        tuple(sentences),
+        _STATED_DOUBT,
     )
 
 
-def _estimated(model: Model) -> Norm | None:
+def _estimated(model: Model) -> Yardstick | None:
     if (found := extrapolated_norm(model)) is None:
         return None
     log, doubt, points = found
@@ -59,10 +65,10 @@ def _estimated(model: Model) -> Norm | None:
         f"The norm of u(T) is within {math.expm1(doubt):.1%} of {math.exp(log):.4g}, as "
         f"extrapolated from grids of up to {points} points an axis."
     )
-    return Norm(log - doubt, "extrapolated from coarse grids", False, (sentence,), doubt)
+    return Yardstick(log - doubt, "extrapolated from coarse grids", False, (sentence,), doubt)
 
 
-def _computed(model: Model) -> Norm:
+def _computed(model: Model) -> Yardstick:
     """From the solution where that is affordable, and otherwise from coarse grids."""
     terms = [term for part in (model.fixed.h1, model.fixed.h2) for term in part.terms]
     has_links = any(t.fits or any(isinstance(f, Links) for _, f in t.factors) for t in terms)
@@ -73,31 +79,31 @@ def _computed(model: Model) -> Norm:
     ):
         return estimate
     try:
-        return Norm(*log_solution_norm(model))
+        return Yardstick(*log_solution_norm(model))
     except TooLargeError:
         if estimate := _estimated(model):
             return estimate
         raise
 
 
-def _check_promise(lower_bound: float | None, computed: Norm) -> None:
-    if lower_bound is not None and computed.log < math.log(lower_bound) - 1e-9:
+def _check_promise(lower_bound: float | None, computed: Yardstick) -> None:
+    if lower_bound is not None and computed.log < math.log(lower_bound) - LOG_NOISE:
         raise InputError(
             f"norm_lower_bound is {lower_bound:.6g}, but the norm of u(T) is "
             f"{math.exp(computed.log):.6g}. Lower it, or leave it out."
         )
 
 
-def solution_norm(model: Model, lower_bound: float | None) -> Norm:
+def solution_norm(model: Model, lower_bound: float | None) -> Yardstick:
     """The user's lower bound, checked where that is quick, or else the true norm."""
     is_uniform = model.fixed.h1.is_scalar and model.is_homogeneous and not model.n_hidden_axes
     is_unitary = all(not f.values.imag.any() and not part.h1.terms for f, part in model.varying)
     if not model.time or (is_uniform and is_unitary):
         rate = sum(model.fixed.h1.terms.values()) * Fraction(model.time)
         source = "known, as no direction decays faster than another"
-        known = Norm(math.log(model.initial.norm) + float(rate), source)
+        known = Yardstick(math.log(model.initial.norm) + float(rate), source)
         _check_promise(lower_bound, known)
-        if model.norm is None or abs(math.log(model.norm) - known.log) <= 0.0101:
+        if model.norm is None or abs(math.log(model.norm) - known.log) <= _STATED_ERROR:
             return known
         raise InputError(
             f"norm is {model.norm:.6g}, but the norm of u(T) is {math.exp(known.log):.6g}. Correct "
@@ -106,7 +112,9 @@ def solution_norm(model: Model, lower_bound: float | None) -> Norm:
     if model.norm is not None:
         return _stated(model, model.norm)
     if lower_bound is None and model.least_norm:
-        return Norm(math.log(model.least_norm), "a lower bound that the equation guarantees", True)
+        return Yardstick(
+            math.log(model.least_norm), "a lower bound that the equation guarantees", True
+        )
     if lower_bound is None:
         try:
             return _computed(model)
@@ -115,16 +123,18 @@ def solution_norm(model: Model, lower_bound: float | None) -> Norm:
                 f"The norm of u(T), which sets the amplification, cannot be computed. {error} "
                 "Give norm_lower_bound, a lower bound on the 2-norm of u(T), or its norm to 1%."
             ) from error
-    promised = Norm(math.log(lower_bound), "a lower bound given by the user", is_lower_bound=True)
+    promised = Yardstick(
+        math.log(lower_bound), "a lower bound given by the user", is_lower_bound=True
+    )
     with contextlib.suppress(TooLargeError):
         if math.prod(model.output_axes) <= _CHECKED_SIZE:
-            _check_promise(lower_bound, Norm(*log_solution_norm(model)))
+            _check_promise(lower_bound, Yardstick(*log_solution_norm(model)))
             return promised
     sentence = f"The norm of u(T) is at least {lower_bound:.6g}, as norm_lower_bound promises."
     return attrs.evolve(promised, assumptions=(sentence,))
 
 
-def rough_ratio(model: Model, lower_bound: float | None) -> float:
+def _rough_ratio(model: Model, lower_bound: float | None) -> float:
     """About what `norm_ratio` will be, for a small constant matrix. For other problems, 0."""
     if model.varying or model.fixed.given is None or model.fixed.size > _CHECKED_SIZE:
         return 0.0
@@ -136,82 +146,29 @@ def rough_ratio(model: Model, lower_bound: float | None) -> float:
     return 0.0
 
 
-def _power(log: float) -> str:
-    return f"{math.exp(log):.3g}" if abs(log) < _LOG_RANGE else f"10^{log / math.log(10):.0f}"
+def largest_norm(model: Model) -> float:
+    """A little more than the initial norm times the growth factor."""
+    enlarged = enlarge(model, _ANY_TOLERANCE)
+    check_range(enlarged.log_growth, enlarged)
+    return round_up(_HEADROOM * enlarged.initial_norm * math.exp(enlarged.log_growth))
 
 
-def _check_bound(log_growth: float, enlarged: Enlarged | None) -> None:
-    """Where growth is hopeless, refuses in other words if most of it was never seen in A."""
-    if enlarged and enlarged.unseen_growth > log_growth / 2:
-        raise InputError(
-            "The best bound that could be proved on the Hermitian part of A costs a growth factor "
-            f"of {_power(log_growth)}, which is hopeless. The bound may be merely loose: it was "
-            "not confirmed that A has such positive eigenvalues. Write the damping as -L†L with "
-            "qschr.dissipative, use fewer unknowns, or shorten the time."
-        )
+def _allowance(epsilon: float, measure: Callable[[], Yardstick], decay: float) -> Allowance:
+    """Epsilon is a chord between unit vectors, and the relative error the sine of its angle."""
+    sine = math.sin(2 * math.asin(min(epsilon, LOOSEST_ERROR) / 2)) * (1 - _SHORTFALL)
+    once = functools.cache(measure)
+    return Allowance(
+        epsilon=epsilon, relative=sine, measure=once, decay=decay, if_unitary=UNAMPLIFIED_ERROR
+    )
 
 
-def check_range(log_growth: float, enlarged: Enlarged | None = None) -> None:
-    """Refuses a growth factor that double precision cannot hold."""
-    if log_growth > _LOG_RANGE:
-        _check_bound(log_growth, enlarged)
-        raise InputError(
-            f"The Hermitian part of A has positive eigenvalues, which costs a growth factor of "
-            f"{_power(log_growth)}. That overflows double precision. Shorten the time."
-        )
-    if log_growth < -_LOG_RANGE:
-        raise InputError(
-            f"The solution has decayed to nothing: u(T) is at most {_power(log_growth)} of its "
-            "initial norm, which underflows double precision. Shorten the time."
-        )
+def relative_allowance(model: Model, epsilon: float, lower_bound: float | None) -> Allowance:
+    """For an error of epsilon times the norm of u(T)."""
+    decay = _rough_ratio(model, lower_bound)
+    return _allowance(epsilon, lambda: solution_norm(model, lower_bound), decay)
 
 
-def norm_ratio(
-    norm: Norm,
-    initial_norm: float,
-    log_growth: float,
-    epsilon: float,
-    enlarged: Enlarged | None = None,
-) -> float:
-    """The norm of u(T) over the most that it could have been. A hopeless one is refused."""
-    log_decay = norm.log - math.log(initial_norm)
-    log_ratio = log_decay - log_growth
-    is_certifiable = log_ratio + math.log(epsilon) > math.log(SMALLEST_TOLERANCE)
-    excess = math.exp(min(_LOG_RANGE, math.log(100 * SMALLEST_TOLERANCE / epsilon) - log_ratio))
-    if log_growth > 1 and not is_certifiable and log_growth > -log_decay and log_ratio <= -7:
-        _check_bound(log_growth, enlarged)
-        raise InputError(
-            f"The Hermitian part of A has positive eigenvalues, which costs a growth factor of "
-            f"{_power(log_growth)}, while the norm of u changes by {_power(log_decay)}. Amplifying "
-            f"by the ratio is hopeless at epsilon = {epsilon:.2g}. Shorten the time, or change "
-            "variables so that A is closer to normal."
-        )
-    check_range(log_growth, enlarged)
-    if norm.log > _LOG_RANGE:
-        raise InputError(
-            f"The norm of u(T) is {_power(norm.log)}, which overflows. Change the units."
-        )
-    if not is_certifiable and log_ratio > -7:
-        raise TooPreciseError(
-            f"epsilon = {epsilon:.2g} is below what double precision can certify for this problem.",
-            excess,
-        )
-    if not is_certifiable and norm.is_lower_bound:
-        raise InputError(
-            f"norm_lower_bound is only {_power(log_decay)} of the initial norm, too little for "
-            f"double precision to certify epsilon = {epsilon:.2g}. Give a larger one."
-        )
-    if not is_certifiable or norm.log < -_LOG_RANGE:
-        left = f"{_power(log_decay)} of its initial norm" if log_decay > -math.inf else "zero"
-        raise TooPreciseError(
-            f"The solution has decayed to nothing: u(T) is {left}, too little for double precision "
-            f"to certify its direction to epsilon = {epsilon:.2g}.",
-            excess,
-            "shorten the time",
-        )
-    if norm.is_lower_bound and log_ratio > 1e-9:
-        raise InputError(
-            f"norm_lower_bound is {_power(norm.log)}, but the norm of u(T) cannot exceed "
-            f"{_power(norm.log - log_ratio)}. Lower it."
-        )
-    return round_down(math.exp(min(0.0, log_ratio)), 20)
+def absolute_allowance(epsilon: float, most: float) -> Allowance:
+    """For an error of epsilon times the `largest_norm`. The true norm is never asked for."""
+    source = "not needed: this is about the most that it could be"
+    return _allowance(epsilon, lambda: Yardstick(math.log(most), source), 1.0)

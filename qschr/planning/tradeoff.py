@@ -1,13 +1,13 @@
-"""Choosing the profile's kernel and the rounds together, for the fewest T gates.
+"""Choosing the profile's kernel for the fewest T gates in all attempts together.
 
-A larger alpha permits a smaller mu_max, but takes more rounds. Rounds come in whole numbers, so
-each count is tried with the largest alpha that it can amplify.
+A larger alpha permits a smaller mu_max, but takes more attempts.
 """
 
 import functools
 import math
 from collections.abc import Callable
 from fractions import Fraction
+from typing import TypeAlias
 
 import attrs
 
@@ -17,15 +17,23 @@ from bloqs.core.tally import T_PER_AND
 from bloqs.encodings.selector import SIMULABLE_BITS
 from qschr import pricing
 from qschr.planning.plan import Overrides
-from qschr.planning.rounds import least_amplitude, plain_rounds
-from qschr.planning.system import Generator, System
 from qschr.profiles.bound import Grid
 from qschr.profiles.search import USUAL_ALPHA, Kernel, Search
+from qschr.progress import tick
+from qschr.reductions.system import Generator, System
 
-_LARGEST_ALPHA = 60.0
-_ALPHA_STEP = 1.2
+LARGEST_ALPHA = 60.0
+ALPHA_STEP = 1.2
 _FEW_TERMS = 4
 _MOST_CHARGED_QUBITS = 600  # So that a price does not overflow.
+
+Alphas: TypeAlias = Callable[[int], tuple[float, float]]
+"""Numbered candidates (alpha, attempts), with alpha near the usual value at number 0."""
+
+
+def free_alphas(power: int) -> Alphas:
+    """For attempts that are needed in proportion to this power of alpha."""
+    return lambda step: ((alpha := USUAL_ALPHA * ALPHA_STEP**step), alpha**power)
 
 
 def uses_comparison(system: System, p_bitsize: int, overrides: Overrides) -> bool:
@@ -73,6 +81,7 @@ class _Attempts:
         return not others and len(first.h1.terms) + len(first.h2.terms) <= _FEW_TERMS
 
     def __call__(self, mu_max: Fraction, bitsize: int, support_bitsize: int) -> float:
+        tick()
         generators = self.system.queried
         steps, ancillas = zip(*(self._step(g, mu_max, bitsize) for g in generators), strict=True)
         taus = [float(mu_max * g.h1.alpha + g.h2.alpha) for g in generators]
@@ -100,33 +109,10 @@ class _Attempts:
         return sorted(priced, key=lambda v: self(v, least.bitsize, least.support_bitsize))[:2]
 
 
-def _ladder(amplitude: float | None, rounds: int | None) -> Callable[[int], tuple[float, float]]:
-    """Numbered candidates (alpha, attempts), with alpha near the usual value at number 0."""
-
-    def free(step: int) -> tuple[float, float]:
-        alpha = USUAL_ALPHA * _ALPHA_STEP**step
-        return alpha, alpha**2 if rounds == 0 else alpha
-
-    if amplitude is None:
-        return free
-    # Rounded down to six digits, so that noise in the norm of u(T) does not reach the circuit.
-    known = float(f"{amplitude * (1 - 1e-5):.6g}")
-    if rounds is not None:
-        alpha = known / least_amplitude(rounds)
-        return (lambda _: (alpha, 1)) if 1.5 < alpha < _LARGEST_ALPHA else free
-    middle = max(1, plain_rounds(known / (0.8 * USUAL_ALPHA)))
-
-    def by_rounds(step: int) -> tuple[float, float]:
-        count = round((middle + 0.5) * _ALPHA_STEP**step - 0.5) if middle > 5 else middle + step
-        return (known / least_amplitude(count), 2 * count + 1) if count >= 0 else (0, 0)
-
-    return by_rounds
-
-
 def choose_kernel(
     system: System,
     search: Search,
-    amplitude: float | None,
+    alphas: Alphas,
     overrides: Overrides,
     per_qubit: float | None = None,
 ) -> Kernel:
@@ -135,17 +121,16 @@ def choose_kernel(
     Args:
         system: What is solved.
         search: What the kernel must do. Its alpha is replaced.
-        amplitude: The least that the amplitude can be at alpha = 1, if it is known closely.
+        alphas: Those to try.
         overrides: The user's choices.
         per_qubit: The factor in T gates that a qubit is worth, in place of the usual markup.
     """
     price = _Attempts(system, overrides, search.tolerance, per_qubit)
-    ladder = _ladder(amplitude, overrides.rounds)
     found: dict[float, tuple[float, Search, Kernel]] = {}
 
     def total(step: int) -> float:
-        alpha, attempts = ladder(step)
-        if not 1 < alpha < _LARGEST_ALPHA:
+        alpha, attempts = alphas(step)
+        if not 1 < alpha < LARGEST_ALPHA:
             return math.inf
         if alpha not in found:
             best = min((cost for cost, _, _ in found.values()), default=math.inf)

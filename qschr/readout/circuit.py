@@ -16,8 +16,8 @@ from qschr.planning.plan import Overrides
 from qschr.problems.problem import LinearODE, model_of
 from qschr.profiles import Profile, as_profile
 from qschr.readout.measurement import Measurement, measurement_of
-from qschr.readout.plan import ReadoutPlan
-from qschr.readout.planner import Planned, plan_readout
+from qschr.readout.plan import PlannedReadout, ReadoutPlan
+from qschr.readout.planner import plan_readout
 from qschr.readout.quantities import Quantity, request_of
 from qschr.solver import Origin, Solver, advice_on
 from qschr.validation import whole_number
@@ -87,13 +87,13 @@ class Readout(GateBloq):
 
 
 def readout_of(
-    problem: LinearODE, quantity: Quantity, planned: Planned, profile: Profile | None
+    problem: LinearODE, quantity: Quantity, planned: PlannedReadout, profile: Profile | None
 ) -> Readout:
     """Puts the planner's results together."""
-    solver = Solver(planned.unamplified, planned.plan.attempt, problem, planned.system)
-    circuit, plan = planned.estimation, planned.plan
+    plan, circuit, attempt, measurement = planned
+    solver = Solver(attempt.circuit, attempt.plan, problem, attempt.system)
     origin = Origin(profile, problem, circuit, plan, quantity)
-    return Readout(circuit, plan, problem, quantity, planned.measurement, solver, origin)
+    return Readout(circuit, plan, problem, quantity, measurement, solver, origin)
 
 
 def parts_of(readout: Readout) -> tuple[Measurement, Solver]:

@@ -1,6 +1,7 @@
 """What a read-out guarantees, worked out from its circuit."""
 
 import math
+from typing import NamedTuple
 
 import attrs
 from scipy.special import ndtri
@@ -8,7 +9,8 @@ from scipy.special import ndtri
 from bloqs import AmplitudeEstimation, PhaseTransform
 from bloqs.core.base import GateBloq, tally
 from bloqs.core.rounding import round_up
-from qschr.planning.plan import Plan
+from qschr.planning.certify import Planned
+from qschr.planning.plan import Budget, Plan
 from qschr.readout.decoder import Decoder
 from qschr.readout.measurement import Measurement
 from qschr.readout.quantities import Request
@@ -18,30 +20,16 @@ _ROUNDING = 2.0**-46  # Of the norms that make up the decoder, and of its arithm
 
 
 @attrs.frozen(kw_only=True)
-class ReadoutBudget:
-    """Bounds on each source of error, in the units of the number. All but the last are a bias.
+class ReadoutBudget(Budget):
+    """A read-out's budget, in the units of the number. All but `spread` are a bias.
+
+    Its `synthesis` is that of the attempt and the weights, which count once.
 
     Attributes:
-        profile: The profile, its grid and its window.
-        polynomial: The phase sequence's distance from the exponential.
-        synthesis: Clifford+T rotations in the attempt and the weights. They count once.
-        dropped_terms: Parts of A that were too small to be worth their gates.
-        encoding_and_rounding: Double precision, and the errors of a user's own Bloqs.
-        clock: The clock of a time-dependent problem. This one is an estimate, not a proof.
-        formulas: The polynomials that stand for coefficients and initial data.
-        fast_forward: The difference between the relaxed system's solution and the problem's.
         weights: The distance of the circuit's weights from the given ones.
         spread: How far amplitude estimation may miss, at the stated confidence.
     """
 
-    profile: float
-    polynomial: float
-    synthesis: float
-    dropped_terms: float
-    encoding_and_rounding: float
-    clock: float
-    formulas: float
-    fast_forward: float = 0.0
     weights: float
     spread: float = 0.0
 
@@ -108,6 +96,15 @@ class ReadoutPlan:
         return math.ceil((deviations / (2 * self.window.reach)) ** 2)
 
 
+class PlannedReadout(NamedTuple):
+    """A read-out's record and circuit, with the attempt inside it and what is measured on that."""
+
+    plan: ReadoutPlan
+    circuit: AmplitudeEstimation
+    attempt: Planned
+    measurement: Measurement
+
+
 def bias_of(
     measurement: Measurement, attempt: Plan, test: GateBloq
 ) -> tuple[ReadoutBudget, Decoder]:
@@ -130,7 +127,7 @@ def bias_of(
     items = {name: sensitivity * value for name, value in in_solution.items()}
     items["encoding_and_rounding"] += abs(decoder.scale) * (gates.inherent_error + _ROUNDING)
     synthesis, weights = abs(decoder.scale) * moved, measurement.weights_error(most + error)
-    return ReadoutBudget(**items, synthesis=synthesis, weights=weights), decoder
+    return ReadoutBudget.of(items | {"synthesis": synthesis, "weights": weights}), decoder
 
 
 def stray_amplitude(estimation: AmplitudeEstimation) -> float:
@@ -139,16 +136,16 @@ def stray_amplitude(estimation: AmplitudeEstimation) -> float:
     return sum(once) + tally(estimation, exact=False).trace_error
 
 
-def certify(
+def estimated(
     request: Request,
     measurement: Measurement,
-    attempt: Plan,
+    planned: Planned,
     test: GateBloq,
     window: Window,
     precision: float,
-) -> tuple[ReadoutPlan, AmplitudeEstimation]:
+) -> PlannedReadout:
     """Adds the estimation to a test, and writes the record."""
-    transform = PhaseTransform(window.bitsize, precision=precision)
+    attempt, transform = planned.plan, PhaseTransform(window.bitsize, precision=precision)
     estimation = AmplitudeEstimation(test, window.bloq(precision, attempt.workspace), transform)
     budget, decoder = bias_of(measurement, attempt, test)
     tail = window.tail(slack_for(1 - request.confidence) / 4)
@@ -161,8 +158,7 @@ def certify(
         decoder=decoder,
         window=window,
         window_precision=precision,
-        # Nothing is known of the attempt's own chance of success, which is what gets measured.
-        attempt=attrs.evolve(attempt, success_probability=0.0),
+        attempt=attempt,
         assumptions=tuple(dict.fromkeys((*attempt.assumptions, *measurement.assumptions))),
     )
-    return plan, estimation
+    return PlannedReadout(plan, estimation, planned, measurement)

@@ -9,17 +9,21 @@ import attrs
 from bloqs.core.table import bits_for
 from qschr.circuits.checksum import checksum
 from qschr.errors import InputError
-from qschr.planning.saved import from_choices, to_choices
+from qschr.planning.certify import certify
+from qschr.planning.saved import is_same, saved_attempt, to_choices
+from qschr.planning.target import absolute_allowance
 from qschr.problems.model import Model
 from qschr.problems.problem import LinearODE
 from qschr.profiles import Profile
 from qschr.readout.circuit import Readout, parts_of, readout_of
 from qschr.readout.measurement import measurement_of
-from qschr.readout.plan import certify
-from qschr.readout.planner import Planned, yardstick
+from qschr.readout.plan import estimated
 from qschr.readout.quantities import Norm, request_of
 from qschr.readout.window import MAX_HEIGHTS, Window
+from qschr.reductions.base import ANOTHER_PROBLEM
 from qschr.validation import positive_number, whole_number
+
+_SCALE_NOISE = 1e-9  # Relative: what another machine's rounding may change in a norm.
 
 
 def readout_choices(readout: Readout) -> dict[str, Any]:
@@ -61,17 +65,18 @@ def from_summary(
     request = request_of(problem, quantity, summary["tolerance"], summary["confidence"])
     own = summary["choices"]["readout"]
     measurement = measurement_of(request.quantity, model)
-    against = yardstick(math.log(positive_number(own["yardstick"], "yardstick")))
-    attempt, system, unamplified = from_choices(model, None, summary["choices"], against)
-    measurement = measurement.tabulated(attempt.longest_table)
-    test = measurement.test(unamplified.attempt, attempt)
+    most, choices = positive_number(own["yardstick"], "yardstick"), summary["choices"]
+    attempt = certify(*saved_attempt(model, lambda e: absolute_allowance(e, most), choices))
+    if not is_same(attempt.circuit, choices):
+        raise InputError(ANOTHER_PROBLEM)
+    measurement = measurement.tabulated(attempt.plan.longest_table)
+    test = measurement.test(attempt.circuit.attempt, attempt.plan)
     window, precision = _window(own["window"]), own["window_precision"]
-    plan, estimation = certify(request, measurement, attempt, test, window, precision)
-    is_same = math.isclose(plan.decoder.scale, summary["decoding"]["scale"], rel_tol=1e-9)
-    if not (is_same and abs(checksum(estimation) - own["checksum"]) <= 1e-7):
+    planned = estimated(request, measurement, attempt, test, window, precision)
+    scales = planned.plan.decoder.scale, summary["decoding"]["scale"]
+    if not (math.isclose(*scales, rel_tol=_SCALE_NOISE) and is_same(planned.circuit, own)):
         raise InputError(
             "The report is of another quantity than this one, or of another problem. Give those "
             "that it was made from."
         )
-    planned = Planned(plan, estimation, unamplified, system, measurement)
     return readout_of(problem, request.quantity, planned, profile)

@@ -1,1 +1,1 @@
-"""Each reduction turns a problem into another that is nearer to what a circuit solves."""
+"""The steps from a user's problem to an autonomous system without a source."""

@@ -8,8 +8,8 @@ import sympy
 from bloqs.core.tally import T_PER_AND
 from qschr.errors import InputError
 from qschr.planning.rounds import LOOSEST_ERROR
-from qschr.planning.target import SMALLEST_TOLERANCE
 from qschr.pricing import LONGEST_SEGMENT
+from qschr.reductions.allowance import SMALLEST_TOLERANCE
 from qschr.validation import positive_number, whole_number
 
 # The least alpha * mu_max is the largest of slope * log(1 / error) - offset, over these fits.

@@ -15,15 +15,14 @@ import scipy.sparse as sp
 from numpy.typing import NDArray
 from scipy.special import jv
 
-from bloqs.clock import clock_pulse
 from bloqs.core.base import tally
 from bloqs.qsp.polynomial import bessel_degree
 from qschr.errors import InputError, TooLargeError
 from qschr.operators.layout import positions
 from qschr.planning.rounds import Amplification
-from qschr.planning.system import Generator, System
 from qschr.progress import track
 from qschr.readout.circuit import Readout, parts_of
+from qschr.reductions.system import Generator, System
 from qschr.simulation.estimates import ReadoutSimulation, from_solution
 from qschr.simulation.simulate import Simulation, compare
 from qschr.solver import Solver, system_of
@@ -96,7 +95,7 @@ def _start(system: System) -> NDArray:
     blocks = np.zeros(enlarged.axes, complex).reshape(-1, math.prod(enlarged.model.axes))
     for row, amplitude, vector in zip(blocks, enlarged.amplitudes, enlarged.vectors, strict=False):
         row += amplitude / enlarged.initial_norm * vector.unit_array() if vector else 0
-    pulse = clock_pulse(clock.bitsize, 0, clock.width) if clock else 1
+    pulse = clock.pulse() if clock else 1
     return np.kron(pulse, _turned(system, blocks).ravel())[None]
 
 
@@ -164,8 +163,8 @@ def _modes(solver: Solver) -> tuple[NDArray[np.float64], NDArray, NDArray]:
 
 def _unknowns(solver: Solver, rows: NDArray) -> NDArray:
     """Reads out the clock, and keeps the solution's entries of each row."""
-    if clock := solver.plan.clock:
-        pulse = clock_pulse(clock.bitsize, 0, clock.width)
+    if clock := system_of(solver).clock:
+        pulse = clock.pulse()
         rows = pulse @ rows.reshape(len(rows), len(pulse), -1)
     enlarged = system_of(solver).enlarged
     if weights := enlarged.outputs:

@@ -15,7 +15,7 @@ import qschr
 from bloqs import Oracle, Ramp
 from qschr import InputError, LinearODE, TimeDependent, advection_diffusion, build, operators
 from qschr.functions import time as coefficients
-from qschr.planning import clock
+from qschr.reductions.clock import trials
 from tests.references import TINY, example
 
 TURN = np.array([[0, 1.0], [-1, 0]])
@@ -33,7 +33,7 @@ def fast(function, time=1.0):
 
 @pytest.fixture(autouse=True)
 def small_clocks(monkeypatch):
-    monkeypatch.setattr(clock, "MAX_CLOCK_BITS", 5)
+    monkeypatch.setattr(trials, "MAX_CLOCK_BITS", 5)
     monkeypatch.setattr(coefficients, "_MOST_PEAKS", 1)
 
 

@@ -26,6 +26,7 @@ _VERTEX = 1.0  # Where the contour crosses the real axis.
 _CLEARANCE = 1.5  # By how much its parabola is wider than the numerical range of A.
 _PARTS = 12  # The sides into which the stretch between two chosen points is cut.
 _ROUNDING = 2.0**-36  # Relative, in a sum of partial fractions and in the final sum.
+_TINY = 1e-100  # Stands for 0 in a quotient. Its square is still a double.
 _BLENDS = np.array([0, 0.4, 1])[:, None]
 
 
@@ -127,9 +128,9 @@ class _Integrand:
         a0 = np.minimum(*(cos * p.real + sin * (p.imag - offset) for p in (start, end)))
         turned = np.minimum(*(cos * p.real - sin * p.imag for p in (a, b))) - stray
         largest = np.maximum(np.abs(a), np.abs(b)) + stray
-        least = np.maximum(np.abs(w) - np.abs(b - a) / 2 - stray, 1e-100)
+        least = np.maximum(np.abs(w) - np.abs(b - a) / 2 - stray, _TINY)
         a2 = turned / np.where(turned > 0, largest, least) ** 2
-        t = np.sqrt(np.minimum(np.maximum(a0, 1e-100) / np.maximum(a2, 1e-100), norm**2))
+        t = np.sqrt(np.minimum(np.maximum(a0, _TINY) / np.maximum(a2, _TINY), norm**2))
         return np.where(a0 > 0, a0 / t + a2 * t - slope * sin, 0).max(axis=0).clip(0)
 
     def relaxed_margin(self, start: _Points, end: _Points) -> _Reals:
@@ -176,7 +177,7 @@ def _contour(integrand: _Integrand) -> _Points:
     for pole in integrand.poles:
         margins[np.abs(y[1:] - abs(pole.imag)).argmin(), x < pole.real + 1] = 0
     is_open = np.minimum.accumulate(margins, axis=1) > 0
-    best = x[np.where(is_open, x - np.log(margins + 1e-300), np.inf).argmin(axis=1)]
+    best = x[np.where(is_open, x - np.log(margins + _TINY**3), np.inf).argmin(axis=1)]
     padded = np.concatenate([best[:1], best[:1], best, best[-1:]])
     edge = np.maximum.reduce([padded[:-2], padded[1:-1], padded[2:]])
     fine = np.interp(np.arange(_PARTS * (len(y) - 1) + 1) / _PARTS, np.arange(len(y)), y)

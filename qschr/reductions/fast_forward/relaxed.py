@@ -13,9 +13,9 @@ from bloqs.encodings.spectrum import Range
 from qschr.operators import Operator, identity
 from qschr.operators.operator import Hermitian
 from qschr.operators.structured import matrix_unit, of_encoding
-from qschr.planning.enlarge import in_first_block
 from qschr.problems.model import Model
 from qschr.problems.split import Splitting
+from qschr.reductions.enlarged import in_first_block
 from qschr.reductions.fast_forward.ladder import Ladder
 from qschr.states.vector import Vector
 

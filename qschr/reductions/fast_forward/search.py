@@ -50,7 +50,7 @@ def _quotes(sites: int) -> tuple[Quote, Quote]:
 
 
 @attrs.define
-class _Search:
+class _LadderSearch:
     setting: Setting
     tolerance: float
     own: tuple[float, float]
@@ -109,7 +109,7 @@ def choose_ladder(setting: Setting, tolerance: float, own: tuple[float, float]) 
     """
     size = sum(drive.size for drive in setting.drives if drive.order < 2) or tolerance
     digits = max(1.0, math.log(size / tolerance) + setting.shift)
-    search = _Search(setting, tolerance, own)
+    search = _LadderSearch(setting, tolerance, own)
     search.loss = _level(2 * digits + 3 * math.log1p(digits * setting.norm))
     search.cutoff = _level(5 * digits + 2 * setting.drift.reach(1))
     first = min(4, math.ceil(digits / 3))

@@ -10,8 +10,8 @@ from bloqs.clock import clock_pulse
 from qschr import InputError, LinearODE, TimeDependent
 from qschr.classical.solution import solution
 from qschr.operators import identity, pauli_sum, stencil
-from qschr.planning import clock
 from qschr.problems.problem import model_of
+from qschr.reductions.clock import trials
 from tests.consistency import pauli
 from tests.references import TINY, assert_solves, exact, example, grid_points, transport_matrix
 
@@ -155,7 +155,7 @@ def test_a_bad_coefficient_is_named(function, message):
 
 @pytest.mark.slow
 def test_a_rough_coefficient_is_named(monkeypatch):
-    monkeypatch.setattr(clock, "MAX_CLOCK_BITS", 6)
+    monkeypatch.setattr(trials, "MAX_CLOCK_BITS", 6)
     A = TimeDependent([("1 + sin(t)", TINY), ("tanh(500*(t - 0.4))", TURN)])
     with pytest.raises(InputError, match=r"'tanh\(500\*\(t - 0.4\)\)'.*too rough"):
         qschr.build(LinearODE(A, [1, 0]), 1e-7)
@@ -202,7 +202,7 @@ def test_growth_far_beyond_the_square_root_of_the_largest_double():
 @pytest.mark.parametrize("seed", range(7))
 def test_fast_oscillations_in_a_system_too_large_for_the_full_check(seed, monkeypatch):
     """A driven spin beside a sine on a line, which is an eigenvector, so the truth is small."""
-    monkeypatch.setattr(clock, "_MAX_CHECK_WORK", 0)
+    monkeypatch.setattr(trials, "_MAX_CHECK_WORK", 0)
     rng, n = np.random.default_rng(seed), 64
     # The first turns once between every two of 128 equally spaced times.
     rate = [128, 64, 32][seed] * np.pi if seed < 3 else rng.uniform(20, 90)

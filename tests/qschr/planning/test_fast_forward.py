@@ -11,13 +11,20 @@ from scipy.linalg import expm
 import qschr
 from qschr import advection_diffusion
 from qschr.classical.solution import whole_system
-from qschr.planning.target import Norm
 from qschr.problems.problem import model_of
-from qschr.reductions.fast_forward.relax import relax
+from qschr.reductions.allowance import Allowance, Yardstick
+from qschr.reductions.fast_forward.reduction import FastForward
 from tests.pins import PINS
 from tests.references import assert_solves, exact, example, grid_points, transport_matrix
 
 pytestmark = pytest.mark.filterwarnings("ignore:Fast-forwarding does not pay")
+
+
+def relax(model, size):
+    """With 1% of this size for the ladder."""
+    whole, norm = 0.04 if model.coefficients else 0.02, Yardstick(np.log(size), "given")
+    step = FastForward(model, Allowance(epsilon=whole, relative=whole, measure=lambda: norm))
+    return step.apply(step.choose(fast_forward=True))
 
 
 def fast(problem, epsilon=None, **choices):
@@ -101,8 +108,8 @@ def test_the_bound_covers_a_source_that_varies(source, function):
     expected = exact(A, 0 * x, 0.1, lambda t: function(t) * x, max_step=1e-3)
     size = np.linalg.norm(expected)
     model = model_of(advection_diffusion(6, 0, 0.1, diffusivity=1, source=source))
-    relaxation = relax(model, Norm(np.log(size), "given"), 1e-2)
-    system = whole_system(relaxation.model)
+    relaxation = relax(model, size)
+    system = whole_system(relaxation.problem)
     error = np.linalg.norm(np.exp(system.log_scale) * system.end[:6] - expected)
     assert relaxation.error / 1000 < error <= relaxation.error <= 1.001e-2 * size
 
@@ -111,9 +118,10 @@ def test_with_a_source_the_propagator_has_a_bound_of_its_own():
     """A ladder that serves a source may be far too coarse for a u0 that is not there."""
     A, _ = link_matrix(6, lambda x: 1 + 0 * x, lambda x: 0 * x)
     model = model_of(advection_diffusion(6, 0, 0.1, diffusivity=1, source="1e-3*x"))
-    relaxation = relax(model, Norm(np.log(1e-4), "given"), 1e-2)
-    block = expm(0.1 * relaxation.model.fixed.matrix().toarray())[:6, :6]
-    assert relaxation.error < np.linalg.norm(block - expm(0.1 * A), 2) <= relaxation.uncovered
+    relaxation = relax(model, 1e-4)
+    block = expm(0.1 * relaxation.problem.fixed.matrix().toarray())[:6, :6]
+    miss = np.linalg.norm(block - expm(0.1 * A), 2)
+    assert relaxation.error < miss <= relaxation.uncovered
 
 
 @pytest.mark.slow
@@ -125,7 +133,7 @@ def test_a_source_that_varies_goes_through_the_clock():
 
 
 def test_too_many_waves_for_the_clock_are_refused(monkeypatch):
-    monkeypatch.setattr("qschr.planning.task._MOST_WAVES", 8)
+    monkeypatch.setattr("qschr.reductions.clock.reduction._MOST_WAVES", 8)
     problem = advection_diffusion(8, "x", 0.1, diffusivity=1, source="20*sin(20*t)*x")
     with pytest.raises(qschr.TooLargeError, match="rough data into waves"):
         fast(problem, 0.02)

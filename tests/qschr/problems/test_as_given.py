@@ -12,9 +12,11 @@ import qschr
 from bloqs.encodings.links import Constant
 from qschr import InputError, advection_diffusion, damped_wave
 from qschr.classical.extrapolate import extrapolated_norm
+from qschr.planning.target import relative_allowance
 from qschr.planning.task import make_task
 from qschr.problems.pde import lifting
 from qschr.problems.problem import model_of
+from qschr.reductions.base import choosing
 from tests.grids import classical, matrix, system
 from tests.references import assert_solves, exact
 
@@ -62,7 +64,8 @@ def test_the_angle_of_an_exact_weight():
 def test_rounding_is_not_blamed_on_bloqs_that_the_user_never_gave():
     problem = advection_diffusion(300, 1, 0.1, diffusivity=lambda x: 1 + x, reaction="-sin(x)")
     with pytest.raises(InputError, match="double precision") as refusal:
-        make_task(model_of(problem), 1e-11, None)
+        model = model_of(problem)
+        make_task(model, relative_allowance(model, 1e-11, None), choosing({}))
     assert "Bloqs" not in str(refusal.value)
 
 

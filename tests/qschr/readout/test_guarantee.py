@@ -13,10 +13,11 @@ from bloqs import PrepareState
 from bloqs.core.base import tally
 from bloqs.encodings.boxes import Box, value_at
 from qschr import Expectation, LinearODE, Norm, Overlap, TimeDependent, build_readout, operators
+from qschr.planning.certify import Planned
 from qschr.readout import window
 from qschr.readout.circuit import parts_of
 from qschr.readout.measurement import WEIGHTS_SHARE
-from qschr.readout.plan import certify
+from qschr.readout.plan import estimated
 from qschr.readout.quantities import Request
 from qschr.simulation.estimates import outcome_probabilities
 from tests.noise import gates, jittered, scramble_lapack
@@ -132,8 +133,9 @@ def test_the_rotations_of_the_window_and_the_transform_are_charged():
     readout = build_readout(TURNING, Overlap(W), 8, 0.99999)
     plan, request = readout.plan, Request(readout.quantity, 8, 0.99999)
     test = readout.estimation.attempt
-    coarse, estimation = certify(
-        request, parts_of(readout)[0], plan.attempt, test, plan.window, 3e-3
+    attempt = Planned(plan.attempt, None, None)
+    coarse, estimation, *_ = estimated(
+        request, parts_of(readout)[0], attempt, test, plan.window, 3e-3
     )
     amplitude, chances = outcome_probabilities(
         estimation, method="fused", max_qubits=20, progress=False

@@ -2,19 +2,21 @@
 
 import contextlib
 import math
+from typing import cast
 
 import attrs
 
 from bloqs.core.base import tally
 from qschr import pricing
 from qschr.errors import InputError
-from qschr.planning.enlarge import enlarge
 from qschr.planning.plan import Plan
-from qschr.planning.system import System, autonomous_system
-from qschr.planning.target import Norm
-from qschr.planning.task import FORMULA_SHARE, ladder_share
+from qschr.planning.task import FORMULA_SHARE
 from qschr.problems.model import Model
-from qschr.reductions.fast_forward.relax import relax
+from qschr.reductions.allowance import Allowance, Yardstick
+from qschr.reductions.fast_forward.ladder import Ladder
+from qschr.reductions.fast_forward.reduction import FastForward
+from qschr.reductions.sources import enlarge
+from qschr.reductions.system import System
 
 _ROUGHNESS = 1.2  # Of the estimate, where the two methods cost about the same.
 _WORTH_SAYING = 2 / _ROUGHNESS
@@ -50,7 +52,7 @@ class _Cost:
 
 
 def _system(model: Model, plan: Plan) -> System:
-    system = autonomous_system(enlarge(model, plan.epsilon, 0.0), plan.clock)
+    system = System.of(enlarge(model, plan.epsilon), plan.clock)
     ratio = plan.solution_norm / system.enlarged.initial_norm / math.exp(system.log_growth)
     return system.fitted(FORMULA_SHARE * plan.epsilon * min(1.0, ratio))[0]
 
@@ -58,8 +60,10 @@ def _system(model: Model, plan: Plan) -> System:
 def _if_relaxed(model: Model, plan: Plan, system: System) -> str | None:
     if plan.mu_max * plan.h1_alpha < _LEAST_STEPS:
         return None
-    norm = Norm(math.log(plan.solution_norm), plan.norm_source)
-    relaxed = relax(model, norm, ladder_share(model) * plan.epsilon).model
+    norm = Yardstick(math.log(plan.solution_norm), plan.norm_source)
+    allowance = Allowance(epsilon=plan.epsilon, relative=plan.epsilon, measure=lambda: norm)
+    step = FastForward(model, allowance)
+    relaxed = cast(Model, step.apply(cast(Ladder, step.choose(fast_forward=True))).problem)
     plain, fast = (_Cost.of(s, plan, system.reach) for s in (system, _system(relaxed, plan)))
     if (saving := plain.total / fast.total) < _WORTH_SAYING:
         return None

@@ -1,8 +1,4 @@
-"""The paper's enlarged system, which has no source, with the time scaled to [0, 1].
-
-Each source b_m g_m(t) gets a block of constant unknowns r_m b_m, which feeds the first block at the
-rate g_m(t) / r_m. The paper takes r = T. Here r is chosen to make the circuit cheapest.
-"""
+"""The paper's enlarged system, which has no source, with the time scaled to [0, 1]."""
 
 import math
 from collections.abc import Iterable, Iterator
@@ -14,16 +10,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bloqs import MatrixUnit, PauliString, Tensor
-from bloqs.core.rounding import power_below, round_up
 from bloqs.core.table import bits_for
 from bloqs.encodings.products import FirstBlock
 from bloqs.encodings.spectrum import Range
 from bloqs.gates.basis import BasisChange
-from qschr.errors import InputError
 from qschr.functions.jumps import Span
 from qschr.functions.time import ZERO, TimeFunction
 from qschr.operators import Operator, identity
-from qschr.operators.eigenbasis import cheapest_basis
 from qschr.operators.layout import Axes
 from qschr.operators.operator import Hermitian
 from qschr.operators.spectrum import top_range
@@ -32,6 +25,7 @@ from qschr.problems.model import Model
 from qschr.states.vector import Vector
 
 _NODES = (1 - np.cos(np.linspace(0, np.pi, 17))) / 2
+_ROUNDING = 2.0**-48  # Relative, in the few operations that give an eigenvalue of a 2 by 2 matrix.
 _REPEATED = 1 / 32  # The effort for a bound that is needed at every point of the clock.
 
 
@@ -74,7 +68,7 @@ def _coupled(bounds: Range, coupling: float) -> Range:
 
     def push(h: Fraction) -> Fraction:
         distance = coupling**2 / 2 / (math.hypot(h, coupling) + abs(h)) if coupling else 0.0
-        return Fraction((1 + 2.0**-48) * distance)
+        return Fraction((1 + _ROUNDING) * distance)
 
     low, high = Range.of(*bounds, 0)
     return Range(low - push(bounds.low), high + push(bounds.high))
@@ -97,7 +91,7 @@ def _gathered(
 
 
 @attrs.frozen(eq=False, kw_only=True)
-class Piece:
+class Stretch:
     """The enlarged system in a span without jumps, with that span stretched to [0, 1].
 
     Attributes:
@@ -178,7 +172,6 @@ class Enlarged:
         basis: The change to the basis in which the operators are written, if there is one.
         amplitudes: The size of each block of v(0), which is in the problem's own basis.
         vectors: Its direction, where it is not zero.
-        source_scale: The norm of the source blocks over the sources' strength.
         jump_error: Bound on the integral of what rounding the jumps' times has changed.
         outputs: The weight of each block in the solution, if more than the first has one. The last
             block then holds the model's offset, and never changes.
@@ -186,10 +179,9 @@ class Enlarged:
 
     model: Model
     basis: BasisChange | None
-    pieces: tuple[Piece, ...]
+    pieces: tuple[Stretch, ...]
     amplitudes: tuple[complex, ...]
     vectors: tuple[Vector | None, ...]
-    source_scale: float
     jump_error: float
     outputs: tuple[float, ...] = ()
 
@@ -235,9 +227,10 @@ class Enlarged:
         return float(sum(sum(gap) / len(gap) for gap in gaps))
 
 
-def _pieces(
+def stretches(
     model: Model, own: Operator, couplings: list[float], resolution: float
-) -> tuple[Piece, ...]:
+) -> tuple[Stretch, ...]:
+    """One for each span, with `own` as the constant part of A, and a coupling for each source."""
     pieces = []
     for span in model.spans:
         duration = Fraction(model.time) * span.length
@@ -249,75 +242,6 @@ def _pieces(
         )
         feeds += ((ZERO, Fraction(0)),) if model.offset else ()
         pieces.append(
-            Piece(span=span, own=fixed, own_varying=varying, feeds=feeds, resolution=resolution)
+            Stretch(span=span, own=fixed, own_varying=varying, feeds=feeds, resolution=resolution)
         )
     return tuple(pieces)
-
-
-def _source_scale(model: Model, couplings: list[float], total_strength: float) -> float:
-    """More means less growth, but more norm. The couplings are those for a scale of 1."""
-    scales = 2 ** (np.arange(-480, 481) / 12)
-    growth, spread, times = np.zeros(len(scales)), 2 + 1 / scales, (np.arange(65) + 0.5) / 65
-    for piece in _pieces(model, model.fixed, couplings, 1.0):
-        bounds = np.array(piece.own_ranges(times[6::13]), float)
-        tops = np.repeat(bounds[:, 1], 13)[:, None]
-        sizes = piece.couplings(times)[:, None]
-        sizes = np.maximum(sizes, 0.7 * sizes.max())  # The growth rate cannot follow a narrow peak.
-        growth += np.mean(tops + np.hypot(tops, sizes / scales), 0) / 2
-        spread += np.diff(bounds).max()
-    logs = np.log(model.initial.norm or 1e-320), np.log(scales) + math.log(total_strength)
-    log_norm = np.logaddexp(2 * logs[0], 2 * logs[1]) / 2
-    return round_up(float(scales[np.argmin(growth + log_norm + np.log(spread))]) * 1.001, 8)
-
-
-def enlarge(
-    model: Model, tolerance: float, decay: float, source_scale: float | None = None
-) -> Enlarged:
-    """The system without a source. With no source to begin with, only the time is scaled.
-
-    Args:
-        model: The problem.
-        tolerance: The error that the whole solver may make, of which rounding takes very little.
-        decay: About the norm of u(T) over the most that it could have been.
-        source_scale: As in the result. It is chosen here unless it is given.
-    """
-    basis, turned, resolution = None, model.fixed, power_below(tolerance / 2**15)
-    if not model.varying:
-        basis, turned = cheapest_basis(model.fixed, model.time, resolution * decay)
-    strengths = [source.strength(model.time) for source in model.sources]
-    if not all(0 < value < 1e290 for value in strengths):
-        raise InputError("The source times the time is outside double precision. Change its units.")
-    pushes = [abs(s.weight) * (model.time * s.vector.norm) for s in model.sources]
-    shares = [
-        push / math.sqrt(own) / math.sqrt(sum(strengths))
-        for push, own in zip(pushes, strengths, strict=True)
-    ]
-    if source_scale is None:
-        source_scale = _source_scale(model, shares, sum(strengths)) if strengths else 0.0
-    couplings = [round_up(1.00001 * share / source_scale, 16) for share in shares]
-    blocks = [
-        push / coupling * source.weight / abs(source.weight)
-        for push, coupling, source in zip(pushes, couplings, model.sources, strict=True)
-    ]
-    jumping = [(f, float(part.norm_bound * Fraction(model.time))) for f, part in model.varying]
-    jumping += [(s.function, c) for s, c in zip(model.sources, couplings, strict=True)]
-    amplitudes: list[complex] = [complex(model.initial.norm), *blocks]
-    vectors = [model.initial if model.initial.norm else None, *(s.vector for s in model.sources)]
-    outputs: tuple[float, ...] = ()
-    if model.offset:  # This weight makes the initial norm times the gain least.
-        weight = round_up(
-            1.001 * math.sqrt(model.offset.norm / math.hypot(*map(abs, amplitudes))), 8
-        )
-        outputs = (1.0, *[0.0] * len(blocks), weight)
-        amplitudes.append(model.offset.norm / weight)
-        vectors.append(model.offset)
-    return Enlarged(
-        outputs=outputs,
-        model=model,
-        basis=basis,
-        pieces=_pieces(model, turned, couplings, resolution),
-        amplitudes=tuple(amplitudes),
-        vectors=tuple(vectors),
-        source_scale=source_scale,
-        jump_error=sum(function.gap_error * size for function, size in jumping),
-    )

@@ -3,14 +3,14 @@
 import math
 from fractions import Fraction
 from functools import cached_property
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import attrs
 import numpy as np
 import scipy.sparse as sp
 from numpy.typing import NDArray
 
-from bloqs import ClockMomentum, HamT, LinearCombination, Tensor
+from bloqs import HamT, LinearCombination, PrepareClockState, Tensor
 from bloqs.core.rounding import power_below, round_up
 from bloqs.encodings.base import Encoding
 from bloqs.encodings.spectrum import Range
@@ -18,13 +18,16 @@ from bloqs.initial_state import PrepareInitialState
 from qschr.functions.jumps import Span
 from qschr.operators.layout import total_bits
 from qschr.operators.operator import Hermitian, matrix_of
-from qschr.planning.clock import Clock
-from qschr.planning.enlarge import Enlarged, Piece
+from qschr.reductions.enlarged import Enlarged, Stretch
 
-_TOP_STEP = Fraction(1, 2**24)
+TOP_STEP = Fraction(1, 2**24)
+"""Shifts of H1 are multiples of this, so that noise in an eigenvalue does not reach the circuit."""
+
+_REACH_MARGIN = 1e-7  # Relative. It keeps a round spread from lying on a step of the rounding.
+_LOOSEST_FIT = 1e-3  # Relative to alpha. A formula's headroom holds no more.
 
 
-class Term(NamedTuple):
+class ScheduledTerm(NamedTuple):
     """weight * encoding, times schedule[s] at clock value s if there is a schedule."""
 
     encoding: Encoding
@@ -38,11 +41,11 @@ class Term(NamedTuple):
 
 
 @attrs.frozen(eq=False)
-class Part:
+class TermSum:
     """H1 or H2: a multiple of the identity, which becomes a phase, and the terms for HAM-T."""
 
     identity: Fraction
-    terms: tuple[Term, ...]
+    terms: tuple[ScheduledTerm, ...]
 
     @cached_property
     def alpha(self) -> Fraction:
@@ -79,8 +82,8 @@ class Generator:
     """H1 + i H2 for one span of time, times its duration, with bounds on the eigenvalues of H1."""
 
     span: Span
-    h1: Part
-    h2: Part
+    h1: TermSum
+    h2: TermSum
     bounds: Range
 
     @property
@@ -110,19 +113,36 @@ class Generator:
         """
         h1, dropped = self.h1, 0.0
         if h1.alpha <= allowance:
-            h1, dropped = Part(h1.identity, ()), float(h1.alpha)
+            h1, dropped = TermSum(h1.identity, ()), float(h1.alpha)
         spare, parts = min(allowance - dropped, allowance / 20 if h1.terms else math.inf), []
         for part in (h1, self.h2):
             # Sizes that differ by noise alone keep their order.
             kept = sorted(part.terms, key=lambda term: -round_up(1.2345 * term.size, 30))
             while kept and kept[-1].size <= spare:
                 spare, dropped = spare - kept[-1].size, dropped + kept.pop().size
-            parts.append(Part(part.identity, tuple(kept)))
+            parts.append(TermSum(part.identity, tuple(kept)))
         bounds, widening = Range.of(h1.identity), self.h1.alpha - parts[0].alpha
         if parts[0].terms:
-            top = math.ceil((self.bounds.high + widening) / _TOP_STEP) * _TOP_STEP
+            top = math.ceil((self.bounds.high + widening) / TOP_STEP) * TOP_STEP
             bounds = Range(self.bounds.low - widening, top)
         return Generator(self.span, parts[0], parts[1], bounds), dropped
+
+
+class ClockRegister(Protocol):
+    """Qubits that stand for the time. They start in a pulse, and are found in it on success."""
+
+    @property
+    def bitsize(self) -> int:
+        """How many."""
+
+    def pulse(self) -> NDArray:
+        """Its amplitudes."""
+
+    def prepare(self, precision: float, max_temporaries: int | None) -> PrepareClockState:
+        """The Bloq that makes the pulse."""
+
+    def generator(self, piece: Stretch) -> tuple[Generator, float]:
+        """The constant one that stands for a piece that varies, and its rounding."""
 
 
 @attrs.frozen(eq=False, kw_only=True)
@@ -139,10 +159,26 @@ class System:
 
     enlarged: Enlarged
     generators: tuple[Generator, ...]
-    clock: Clock | None = None
+    clock: ClockRegister | None = None
     taken_out: float = 0.0
     rounding: float = 0.0
     dropped: float = 0.0
+
+    @classmethod
+    def of(cls, enlarged: Enlarged, clock: ClockRegister | None = None) -> "System":
+        """The clock runs in each piece that varies, and rests in the others."""
+        bits = clock.bitsize if clock else 0
+        pairs = [
+            clock.generator(p) if clock and p.varies else _static(p, bits) for p in enlarged.pieces
+        ]
+        generators, roundings = zip(*pairs, strict=True)
+        return cls(
+            enlarged=enlarged,
+            generators=generators,
+            clock=clock,
+            taken_out=sum(p.log_growth for p in enlarged.pieces if p.varies) + enlarged.log_gain,
+            rounding=sum(roundings) + enlarged.jump_error,
+        )
 
     @property
     def hidden_bitsize(self) -> int:
@@ -183,7 +219,7 @@ class System:
     def reach(self) -> float:
         """The spreads of the eigenvalues of H1, added up."""
         spread = sum(generator.bounds.high - generator.bounds.low for generator in self.generators)
-        return round_up(float(spread) * (1 + 1e-7), 16)
+        return round_up(float(spread) * (1 + _REACH_MARGIN), 16)
 
     def initial_state(
         self, precision: float, max_temporaries: int | None = None
@@ -204,14 +240,12 @@ class System:
         if not calls:
             return self, 0.0
 
-        def fit(part: Part) -> Part:
-            terms = (
-                t._replace(
-                    encoding=t.encoding.fitted(min(1e-3, power_below(allowance / calls / t.size)))
-                )
-                for t in part.terms
-            )
-            return Part(part.identity, tuple(terms))
+        def fit(part: TermSum) -> TermSum:
+            terms = []
+            for term in part.terms:
+                tolerance = min(_LOOSEST_FIT, power_below(allowance / calls / term.size))
+                terms.append(term._replace(encoding=term.encoding.fitted(tolerance)))
+            return TermSum(part.identity, tuple(terms))
 
         # The fits move the eigenvalues too, so the bounds widen by as much.
         margin = Fraction(power_below(allowance) * 2)
@@ -231,68 +265,24 @@ class System:
         return attrs.evolve(self, generators=kept, dropped=sum(dropped))
 
 
-def _behind(term: Tensor, clock_bits: int) -> Tensor:
+def behind(term: Tensor, clock_bits: int) -> Tensor:
+    """The term on the qubits after a clock's."""
     if not clock_bits:
         return term
     return Tensor(clock_bits + term.bitsize, [(clock_bits + s, f) for s, f in term.factors])
 
 
-def _static_part(part: Hermitian, clock_bits: int) -> Part:
-    terms = tuple(Term(_behind(t, clock_bits), w) for t, w in part.terms.items() if t.factors)
-    return Part(sum((w for term, w in part.terms.items() if not term.factors), Fraction(0)), terms)
+def _static_part(part: Hermitian, clock_bits: int) -> TermSum:
+    terms = tuple(
+        ScheduledTerm(behind(t, clock_bits), w) for t, w in part.terms.items() if t.factors
+    )
+    return TermSum(
+        sum((w for term, w in part.terms.items() if not term.factors), Fraction(0)), terms
+    )
 
 
-def _static(piece: Piece, clock_bits: int) -> tuple[Generator, float]:
+def _static(piece: Stretch, clock_bits: int) -> tuple[Generator, float]:
     """The generator of a piece that does not depend on time, and its rounding."""
     (fixed, _), (bounds,) = piece.generator, piece.ranges(np.zeros(1))
     h1, h2 = (_static_part(part, clock_bits) for part in (fixed.h1, fixed.h2))
     return Generator(piece.span, h1, h2, bounds), fixed.rounding
-
-
-def _clocked_part(rows: dict[Tensor, NDArray[np.float64]], clock_bits: int) -> Part:
-    identity, terms = 0.0, []
-    for term, row in rows.items():
-        if not term.factors:
-            identity = round((row.max() + row.min()) / 2 / _TOP_STEP) * float(_TOP_STEP)
-            row = row - identity
-        if peak := round_up(1.00001 * np.abs(row).max(), 16):
-            terms.append(Term(_behind(term, clock_bits), Fraction(peak), row / peak))
-    return Part(Fraction(identity), tuple(terms))
-
-
-def _clocked(piece: Piece, clock: Clock) -> tuple[Generator, float]:
-    """-i N P + theta'(s) (A(theta(s)) - rate) for N clock points, and its rounding."""
-    (theta, speed), (fixed, varying) = clock.schedule(), piece.generator
-    shift = speed * piece.growth_rate(theta)
-    rows: tuple[dict[Tensor, NDArray], ...] = ({Tensor(fixed.bitsize): -shift}, {})
-    rounding = 2.0**-50 * np.abs(shift).max()
-    for weights, operator in [(speed, fixed), *((speed * f(theta), o) for f, o in varying)]:
-        for part, unit in ((operator.h1, 1), (operator.h2, 1j)):
-            for term, weight in part.terms.items():
-                row = weights * complex(unit * weight)
-                rounding += 2.0**-50 * np.abs(row).max() * term.alpha
-                for gathered, values in zip(rows, (row.real, row.imag), strict=True):
-                    gathered[term] = gathered.get(term, 0) + values
-        rounding += np.abs(weights).max() * operator.rounding
-    h1, h2 = (_clocked_part(gathered, clock.bitsize) for gathered in rows)
-    momentum = Tensor(clock.bitsize + fixed.bitsize, [(0, ClockMomentum(clock.bitsize))])
-    h2 = Part(h2.identity, (*h2.terms, Term(momentum, Fraction(-math.pi * 2**clock.bitsize))))
-    edges = np.array(piece.ranges(theta), float) * speed[:, None] - shift[:, None]
-    bounds = Range.of(edges.min() - rounding, edges.max() + rounding)
-    return Generator(piece.span, h1, h2, bounds), float(rounding)
-
-
-def autonomous_system(enlarged: Enlarged, clock: Clock | None) -> System:
-    """The clock goes round once in each piece that varies, and rests in the others."""
-    bits = clock.bitsize if clock else 0
-    pairs = [
-        _clocked(p, clock) if clock and p.varies else _static(p, bits) for p in enlarged.pieces
-    ]
-    generators, roundings = zip(*pairs, strict=True)
-    return System(
-        enlarged=enlarged,
-        generators=generators,
-        clock=clock,
-        taken_out=sum(p.log_growth for p in enlarged.pieces if p.varies) + enlarged.log_gain,
-        rounding=sum(roundings) + enlarged.jump_error,
-    )

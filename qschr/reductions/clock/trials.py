@@ -1,10 +1,4 @@
-"""The ramped clock: its shape, and an estimate of the error that it makes.
-
-A Gaussian pulse goes once round a ring of clock values s, and the generator at s is
-theta'(s) A(theta(s)). The time theta rises from 0 to T with erf-shaped ramps, and stands still
-where the pulse starts and ends. So every part of the pulse sees the whole evolution, and the clock
-leaves unentangled. The error falls exponentially with the number of points if A(t) is analytic.
-"""
+"""An estimate of the error that a clock makes, and the search for the smallest that will do."""
 
 import functools
 import math
@@ -17,14 +11,14 @@ import scipy.linalg
 import scipy.sparse as sp
 from numpy.typing import NDArray
 from scipy.fft import dct
-from scipy.special import erf, ive, jv
+from scipy.special import ive, jv
 
-from bloqs.clock import clock_pulse
 from bloqs.core.rounding import round_up
 from qschr.classical.integrate import row_sum
 from qschr.classical.matrix_system import MatrixPiece, MatrixSystem
-from qschr.errors import TooLargeError, TooPreciseError
+from qschr.errors import TooPreciseError
 from qschr.functions.time import TimeFunction
+from qschr.reductions.clock.ring import Clock
 
 MAX_CLOCK_BITS = 10
 _RESTS = (0.04, 0.06, 0.09, 0.12, 0.16, 0.2, 0.25, 0.3, 0.35, 0.4)
@@ -32,33 +26,7 @@ _WIDTHS = (1.0, 0.85, 1.15)
 _SMALL = 32
 _MAX_CHECK_WORK = 1e9
 _MARGIN = 1.1
-_REFERENCE_ERROR = 2e-12
-
-
-@attrs.frozen(kw_only=True)
-class Clock:
-    """A clock of 2**bitsize points.
-
-    Attributes:
-        rest: The points on each side of the start, up to the middle of a ramp.
-        width: The pulse's standard deviation, in points.
-    """
-
-    bitsize: int
-    rest: float
-    width: float
-
-    def schedule(self) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
-        """theta / T at each point, and its rate of change as the pulse goes round in unit time."""
-        size, ramp = 2**self.bitsize, math.sqrt(2) * self.width
-        rise, fall = ((np.arange(size + 1) - edge) / ramp for edge in (self.rest, size - self.rest))
-
-        def integral(x: NDArray[np.float64]) -> NDArray[np.float64]:
-            return ramp * (x * erf(x) + np.exp(-(x**2)) / math.sqrt(math.pi))
-
-        elapsed = integral(rise) - integral(fall)
-        total = elapsed[-1] - elapsed[0]
-        return (elapsed[:-1] - elapsed[0]) / total, (erf(rise) - erf(fall))[:-1] * size / total
+_REFERENCE_ERROR = 2e-12  # Relative, in the classical solution.
 
 
 def _norm_bound(matrix: sp.csr_array) -> float:
@@ -157,16 +125,20 @@ def _roughest(coefficients: list[TimeFunction]) -> TimeFunction:
 
 
 @attrs.frozen(eq=False)
-class _Trials:
-    """The errors of clocks on one system. A large one is tried in reduced form."""
+class Trials:
+    """The errors of clocks on one system. A large one is tried in reduced form.
+
+    Errors are in the units of `system`, and `rates` are the growth of each of its pieces.
+    """
 
     system: MatrixSystem
     rates: list[np.polynomial.Chebyshev]
     tolerance: float
-    _known: dict[tuple[int, int], tuple[float, Clock]] = attrs.field(factory=dict)
+    _known: dict[tuple[Clock, bool], float] = attrs.field(factory=dict)
 
     @functools.cached_property
-    def _small(self) -> MatrixSystem:
+    def small(self) -> MatrixSystem:
+        """The system itself, or its part in the directions in which the state moves."""
         is_small = self.system.size <= _SMALL
         return self.system if is_small else self.system.reduced(0.05 * self.tolerance)
 
@@ -176,7 +148,12 @@ class _Trials:
         return [_Stepping.of(p, r - system.shift * float(p.span.length), clock) for p, r in pairs]
 
     def _error(self, clock: Clock, system: MatrixSystem) -> float:
-        pulse = clock_pulse(clock.bitsize, 0, clock.width)
+        if (key := (clock, system is self.system)) not in self._known:
+            self._known[key] = self._miss(clock, system)
+        return self._known[key]
+
+    def _miss(self, clock: Clock, system: MatrixSystem) -> float:
+        pulse = clock.pulse()
         state = np.outer(system.start, pulse).astype(complex)
         for stepping in self._steppings(clock, system):
             state = stepping.apply(state)
@@ -189,25 +166,22 @@ class _Trials:
 
     def best(self, bitsize: int, index: int) -> tuple[float, Clock]:
         """The least error, and its clock, for this size and this entry of `_RESTS`."""
-        if (bitsize, index) not in self._known:
-            rest = _RESTS[index] * 2**bitsize
-            is_quick = bitsize <= 6 and self._small is self.system
-            widths = (w * math.sqrt(rest / math.pi) for w in _WIDTHS[: None if is_quick else 1])
-            clocks = [Clock(bitsize=bitsize, rest=rest, width=width) for width in widths]
-            errors = [self._error(clock, self._small) for clock in clocks]
-            self._known[bitsize, index] = min(errors), clocks[int(np.argmin(errors))]
-        return self._known[bitsize, index]
+        rest = _RESTS[index] * 2**bitsize
+        is_quick = bitsize <= 6 and self.small is self.system
+        widths = (w * math.sqrt(rest / math.pi) for w in _WIDTHS[: None if is_quick else 1])
+        clocks = [Clock(bitsize=bitsize, rest=rest, width=width) for width in widths]
+        return min(((self._error(c, self.small), c) for c in clocks), key=lambda pair: pair[0])
 
-    def confirmed(self, clock: Clock, error: float | None = None) -> float:
+    def confirmed(self, clock: Clock) -> float:
         """The error on the whole system or, where that is too costly, twice the reduced one's."""
         products = sum(s.steps * len(s.series) for s in self._steppings(clock, self.system))
         is_costly = products * 2**clock.bitsize * len(self.system.start) > _MAX_CHECK_WORK
         if self.system.size > _SMALL and not is_costly:
             return self._error(clock, self.system) + round_up(self.system.defect, 2)
-        error = self._error(clock, self._small) if error is None else error
-        if self._small is self.system:
+        error = self._error(clock, self.small)
+        if self.small is self.system:
             return error + round_up(self.system.defect, 2)
-        return 2 * error + max(0.1 * self.tolerance, round_up(self._small.defect, 2))
+        return 2 * error + max(0.1 * self.tolerance, round_up(self.small.defect, 2))
 
     def downhill(self, bitsize: int, index: int) -> int:
         """Follows the error down from this rest, until it is small enough or least."""
@@ -221,47 +195,28 @@ class _Trials:
                 index += step
         return index
 
+    def smallest(self, bitsize: int | None) -> Clock:
+        """The smallest clock, and on it the shortest rest, whose error is within `tolerance`.
 
-def clock_error(
-    system: MatrixSystem, rates: list[np.polynomial.Chebyshev], tolerance: float, clock: Clock
-) -> float:
-    """The estimate for one clock. `tolerance` sets how finely a large system is reduced."""
-    return _Trials(system, rates, tolerance).confirmed(clock)
-
-
-def choose_clock(
-    system: MatrixSystem,
-    rates: list[np.polynomial.Chebyshev],
-    tolerance: float,
-    bitsize: int | None,
-    most_directions: float = math.inf,
-) -> tuple[Clock, float]:
-    """The smallest clock, and on it the shortest rest, whose error is within `tolerance`.
-
-    Errors are in the units of `system`, and `rates` are the growth of each of its pieces. If
-    `bitsize` is given, the nearest miss will do. A state that moves in more than `most_directions`
-    is refused as too large.
-    """
-    trials, index = _Trials(system, rates, tolerance), _RESTS.index(0.25)
-    if trials._small.size > most_directions:
-        raise TooLargeError(f"The state moves in {trials._small.size} directions.")
-    for bits in [bitsize] if bitsize else range(3, MAX_CLOCK_BITS + 1):
-        shortest = index = trials.downhill(bits, index)
-        while shortest and trials.best(bits, shortest)[0] <= tolerance:
-            shortest -= 1
-        for candidate in range(shortest, index + 1):
-            error, clock = trials.best(bits, candidate)
-            is_last_resort = bitsize is not None and candidate == index
-            if error <= tolerance or is_last_resort:
-                error = trials.confirmed(clock, error)
-                if error <= tolerance or is_last_resort:
-                    return clock, error
-    roughest = _roughest([function for piece in system.pieces for function, _ in piece.varying])
-    turning = sum(piece.turning() for piece in system.pieces)
-    raise TooPreciseError(
-        f"The coefficient {roughest.name} is too rough or too fast for this epsilon, or the state "
-        f"is, which can turn by up to {turning:.3g} radians: with {2**MAX_CLOCK_BITS} clock points "
-        f"the error is {error / tolerance:.3g} times its share of the budget.",
-        error / tolerance,
-        "shorten the time, or write the coefficient as constant pieces",
-    )
+        If `bitsize` is given, the nearest miss will do.
+        """
+        index, tolerance = _RESTS.index(0.25), self.tolerance
+        for bits in [bitsize] if bitsize else range(3, MAX_CLOCK_BITS + 1):
+            shortest = index = self.downhill(bits, index)
+            while shortest and self.best(bits, shortest)[0] <= tolerance:
+                shortest -= 1
+            for candidate in range(shortest, index + 1):
+                error, clock = self.best(bits, candidate)
+                if error <= tolerance and (error := self.confirmed(clock)) <= tolerance:
+                    return clock
+        if bitsize:
+            return clock
+        roughest = _roughest([f for piece in self.system.pieces for f, _ in piece.varying])
+        turning = sum(piece.turning() for piece in self.system.pieces)
+        raise TooPreciseError(
+            f"The coefficient {roughest.name} is too rough or too fast for this epsilon, or the "
+            f"state is, which can turn by up to {turning:.3g} radians: with {2**MAX_CLOCK_BITS} "
+            f"clock points the error is {error / tolerance:.3g} times its share of the budget.",
+            error / tolerance,
+            "shorten the time, or write the coefficient as constant pieces",
+        )

@@ -1,0 +1,1 @@
+"""Time dependence, by a clock register."""
