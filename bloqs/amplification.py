@@ -54,10 +54,9 @@ class Attempt(GateBloq):
         if not self.propagator.system_bitsize <= size <= self.propagator.signature.n_qubits():
             raise ValueError(f"A state on {size} qubits does not fit {self.propagator}.")
 
-    @cached_property
-    def signature(self) -> Signature:
+    def registers(self) -> dict[str, int]:
         ancilla = self.prepare.helper_bitsize + self.propagator.ancilla_bitsize
-        return Signature.build(system=self.propagator.system_bitsize, ancilla=ancilla)
+        return {"system": self.propagator.system_bitsize, "ancilla": ancilla}
 
     def circuit(self, c: Circuit) -> None:
         split = self.prepare.helper_bitsize
@@ -72,9 +71,8 @@ class _FlipIfZero(GateBloq):
 
     bitsize: int
 
-    @cached_property
-    def signature(self) -> Signature:
-        return Signature.build(x=self.bitsize, target=1)
+    def registers(self) -> dict[str, int]:
+        return {"x": self.bitsize, "target": 1}
 
     def circuit(self, c: Circuit) -> None:
         with c.when(c["x"], 0):
@@ -109,9 +107,8 @@ class Reflect(GateBloq):
     room: int
     heading: str = "amplification"
 
-    @cached_property
-    def signature(self) -> Signature:
-        return Signature.build(x=self.bitsize)
+    def registers(self) -> dict[str, int]:
+        return {"x": self.bitsize}
 
     @property
     def stage(self) -> str:
@@ -130,14 +127,10 @@ class _PhaseReflect(GateBloq):
     room: int
     half_turns: float
     precision: float = precision_field()
+    stage = "amplification"
 
-    @cached_property
-    def signature(self) -> Signature:
-        return Signature.build(x=self.bitsize, flag=1)
-
-    @property
-    def stage(self) -> str:
-        return "amplification"
+    def registers(self) -> dict[str, int]:
+        return {"x": self.bitsize, "flag": 1}
 
     def circuit(self, c: Circuit) -> None:
         (flag,), control = c["flag"], c.control

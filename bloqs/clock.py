@@ -1,13 +1,10 @@
 """The clock register, which makes a time-dependent system autonomous (the paper's section 2.2)."""
 
-from functools import cached_property
-
 import attrs
 import numpy as np
 import scipy.linalg
 import scipy.sparse as sp
 from numpy.typing import NDArray
-from qualtran import Signature
 
 from bloqs.core.base import GateBloq
 from bloqs.core.builder import Circuit
@@ -54,14 +51,10 @@ class PrepareClockState(GateBloq):
     width: float = attrs.field(validator=attrs.validators.gt(0))
     precision: float = precision_field()
     max_temporaries: int | None = temporaries_field()
+    stage = "clock state"
 
-    @cached_property
-    def signature(self) -> Signature:
-        return Signature.build(clock=self.bitsize)
-
-    @property
-    def stage(self) -> str:
-        return "clock state"
+    def registers(self) -> dict[str, int]:
+        return {"clock": self.bitsize}
 
     def circuit(self, c: Circuit) -> None:
         pulse = clock_pulse(self.bitsize, self.center, self.width)

@@ -90,6 +90,7 @@ class PreparePhaseWindow(GateBloq):
     hold_bitsize: int = attrs.field(default=0, validator=attrs.validators.ge(0))
     precision: float = precision_field()
     max_temporaries: int | None = temporaries_field()
+    stage = "phase window"
 
     def __attrs_post_init__(self) -> None:
         array = self.heights.array
@@ -103,13 +104,8 @@ class PreparePhaseWindow(GateBloq):
         """L."""
         return len(self.heights) << self.hold_bitsize
 
-    @cached_property
-    def signature(self) -> Signature:
-        return Signature.build(index=bits_for(self.length))
-
-    @property
-    def stage(self) -> str:
-        return "phase window"
+    def registers(self) -> dict[str, int]:
+        return {"index": bits_for(self.length)}
 
     def circuit(self, c: Circuit) -> None:
         split = bits_for(len(self.heights))
@@ -140,14 +136,10 @@ class PhaseTransform(GateBloq):
 
     bitsize: int = attrs.field(validator=attrs.validators.ge(1))
     precision: float = precision_field()
+    stage = "phase transform"
 
-    @cached_property
-    def signature(self) -> Signature:
-        return Signature.build(estimate=self.bitsize)
-
-    @property
-    def stage(self) -> str:
-        return "phase transform"
+    def registers(self) -> dict[str, int]:
+        return {"estimate": self.bitsize}
 
     def circuit(self, c: Circuit) -> None:
         c.add(CenteredQFT(self.bitsize, precision=self.precision), c["estimate"])

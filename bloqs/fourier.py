@@ -1,10 +1,8 @@
 """The Fourier transform in p, and phases that are linear in the Fourier mode."""
 
 from fractions import Fraction
-from functools import cached_property
 
 import attrs
-from qualtran import Signature
 
 from bloqs.core.base import GateBloq
 from bloqs.core.builder import Circuit
@@ -34,14 +32,10 @@ class CenteredQFT(GateBloq):
 
     bitsize: int = attrs.field(validator=attrs.validators.ge(1))
     precision: float = precision_field()
+    stage = "QFT"
 
-    @cached_property
-    def signature(self) -> Signature:
-        return Signature.build(p=self.bitsize)
-
-    @property
-    def stage(self) -> str:
-        return "QFT"
+    def registers(self) -> dict[str, int]:
+        return {"p": self.bitsize}
 
     def circuit(self, c: Circuit) -> None:
         wires, n = c["p"], self.bitsize
@@ -88,14 +82,10 @@ class ModePhase(GateBloq):
     slope: Fraction = attrs.field(converter=as_fraction)
     constant: Fraction = attrs.field(converter=as_fraction, default=Fraction(0))
     precision: float = precision_field()
+    stage = "identity phase"
 
-    @cached_property
-    def signature(self) -> Signature:
-        return Signature.build(p=self.bitsize)
-
-    @property
-    def stage(self) -> str:
-        return "identity phase"
+    def registers(self) -> dict[str, int]:
+        return {"p": self.bitsize}
 
     def circuit(self, c: Circuit) -> None:
         for place, q in enumerate(c["p"]):

@@ -71,6 +71,7 @@ class HamT(Composite):
     by_comparison: bool = attrs.field(default=False, kw_only=True)
     max_temporaries: int | None = temporaries_field()
     tunable = OPTIONS
+    stage = "HAM-T"
 
     def __attrs_post_init__(self) -> None:
         if not (self.h1 or self.h2):
@@ -99,10 +100,6 @@ class HamT(Composite):
             by_comparison=self.by_comparison,
             max_temporaries=self.max_temporaries,
         )
-
-    @property
-    def stage(self) -> str:
-        return "HAM-T"
 
     @property
     def exact_alpha(self) -> Fraction:

@@ -2,11 +2,10 @@
 
 import itertools
 from collections.abc import Iterable
-from functools import cached_property
 
 import attrs
 import numpy as np
-from qualtran import Bloq, Signature
+from qualtran import Bloq
 
 from bloqs.core.base import GateBloq
 from bloqs.core.builder import Circuit
@@ -33,10 +32,9 @@ class PrepareProduct(GateBloq):
 
     factors: tuple[GateBloq, ...] = attrs.field(converter=_adopt_all)
 
-    @cached_property
-    def signature(self) -> Signature:
+    def registers(self) -> dict[str, int]:
         size = sum(map(state_bitsize, self.factors))
-        return Signature.build(system=size, helper=self.helper_bitsize)
+        return {"system": size, "helper": self.helper_bitsize}
 
     @property
     def helper_bitsize(self) -> int:
@@ -66,11 +64,11 @@ class PrepareInitialState(GateBloq):
     amplitudes: tuple[complex, ...] = attrs.field(converter=as_tuple)
     states: tuple[GateBloq | None, ...] = attrs.field(converter=as_tuple)
     precision: float = precision_field()
+    stage = "initial state"
 
-    @cached_property
-    def signature(self) -> Signature:
+    def registers(self) -> dict[str, int]:
         (size,) = {state_bitsize(state) for state in self.states if state}
-        return Signature.build(system=bits_for(len(self.states)) + size, helper=self.helper_bitsize)
+        return {"system": bits_for(len(self.states)) + size, "helper": self.helper_bitsize}
 
     @property
     def helper_bitsize(self) -> int:
@@ -79,10 +77,6 @@ class PrepareInitialState(GateBloq):
     def charged(self, of_steps: Tally) -> Tally:
         inherent = of_steps.inherent_error + of_steps.matrix_error
         return attrs.evolve(of_steps, inherent_error=inherent, matrix_error=0.0)
-
-    @property
-    def stage(self) -> str:
-        return "initial state"
 
     def circuit(self, c: Circuit) -> None:
         split = bits_for(len(self.states))

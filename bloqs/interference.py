@@ -1,10 +1,8 @@
 """Hadamard tests, which turn a number that may be negative into a probability of success."""
 
 import itertools
-from functools import cached_property
 
 import attrs
-from qualtran import Signature
 
 from bloqs.amplification import condensed
 from bloqs.core.base import GateBloq, tally
@@ -38,14 +36,10 @@ class _Weights(GateBloq):
     """A Bloq under a heading of its own. It runs once, so all of its errors are of one kind."""
 
     inner: GateBloq
+    stage = "weights"
 
-    @cached_property
-    def signature(self) -> Signature:
-        return Signature.build(x=self.inner.signature.n_qubits())
-
-    @property
-    def stage(self) -> str:
-        return "weights"
+    def registers(self) -> dict[str, int]:
+        return {"x": self.inner.signature.n_qubits()}
 
     def charged(self, of_steps: Tally) -> Tally:
         inherent = of_steps.inherent_error + of_steps.matrix_error
@@ -83,10 +77,9 @@ class OverlapTest(GateBloq):
         if state_bitsize(self.weights) != (size := _sizes(self.attempt)[0]):
             raise ValueError(f"The weights must be a state on {size} qubits.")
 
-    @cached_property
-    def signature(self) -> Signature:
+    def registers(self) -> dict[str, int]:
         system, others = _sizes(self.attempt)
-        return Signature.build(system=system, work=max(others, self.weights.helper_bitsize), flag=1)
+        return {"system": system, "work": max(others, self.weights.helper_bitsize), "flag": 1}
 
     def circuit(self, c: Circuit) -> None:
         with c.uniform(c["flag"]):
@@ -130,12 +123,11 @@ class ExpectationTest(GateBloq):
         if self.observable.system_bitsize != (size := _sizes(self.attempt)[0]):
             raise ValueError(f"The observable must act on {size} qubits.")
 
-    @cached_property
-    def signature(self) -> Signature:
+    def registers(self) -> dict[str, int]:
         system, others = _sizes(self.attempt)
         marked = others * self.post_selected
         work = others - marked + self.observable.ancilla_bitsize
-        return Signature.build(system=system, ancilla=marked, work=work, flag=1)
+        return {"system": system, "ancilla": marked, "work": work, "flag": 1}
 
     def circuit(self, c: Circuit) -> None:
         rest, split = c["ancilla"] + c["work"], _sizes(self.attempt)[1]

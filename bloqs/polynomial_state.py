@@ -81,14 +81,13 @@ class _Shaped(GateBloq):
     polynomial: PiecewisePolynomial
     shape: tuple[int, ...]
 
-    @cached_property
-    def signature(self) -> Signature:
+    def registers(self) -> dict[str, int]:
         system = sum(self.envelope.bitsizes)
         padded = sum(
             n < 2**bits for n, bits in zip(self.shape, self.envelope.bitsizes, strict=True)
         )
         helper = padded + self.polynomial.signature.n_qubits() - system
-        return Signature.build(system=system, helper=helper)
+        return {"system": system, "helper": helper}
 
     def circuit(self, c: Circuit) -> None:
         c.add(self.envelope, c["system"])

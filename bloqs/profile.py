@@ -1,11 +1,8 @@
 """The states of p: the initial profile, and the recovery window."""
 
-from functools import cached_property
-
 import attrs
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
-from qualtran import Signature
 from scipy.special import log_ndtr
 
 from bloqs.core.base import GateBloq
@@ -51,14 +48,10 @@ class PrepareProfileState(GateBloq):
     samples: Table = attrs.field(converter=Table)
     precision: float = precision_field()
     max_temporaries: int | None = attrs.field(default=None, kw_only=True)
+    stage = "profile"
 
-    @cached_property
-    def signature(self) -> Signature:
-        return Signature.build(p=self.bitsize)
-
-    @property
-    def stage(self) -> str:
-        return "profile"
+    def registers(self) -> dict[str, int]:
+        return {"p": self.bitsize}
 
     def circuit(self, c: Circuit) -> None:
         _add_profile(c, self.samples.array, self.precision, self.max_temporaries)
@@ -98,14 +91,10 @@ class PrepareErfState(GateBloq):
     support_bitsize: int | None = None
     precision: float = precision_field()
     max_temporaries: int | None = attrs.field(default=None, kw_only=True)
+    stage = "profile"
 
-    @cached_property
-    def signature(self) -> Signature:
-        return Signature.build(p=self.bitsize)
-
-    @property
-    def stage(self) -> str:
-        return "profile"
+    def registers(self) -> dict[str, int]:
+        return {"p": self.bitsize}
 
     def circuit(self, c: Circuit) -> None:
         points = self.start + self.spacing * np.arange(2 ** (self.support_bitsize or self.bitsize))
@@ -138,18 +127,14 @@ class PrepareWindowState(GateBloq):
     window_bitsize: int
     spacing: float
     precision: float = precision_field()
+    stage = "recovery window"
 
     def __attrs_post_init__(self) -> None:
         if not 0 <= self.window_bitsize <= self.bitsize:
             raise ValueError("The window must fit in the p register.")
 
-    @cached_property
-    def signature(self) -> Signature:
-        return Signature.build(p=self.bitsize)
-
-    @property
-    def stage(self) -> str:
-        return "recovery window"
+    def registers(self) -> dict[str, int]:
+        return {"p": self.bitsize}
 
     def own_errors(self) -> Tally:
         return Tally(inherent_error=2.0**-51 * self.window_bitsize)

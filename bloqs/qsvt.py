@@ -35,14 +35,10 @@ class _SignalRotation(GateBloq):
     z_before: Fraction
     z_after: Fraction
     precision: float = precision_field()
+    stage = "phase sequence"
 
-    @cached_property
-    def signature(self) -> Signature:
-        return Signature.build(signal=1, ancilla=self.ancilla_bitsize)
-
-    @property
-    def stage(self) -> str:
-        return "phase sequence"
+    def registers(self) -> dict[str, int]:
+        return {"signal": 1, "ancilla": self.ancilla_bitsize}
 
     def _turn(self, half_turns: Fraction) -> ZRotation:
         return ZRotation(half_turns, precision=self.precision)

@@ -45,6 +45,14 @@ class GateBloq(Bloq):
     def circuit(self, c: Circuit) -> None:
         """Adds this Bloq's steps to `c`, under the control that `c` may have."""
 
+    def registers(self) -> dict[str, int]:
+        """The qubits of each register, in order. One with none is left out of the signature."""
+        raise NotImplementedError(f"{type(self).__name__} needs `registers` or a `signature`.")
+
+    @cached_property
+    def signature(self) -> Signature:
+        return Signature.build(**self.registers())
+
     @property
     def stage(self) -> str | None:
         """The heading under which a report lists this Bloq's cost."""

@@ -4,13 +4,11 @@ import abc
 import functools
 from collections.abc import Callable, Iterable, Iterator
 from fractions import Fraction
-from functools import cached_property
 from typing import Any, ClassVar, Self, TypeAlias
 
 import attrs
 import scipy.sparse as sp
 from numpy.typing import ArrayLike
-from qualtran import Signature
 from qualtran.bloqs.block_encoding import BlockEncoding
 from qualtran.bloqs.reflections.prepare_identity import PrepareIdentity
 from qualtran.bloqs.state_preparation.black_box_prepare import BlackBoxPrepare
@@ -40,9 +38,8 @@ def from_upper_triangle(
 class GateBlockEncoding(GateBloq, BlockEncoding):
     """A Qualtran `BlockEncoding` whose block is where `ancilla` is zero before and after."""
 
-    @cached_property
-    def signature(self) -> Signature:
-        return Signature.build(system=self.system_bitsize, ancilla=self.ancilla_bitsize)
+    def registers(self) -> dict[str, int]:
+        return {"system": self.system_bitsize, "ancilla": self.ancilla_bitsize}
 
     @property
     def alpha(self) -> float:

@@ -15,7 +15,6 @@ from typing import Self
 
 import attrs
 import scipy.sparse as sp
-from qualtran import Signature
 
 from bloqs.core.base import GateBloq, tally
 from bloqs.core.builder import Circuit
@@ -118,14 +117,13 @@ class _Ends(GateBloq):
     left: _Chain
     right: _Chain
 
-    @cached_property
-    def signature(self) -> Signature:
-        return Signature.build(
-            index=self.unit.bitsize,
-            system=self.left.bitsize,
-            left=self.left.ancilla_bitsize,
-            right=self.right.ancilla_bitsize,
-        )
+    def registers(self) -> dict[str, int]:
+        return {
+            "index": self.unit.bitsize,
+            "system": self.left.bitsize,
+            "left": self.left.ancilla_bitsize,
+            "right": self.right.ancilla_bitsize,
+        }
 
     def circuit(self, c: Circuit) -> None:
         if self.left.factors:

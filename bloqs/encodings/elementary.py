@@ -36,14 +36,11 @@ class PauliString(Encoding):
     """
 
     paulis: str = attrs.field(validator=attrs.validators.matches_re("[IXYZ]+"))
+    ancilla_bitsize = 0
 
     @property
     def system_bitsize(self) -> int:
         return len(self.paulis)
-
-    @property
-    def ancilla_bitsize(self) -> int:
-        return 0
 
     def circuit(self, c: Circuit) -> None:
         for letter, q in zip(self.paulis, c["system"], strict=True):

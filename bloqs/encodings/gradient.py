@@ -10,7 +10,6 @@ import attrs
 import numpy as np
 import scipy.sparse as sp
 from numpy.typing import NDArray
-from qualtran import Signature
 
 from bloqs.core.base import GateBloq
 from bloqs.core.builder import Circuit
@@ -33,9 +32,8 @@ class _ToLinks(GateBloq):
 
     size: int
 
-    @cached_property
-    def signature(self) -> Signature:
-        return Signature.build(side=1, coin=1, x=bits_for(self.size))
+    def registers(self) -> dict[str, int]:
+        return {"side": 1, "coin": 1, "x": bits_for(self.size)}
 
     def circuit(self, c: Circuit) -> None:
         bits = len(c["x"])
@@ -256,9 +254,8 @@ class _Turn(GateBloq):
     half_turns: float
     precision: float
 
-    @cached_property
-    def signature(self) -> Signature:
-        return Signature.build(q=1)
+    def registers(self) -> dict[str, int]:
+        return {"q": 1}
 
     def circuit(self, c: Circuit) -> None:
         rotate_y(c, c["q"][0], self.half_turns, self.precision)

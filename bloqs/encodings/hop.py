@@ -28,9 +28,8 @@ class StepBack(GateBloq):
     size: int
     offset: int
 
-    @cached_property
-    def signature(self) -> Signature:
-        return Signature.build(x=bits_for(self.size))
+    def registers(self) -> dict[str, int]:
+        return {"x": bits_for(self.size)}
 
     def circuit(self, c: Circuit) -> None:
         x, n = c["x"], bits_for(self.size)

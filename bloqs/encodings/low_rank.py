@@ -7,7 +7,6 @@ import attrs
 import numpy as np
 import scipy.sparse as sp
 from numpy.typing import NDArray
-from qualtran import Signature
 
 from bloqs.core.base import GateBloq
 from bloqs.core.builder import Circuit
@@ -108,9 +107,8 @@ class _Gather(GateBloq):
     bitsize: int
     positions: tuple[int, ...]
 
-    @cached_property
-    def signature(self) -> Signature:
-        return Signature.build(flag=1, index=bits_for(len(self.positions)), system=self.bitsize)
+    def registers(self) -> dict[str, int]:
+        return {"flag": 1, "index": bits_for(len(self.positions)), "system": self.bitsize}
 
     def circuit(self, c: Circuit) -> None:
         def flip(wires: tuple[int, ...], value: int) -> None:

@@ -12,7 +12,7 @@ import attrs
 import numpy as np
 import scipy.sparse as sp
 from numpy.typing import NDArray
-from qualtran import Bloq, Signature
+from qualtran import Bloq
 
 from bloqs.core.base import GateBloq
 from bloqs.core.builder import Circuit
@@ -56,10 +56,9 @@ class _SelectSigns(GateBloq):
     words: tuple[int, ...]
     level_bitsize: int
 
-    @cached_property
-    def signature(self) -> Signature:
+    def registers(self) -> dict[str, int]:
         count = sum(d.bit_length() for d in self.degrees)
-        return Signature.build(count=count, level=self.level_bitsize)
+        return {"count": count, "level": self.level_bitsize}
 
     @cached_property
     def _monomials(self) -> dict[int, int]:

@@ -5,11 +5,9 @@ import math
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from fractions import Fraction
-from functools import cached_property
 
 import attrs
 import numpy as np
-from qualtran import Signature
 
 from bloqs.core.base import GateBloq, tally
 from bloqs.core.builder import Circuit
@@ -51,10 +49,9 @@ class _ReadIndex(GateBloq):
     table: tuple[tuple[int, ...], ...]
     index_bitsize: int
 
-    @cached_property
-    def signature(self) -> Signature:
+    def registers(self) -> dict[str, int]:
         columns = bits_for(len(self.table[0]))
-        return Signature.build(level=len(self.table) - 1, column=columns, index=self.index_bitsize)
+        return {"level": len(self.table) - 1, "column": columns, "index": self.index_bitsize}
 
     @property
     def n_ands(self) -> int:

@@ -18,10 +18,7 @@ class Signs(Encoding):
 
     bitsize: int
     marked: tuple[int, ...] = attrs.field(converter=as_tuple)
-
-    @property
-    def ancilla_bitsize(self) -> int:
-        return 0
+    ancilla_bitsize = 0
 
     def encoded_matrix(self) -> sp.csr_array:
         return sp.diags_array(1.0 - 2 * np.isin(range(2**self.bitsize), self.marked), format="csr")

@@ -7,7 +7,6 @@ from typing import NamedTuple
 import attrs
 import numpy as np
 import scipy.sparse as sp
-from qualtran import Signature
 
 from bloqs.core.base import GateBloq
 from bloqs.core.builder import Circuit
@@ -61,9 +60,8 @@ class _FollowLinks(GateBloq):
     bitsize: int
     max_temporaries: int | None
 
-    @cached_property
-    def signature(self) -> Signature:
-        return Signature.build(colour=self.links.bitsize - self.bitsize, row=self.bitsize)
+    def registers(self) -> dict[str, int]:
+        return {"colour": self.links.bitsize - self.bitsize, "row": self.bitsize}
 
     def circuit(self, c: Circuit) -> None:
         lookup = cheapest_lookup(self.links, self.bitsize + 2, self.max_temporaries, is_held=False)

@@ -1,9 +1,7 @@
 """Adding a constant, by Qualtran's adder."""
 
-from functools import cached_property
-
 import attrs
-from qualtran import QUInt, Signature
+from qualtran import QUInt
 from qualtran.bloqs.arithmetic import Add
 
 from bloqs.core.base import GateBloq
@@ -26,9 +24,8 @@ class AddConstant(GateBloq):
     bitsize: int
     constant: int
 
-    @cached_property
-    def signature(self) -> Signature:
-        return Signature.build(x=self.bitsize)
+    def registers(self) -> dict[str, int]:
+        return {"x": self.bitsize}
 
     def circuit(self, c: Circuit) -> None:
         constant = self.constant % 2**self.bitsize

@@ -23,9 +23,7 @@ from bloqs.gates.rotations import precision_field, shift_phase
 class _Rows(BasisChange):
     """The same gates, which are here no stage of a report."""
 
-    @property
-    def stage(self) -> str:
-        return ""
+    stage = ""
 
 
 @attrs.frozen(cache_hash=True)

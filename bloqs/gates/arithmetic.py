@@ -6,11 +6,9 @@ to set it and once more to clear it. Holding the chain while its result is used 
 
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
-from functools import cached_property
 
 import attrs
 import numpy as np
-from qualtran import Signature
 
 from bloqs.core.base import GateBloq
 from bloqs.core.builder import Circuit
@@ -59,9 +57,8 @@ class FlipIfAtLeast(GateBloq):
     bitsize: int
     threshold: int
 
-    @cached_property
-    def signature(self) -> Signature:
-        return Signature.build(x=self.bitsize, target=1)
+    def registers(self) -> dict[str, int]:
+        return {"x": self.bitsize, "target": 1}
 
     def circuit(self, c: Circuit) -> None:
         with at_least(c, c["x"], self.threshold):
@@ -78,9 +75,8 @@ class Lookup(GateBloq):
     data: Table = attrs.field(converter=Table)
     target_bitsize: int
 
-    @cached_property
-    def signature(self) -> Signature:
-        return Signature.build(address=self.data.bitsize, target=self.target_bitsize)
+    def registers(self) -> dict[str, int]:
+        return {"address": self.data.bitsize, "target": self.target_bitsize}
 
     def circuit(self, c: Circuit) -> None:
         for address in c.cases(c["address"], np.flatnonzero(self.data.array).tolist()):

@@ -2,12 +2,10 @@
 
 import functools
 import math
-from functools import cached_property
 
 import attrs
 import numpy as np
 from numpy.typing import NDArray
-from qualtran import Signature
 
 from bloqs.core.base import GateBloq
 from bloqs.core.builder import Circuit
@@ -83,14 +81,10 @@ class BasisChange(GateBloq):
     matrix: Table = attrs.field(converter=Table)
     precision: float = precision_field()
     max_temporaries: int | None = temporaries_field()
+    stage = "eigenbasis"
 
-    @cached_property
-    def signature(self) -> Signature:
-        return Signature.build(system=self.matrix.bitsize)
-
-    @property
-    def stage(self) -> str:
-        return "eigenbasis"
+    def registers(self) -> dict[str, int]:
+        return {"system": self.matrix.bitsize}
 
     @property
     def applied(self) -> NDArray:

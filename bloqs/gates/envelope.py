@@ -9,7 +9,6 @@ from typing import TypeAlias
 
 import attrs
 from flint import arb
-from qualtran import Signature
 
 from bloqs.core.base import GateBloq
 from bloqs.core.builder import Circuit
@@ -75,9 +74,8 @@ class PrepareEnvelope(GateBloq):
     envelope: Envelope = attrs.field(repr=False)
     precision: float = precision_field()
 
-    @cached_property
-    def signature(self) -> Signature:
-        return Signature.build(system=sum(self.bitsizes))
+    def registers(self) -> dict[str, int]:
+        return {"system": sum(self.bitsizes)}
 
     def circuit(self, c: Circuit) -> None:
         system = iter(c["system"])

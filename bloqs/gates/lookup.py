@@ -9,7 +9,7 @@ from typing import Any, TypeAlias
 import attrs
 import numpy as np
 from numpy.typing import NDArray
-from qualtran import Bloq, Signature
+from qualtran import Bloq
 
 from bloqs.core.base import GateBloq, tally
 from bloqs.core.builder import Circuit
@@ -50,13 +50,12 @@ class RowLookup(GateBloq):
     target_bitsize: int
     column_bitsize: int
 
-    @cached_property
-    def signature(self) -> Signature:
-        return Signature.build(
-            row=self.data.bitsize - self.column_bitsize,
-            flags=2**self.column_bitsize,
-            target=self.target_bitsize,
-        )
+    def registers(self) -> dict[str, int]:
+        return {
+            "row": self.data.bitsize - self.column_bitsize,
+            "flags": 2**self.column_bitsize,
+            "target": self.target_bitsize,
+        }
 
     @property
     def _pairs(self) -> NDArray[np.int64]:
@@ -146,9 +145,8 @@ class SplitLookup(GateBloq):
         if not 1 <= self.column_bitsize <= self.data.bitsize - 2:
             raise ValueError("A split table needs two or more columns, and four or more rows.")
 
-    @cached_property
-    def signature(self) -> Signature:
-        return Signature.build(address=self.data.bitsize, target=self.target_bitsize)
+    def registers(self) -> dict[str, int]:
+        return {"address": self.data.bitsize, "target": self.target_bitsize}
 
     @property
     def rows(self) -> RowLookup:

@@ -9,7 +9,6 @@ from typing import NamedTuple
 import attrs
 import numpy as np
 from numpy.typing import NDArray
-from qualtran import Signature
 
 from bloqs.core.base import GateBloq, tally
 from bloqs.core.builder import Circuit
@@ -105,9 +104,8 @@ class MultiplexedRotation(GateBloq):
     )
     neglected: float = attrs.field(default=0.0, kw_only=True)
 
-    @cached_property
-    def signature(self) -> Signature:
-        return Signature.build(select=self.half_turns.bitsize, q=1)
+    def registers(self) -> dict[str, int]:
+        return {"select": self.half_turns.bitsize, "q": 1}
 
     @property
     def _series(self) -> _WalshSeries:

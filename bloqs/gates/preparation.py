@@ -6,7 +6,6 @@ from functools import cached_property
 import attrs
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
-from qualtran import Signature
 
 from bloqs.core.base import GateBloq
 from bloqs.core.builder import Circuit
@@ -64,9 +63,8 @@ class PrepareState(GateBloq):
     precision: float = precision_field()
     max_temporaries: int | None = temporaries_field()
 
-    @cached_property
-    def signature(self) -> Signature:
-        return Signature.build(system=self.amplitudes.bitsize)
+    def registers(self) -> dict[str, int]:
+        return {"system": self.amplitudes.bitsize}
 
     @cached_property
     def _cleaned(self) -> tuple[NDArray, NDArray[np.bool_], float]:
@@ -155,9 +153,8 @@ class PrepareRows(GateBloq):
         """The qubits of a row."""
         return bits_for(self.rows.array.shape[1])
 
-    @cached_property
-    def signature(self) -> Signature:
-        return Signature.build(index=bits_for(len(self.rows)), system=self.system_bitsize)
+    def registers(self) -> dict[str, int]:
+        return {"index": bits_for(len(self.rows)), "system": self.system_bitsize}
 
     @cached_property
     def _joined(self) -> tuple[PrepareState, NDArray[np.float64]]:

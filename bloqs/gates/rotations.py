@@ -6,7 +6,6 @@ from functools import cached_property
 
 import attrs
 from flint import arb
-from qualtran import Signature
 from qualtran.bloqs.basic_gates import GlobalPhase
 
 from bloqs import synthesis
@@ -75,9 +74,8 @@ class ZRotation(GateBloq):
     half_turns: Fraction = attrs.field(converter=_wrap)
     precision: float = precision_field()
 
-    @cached_property
-    def signature(self) -> Signature:
-        return Signature.build(q=1)
+    def registers(self) -> dict[str, int]:
+        return {"q": 1}
 
     @cached_property
     def _rounding_error(self) -> float:
@@ -140,9 +138,8 @@ class _ControlRotation(GateBloq):
     half_turns: Fraction
     precision: float = precision_field()
 
-    @cached_property
-    def signature(self) -> Signature:
-        return Signature.build(q=1)
+    def registers(self) -> dict[str, int]:
+        return {"q": 1}
 
     @cached_property
     def _rotation(self) -> ZRotation:
@@ -168,9 +165,8 @@ class Phase(GateBloq):
     half_turns: Fraction = attrs.field(converter=_wrap)
     precision: float = precision_field()
 
-    @cached_property
-    def signature(self) -> Signature:
-        return Signature([])
+    def registers(self) -> dict[str, int]:
+        return {}
 
     def circuit(self, c: Circuit) -> None:
         exponent = self.half_turns

@@ -5,7 +5,6 @@ import itertools
 from functools import cached_property
 
 import attrs
-from qualtran import Signature
 
 from bloqs.core.base import GateBloq
 from bloqs.core.builder import Circuit
@@ -37,9 +36,8 @@ class PrepareKronecker(GateBloq):
     factors: GateBloq
     bitsizes: tuple[int, ...] = attrs.field(converter=as_tuple)
 
-    @cached_property
-    def signature(self) -> Signature:
-        return Signature.build(system=2 * sum(self.bitsizes))
+    def registers(self) -> dict[str, int]:
+        return {"system": 2 * sum(self.bitsizes)}
 
     def circuit(self, c: Circuit) -> None:
         half = sum(self.bitsizes)
@@ -92,9 +90,8 @@ class PreparePauliVector(GateBloq):
     def helper_bitsize(self) -> int:
         return bits_for(len(self.strings))
 
-    @cached_property
-    def signature(self) -> Signature:
-        return Signature.build(system=2 * len(self.strings[0]), helper=self.helper_bitsize)
+    def registers(self) -> dict[str, int]:
+        return {"system": 2 * len(self.strings[0]), "helper": self.helper_bitsize}
 
     @cached_property
     def _keys(self) -> tuple[int, ...]:

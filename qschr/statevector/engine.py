@@ -9,7 +9,7 @@ import attrs
 import cirq
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
-from qualtran import Bloq, Signature
+from qualtran import Bloq
 
 from bloqs.core.base import GateBloq, tally
 from bloqs.core.builder import Circuit, register_wires
@@ -175,9 +175,8 @@ class _Beside(GateBloq):
     inner: GateBloq
     index_bitsize: int
 
-    @property
-    def signature(self) -> Signature:
-        return Signature.build(inner=self.inner.signature.n_qubits(), index=self.index_bitsize)
+    def registers(self) -> dict[str, int]:
+        return {"inner": self.inner.signature.n_qubits(), "index": self.index_bitsize}
 
     def circuit(self, c: Circuit) -> None:
         c.add(self.inner, c["inner"])
