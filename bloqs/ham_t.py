@@ -7,14 +7,13 @@ from typing import Self
 
 import attrs
 import numpy as np
-import scipy.sparse as sp
 from qualtran import Signature
 from qualtran.bloqs.block_encoding import BlockEncoding
 
 from bloqs.core.base import GateBloq
 from bloqs.core.builder import Circuit
 from bloqs.core.table import as_fraction
-from bloqs.encodings.base import OPTIONS, Change, Composite, Encoding
+from bloqs.encodings.base import OPTIONS, Change, Composite, Encoding, Wrapper
 from bloqs.encodings.combination import LinearCombination
 from bloqs.encodings.elementary import Ramp
 from bloqs.encodings.external import as_encoding
@@ -33,7 +32,7 @@ def _as_sum(encoding: Encoding) -> LinearCombination:
 
 
 @attrs.frozen(cache_hash=True)
-class HamT(Composite):
+class HamT(Wrapper, Composite):
     r"""Block-encodes $\sum_k |k\rangle\langle k| \otimes (\mu_k H_1 - H_2)$, and is self-inverse.
 
     Here $\mu_k = \mu_{max} (2k/N - 1)$, and `alpha` is $\alpha_1 \mu_{max} + \alpha_2$. The terms
@@ -82,7 +81,7 @@ class HamT(Composite):
             raise ValueError("H1 and H2 must act on the same number of qubits.")
 
     @cached_property
-    def _sum(self) -> LinearCombination:
+    def inner(self) -> LinearCombination:
         parts = [(_as_sum(h), w) for h, w in ((self.h1, self.mu_max), (self.h2, -1)) if h]
         tables = [part.schedule.array for part, _ in parts if part.schedule]
         rows = [
@@ -102,32 +101,14 @@ class HamT(Composite):
         )
 
     @property
-    def exact_alpha(self) -> Fraction:
-        return self._sum.exact_alpha
-
-    @property
     def epsilon(self) -> float:
         return super().epsilon + self.model_error
-
-    @property
-    def system_bitsize(self) -> int:
-        return self._sum.system_bitsize
-
-    @property
-    def ancilla_bitsize(self) -> int:
-        return self._sum.ancilla_bitsize
-
-    def encoded_matrix(self) -> sp.csr_array:
-        return self._sum.encoded_matrix()
 
     def with_parts(self, change: Change) -> Self:
         return attrs.evolve(self, h1=change(self.h1), h2=change(self.h2))
 
     def error_paths(self) -> Iterable[Encoding | None]:
         return self.h1, self.h2
-
-    def circuit(self, c: Circuit) -> None:
-        c.add(self._sum, c["system"], c["ancilla"])
 
 
 @attrs.frozen(cache_hash=True)

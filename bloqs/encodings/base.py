@@ -14,6 +14,7 @@ from qualtran.bloqs.reflections.prepare_identity import PrepareIdentity
 from qualtran.bloqs.state_preparation.black_box_prepare import BlackBoxPrepare
 
 from bloqs.core.base import GateBloq, tally
+from bloqs.core.builder import Circuit
 from bloqs.core.tally import Tally
 from bloqs.encodings.spectrum import Range
 
@@ -157,6 +158,40 @@ class Composite(Encoding):
 
     @abc.abstractmethod
     def error_paths(self) -> Iterable[Encoding | None]: ...
+
+
+class Wrapper(Encoding):
+    """An encoding that only runs another, whose sizes, alpha and matrix are its own."""
+
+    @property
+    @abc.abstractmethod
+    def inner(self) -> Encoding:
+        """The encoding that it runs."""
+
+    @property
+    def alpha(self) -> float:
+        return self.inner.alpha
+
+    @property
+    def exact_alpha(self) -> Fraction:
+        return self.inner.exact_alpha
+
+    @property
+    def system_bitsize(self) -> int:
+        return self.inner.system_bitsize
+
+    @property
+    def ancilla_bitsize(self) -> int:
+        return self.inner.ancilla_bitsize
+
+    def encoded_matrix(self) -> sp.csr_array:
+        return self.inner.encoded_matrix()
+
+    def spectrum(self) -> Range:
+        return self.inner.spectrum()
+
+    def circuit(self, c: Circuit) -> None:
+        c.add(self.inner, c["system"], c["ancilla"])
 
 
 def _fields(encoding: Any) -> dict[str, Any]:

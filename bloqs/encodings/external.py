@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterable
-from fractions import Fraction
 from functools import cached_property
 from typing import Self
 
@@ -21,8 +20,7 @@ from bloqs.core.builder import Circuit
 from bloqs.core.netlist import X, Y, on
 from bloqs.core.table import Table
 from bloqs.core.tally import Tally
-from bloqs.encodings.base import Change, Composite, Encoding, GateBlockEncoding
-from bloqs.encodings.spectrum import Range
+from bloqs.encodings.base import Change, Composite, Encoding, GateBlockEncoding, Wrapper
 from bloqs.foreign.accuracy import stated_error
 from bloqs.foreign.cirq_gates import as_bloq
 from bloqs.foreign.imported import adopt, check_is_numeric
@@ -221,38 +219,20 @@ class HermitianPart(Encoding):
 
 
 @attrs.frozen(cache_hash=True)
-class WithMatrix(Composite):
+class WithMatrix(Wrapper, Composite):
     """An encoding that cannot say what its matrix is, with the one that was read off its gates."""
 
     inner: Encoding
     matrix: Table = attrs.field(converter=Table)
 
-    @property
-    def exact_alpha(self) -> Fraction:
-        return self.inner.exact_alpha
-
-    @property
-    def system_bitsize(self) -> int:
-        return self.inner.system_bitsize
-
-    @property
-    def ancilla_bitsize(self) -> int:
-        return self.inner.ancilla_bitsize
-
     def encoded_matrix(self) -> sp.csr_array:
         return sp.csr_array(self.matrix.array)
-
-    def spectrum(self) -> Range:
-        return self.inner.spectrum()
 
     def with_parts(self, change: Change) -> Self:
         return attrs.evolve(self, inner=change(self.inner))
 
     def error_paths(self) -> Iterable[Encoding | None]:
         return [self.inner]
-
-    def circuit(self, c: Circuit) -> None:
-        c.add(self.inner, c["system"], c["ancilla"])
 
 
 def whole_unitary(source: BlockEncoding | cirq.Gate) -> BlockEncoding:

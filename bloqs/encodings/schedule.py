@@ -3,18 +3,16 @@
 from functools import cached_property
 
 import attrs
-import scipy.sparse as sp
 
-from bloqs.core.builder import Circuit
 from bloqs.core.table import Table
-from bloqs.encodings.base import OPTIONS, Encoding
+from bloqs.encodings.base import OPTIONS, Wrapper
 from bloqs.encodings.diagonal import Diagonal
 from bloqs.gates.lookup import temporaries_field
 from bloqs.gates.rotations import precision_field
 
 
 @attrs.frozen(cache_hash=True)
-class ClockCoefficients(Encoding):
+class ClockCoefficients(Wrapper):
     r"""$\sum_{t, j} f_{t j} |t, j\rangle\langle t, j|$: the coefficient of term t at clock value j.
 
     One table serves all the terms of a linear combination.
@@ -41,20 +39,6 @@ class ClockCoefficients(Encoding):
     tunable = OPTIONS
 
     @cached_property
-    def _diagonal(self) -> Diagonal:
+    def inner(self) -> Diagonal:
         diagonal = Diagonal(self.table.array.ravel(), max_temporaries=self.max_temporaries)
         return diagonal.tuned(precision=self.precision, by_comparison=self.by_comparison)
-
-    @property
-    def system_bitsize(self) -> int:
-        return self._diagonal.system_bitsize
-
-    @property
-    def ancilla_bitsize(self) -> int:
-        return self._diagonal.ancilla_bitsize
-
-    def encoded_matrix(self) -> sp.csr_array:
-        return self._diagonal.encoded_matrix()
-
-    def circuit(self, c: Circuit) -> None:
-        c.add(self._diagonal, c["system"], c["ancilla"])

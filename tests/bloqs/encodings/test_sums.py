@@ -72,7 +72,7 @@ def test_ham_t_keeps_h1_and_h2_apart_when_it_gathers_them():
     first, second = np.random.default_rng(0).normal(size=7), [0.5, -0.5] * 4
     h1, h2 = LinearCombination(TERMS[:7], first), LinearCombination(TERMS[5:13], second)
     bloq = HamT(h1, h2, 1, 3).tuned(precision=8e-3, by_comparison=True)
-    assert PauliSum in map(type, bloq._sum._grouped.terms) and bloq.epsilon < 0.03 * bloq.alpha
+    assert PauliSum in map(type, bloq.inner._grouped.terms) and bloq.epsilon < 0.03 * bloq.alpha
     expected = np.kron(np.diag([-3, 0]), total(STRINGS, first))
     expected = expected - np.kron(np.eye(2), total(STRINGS[5:], second))
     assert np.linalg.norm(block_of(bloq) - expected, 2) <= bloq.epsilon
