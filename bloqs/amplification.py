@@ -1,7 +1,7 @@
 """One attempt at the solution, and amplitude amplification of it."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from contextlib import ExitStack, contextmanager
 from functools import cached_property
 
@@ -18,10 +18,11 @@ from bloqs.gates.rotations import precision_field, rotate_z
 from bloqs.initial_state import state_bitsize
 
 
-def _wires(c: Circuit, bloq: GateBloq) -> tuple[Wires, Wires]:
-    """All the wires of a Bloq whose registers `c` has, and those outside `system`."""
-    every = tuple(q for reg in bloq.signature for q in c[reg.name])
-    return every, tuple(q for q in every if q not in c["system"])
+def attempt_wires(c: Circuit, attempt: GateBloq, unmarked: Collection[str]) -> tuple[Wires, Wires]:
+    """All the wires of an attempt whose registers `c` has, and those that mark its success."""
+    names = [reg.name for reg in attempt.signature]
+    marked = tuple(q for name in names if name not in unmarked for q in c[name])
+    return tuple(q for name in names for q in c[name]), marked
 
 
 @attrs.frozen(cache_hash=True)
@@ -140,6 +141,16 @@ class _PhaseReflect(GateBloq):
                 rotate_z(c, flag, 2 * self.half_turns, self.precision)
 
 
+def add_iterate(c: Circuit, attempt: GateBloq, unmarked: Collection[str], heading: str) -> None:
+    """Adds Grover's iterate, with its two reflections under this heading."""
+    every, marked = attempt_wires(c, attempt, unmarked)
+    room = tally(attempt, exact=False).temporaries
+    c.add(Reflect(len(marked), room, heading), marked)
+    with c.frame(on(attempt.adjoint(), every)):
+        c.add(Reflect(len(every), room, heading), every)
+    c.negate()
+
+
 @attrs.frozen(cache_hash=True)
 class _Round(GateBloq):
     """Reflects about success, and then about the attempt's output."""
@@ -151,12 +162,7 @@ class _Round(GateBloq):
         return self.attempt.signature
 
     def circuit(self, c: Circuit) -> None:
-        every, others = _wires(c, self.attempt)
-        room = tally(self.attempt, exact=False).temporaries
-        c.add(Reflect(len(others), room), others)
-        with c.frame(on(self.attempt.adjoint(), every)):
-            c.add(Reflect(len(every), room), every)
-        c.negate()
+        add_iterate(c, self.attempt, ["system"], "amplification")
 
 
 @attrs.frozen(cache_hash=True)
@@ -204,7 +210,7 @@ class AmplitudeAmplification(GateBloq):
         return Signature([*self.attempt.signature, *Signature.build(flag=int(bool(self.phases)))])
 
     def circuit(self, c: Circuit) -> None:
-        every, others = _wires(c, self.attempt)
+        every, others = attempt_wires(c, self.attempt, ["system"])
         c.add(self.attempt, every)
         if not self.phases:
             if self.rounds:

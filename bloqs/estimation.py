@@ -5,10 +5,10 @@ from functools import cached_property
 import attrs
 from qualtran import Signature
 
-from bloqs.amplification import Reflect
+from bloqs.amplification import Reflect, add_iterate, attempt_wires
 from bloqs.core.base import GateBloq, Repeat, tally
 from bloqs.core.builder import Circuit
-from bloqs.core.netlist import H, Wires, X, on
+from bloqs.core.netlist import H, X, on
 from bloqs.core.table import Table, bits_for
 from bloqs.foreign.adder import AddConstant
 from bloqs.foreign.imported import adopt
@@ -20,16 +20,7 @@ from bloqs.gates.rotations import precision_field
 UNMARKED = ("system", "work")
 """An attempt succeeds where all of its registers but these read zero."""
 
-
-def _wires(c: Circuit, attempt: GateBloq) -> tuple[Wires, Wires]:
-    """All the wires of an attempt whose registers `c` has, and those that mark its success."""
-    names = [reg.name for reg in attempt.signature]
-    marked = tuple(q for name in names if name not in UNMARKED for q in c[name])
-    return tuple(q for name in names for q in c[name]), marked
-
-
-def _reflection(attempt: GateBloq, wires: Wires) -> Reflect:
-    return Reflect(len(wires), tally(attempt, exact=False).temporaries, "reflections")
+_HEADING = "reflections"
 
 
 @attrs.frozen(cache_hash=True)
@@ -59,11 +50,7 @@ class GroverIterate(GateBloq):
         return self.attempt.signature
 
     def circuit(self, c: Circuit) -> None:
-        every, marked = _wires(c, self.attempt)
-        c.add(_reflection(self.attempt, marked), marked)
-        with c.frame(on(self.attempt.adjoint(), every)):
-            c.add(_reflection(self.attempt, every), every)
-        c.negate()
+        add_iterate(c, self.attempt, UNMARKED, _HEADING)
 
 
 @attrs.frozen(cache_hash=True)
@@ -188,7 +175,8 @@ class AmplitudeEstimation(GateBloq):
         return self.window.length // 2
 
     def circuit(self, c: Circuit) -> None:
-        (every, marked), iterate = _wires(c, self.attempt), GroverIterate(self.attempt)
+        every, marked = attempt_wires(c, self.attempt, UNMARKED)
+        iterate, room = GroverIterate(self.attempt), tally(self.attempt, exact=False).temporaries
         index = c["estimate"][-bits_for(self.window.length) :]
         c.add(self.window, index)
         c.add(self.attempt, every)
@@ -197,7 +185,7 @@ class AmplitudeEstimation(GateBloq):
         top_weight = self.window.length - half
         weights = [top_weight, *(half >> place for place in range(1, len(index)))]
         add_rest = AddConstant(len(index) - 1, half - top_weight).controlled()
-        reflect = _reflection(self.attempt, marked).controlled()
+        reflect = Reflect(len(marked), room, _HEADING).controlled()
         with c.frame(*([on(add_rest, index)] if top_weight < half else [])):
             for bit, weight in zip(index[:-1], weights, strict=False):
                 # Between two reflections about success, the iterate runs backwards.

@@ -4,7 +4,7 @@ import itertools
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import AbstractContextManager, ExitStack, contextmanager
 
-from qualtran import Bloq, Signature
+from qualtran import Bloq, Register, Signature
 from qualtran.bloqs.basic_gates import GlobalPhase
 from qualtran.bloqs.mcmt import And
 
@@ -30,10 +30,10 @@ from bloqs.core.netlist import (
 )
 
 
-def register_wires(signature: Signature) -> dict[str, Wires]:
-    """The wires of each register, numbered in the order of the signature."""
-    numbers = itertools.count()
-    return {reg.name: tuple(itertools.islice(numbers, reg.total_bits())) for reg in signature}
+def register_wires(registers: Iterable[Register], wires: Wires | None = None) -> dict[str, Wires]:
+    """The wires, or else 0, 1 and so on, shared out among the registers in order."""
+    rest = itertools.count() if wires is None else iter(wires)
+    return {reg.name: tuple(itertools.islice(rest, reg.total_bits())) for reg in registers}
 
 
 class Circuit:

@@ -1,7 +1,6 @@
 """A netlist as Qualtran's `CompositeBloq`."""
 
-import itertools
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 
 import numpy as np
 from qualtran import BloqBuilder, QAny, QBit, QDType, Register, Signature, Soquet, SoquetT
@@ -50,11 +49,6 @@ def _groups(register: Register, wires: Wires) -> Iterator[Wires]:
     return (wires[start : start + size] for start in range(0, len(wires), size))
 
 
-def _by_register(registers: Iterable[Register], wires: Wires) -> dict[str, Wires]:
-    rest = iter(wires)
-    return {reg.name: tuple(itertools.islice(rest, reg.total_bits())) for reg in registers}
-
-
 def add_netlist(
     bb: BloqBuilder, signature: Signature, netlist: Netlist, soqs: dict[str, SoquetT]
 ) -> dict[str, SoquetT]:
@@ -64,7 +58,7 @@ def add_netlist(
     for reg in signature:
         live.put(reg, own[reg.name], soqs[reg.name])
     for bloq, wires in steps(netlist):
-        where = _by_register(bloq.signature, wires)
+        where = register_wires(bloq.signature, wires)
         ins = {reg.name: live.take(reg, where[reg.name]) for reg in bloq.signature.lefts()}
         for reg, out in zip(bloq.signature.rights(), bb.add_t(bloq, **ins), strict=True):
             live.put(reg, where[reg.name], out)

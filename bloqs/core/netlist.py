@@ -27,6 +27,7 @@ CNOT = basic_gates.CNOT()
 CZ = basic_gates.CZ()
 ALLOCATE = Allocate(QBit())
 FREE = Free(QBit())
+BY_LETTER = {"X": X, "Y": Y, "Z": Z, "H": H, "S": S, "T": T}
 
 _GATE_TYPES = frozenset(
     [*map(type, (X, Y, Z, H, S, T, CNOT, CZ)), And, Allocate, Free, basic_gates.GlobalPhase]
@@ -69,6 +70,11 @@ def on(bloq: Bloq, *wires: int | Iterable[int]) -> Step:
     for group in wires:
         flat.extend([group] if isinstance(group, int) else group)
     return Step(bloq, tuple(flat))
+
+
+def ones(wires: Wires, value: int) -> list[int]:
+    """Those that are 1 when the wires hold `value`, from the lowest bit up."""
+    return [wire for place, wire in enumerate(reversed(wires)) if value >> place & 1]
 
 
 def undo(compute: Iterable[Step]) -> list[Step]:

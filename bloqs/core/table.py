@@ -40,23 +40,17 @@ class Table:
     """
 
     def __init__(self, values: "ArrayLike | Table | Callable[[], NDArray]") -> None:
-        self._source: NDArray | Callable[[], NDArray]
-        self._digest: bytes
-        self._length: int
         if isinstance(values, Table):
-            self._source, self._digest, self._length = (
-                values._source,
-                values._digest,
-                values._length,
-            )
+            vars(self).update(vars(values))
             return
         array = _frozen(values() if callable(values) else values)
         digest = hashlib.blake2b(f"{array.dtype}{array.shape}".encode(), digest_size=16)
         digest.update(array.data)
         self._digest, self._length = digest.digest(), len(array) if array.ndim else 0
-        self._source = _SHARED.setdefault(self._digest, array)
+        array = _SHARED.setdefault(self._digest, array)
+        self._source: NDArray | Callable[[], NDArray] = array
         if callable(values) and array.size >= _LONG:
-            _RECENT.append(self._source)
+            _RECENT.append(array)
             self._source = values
 
     @property

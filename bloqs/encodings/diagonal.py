@@ -22,7 +22,7 @@ from bloqs.gates.lookup import (
     round_trip_ands,
     temporaries_field,
 )
-from bloqs.gates.multiplexed import multiplex_y
+from bloqs.gates.multiplexed import multiplex
 from bloqs.gates.rotations import precision_field
 
 
@@ -102,4 +102,4 @@ class Diagonal(Encoding):
         else:
             c.add(Z, ancilla)
             y_angles = 2 * np.arccos(self.values.array) / np.pi
-            multiplex_y(c, system, ancilla[0], y_angles, self.precision, None, self.max_temporaries)
+            multiplex(c, "y", system, ancilla[0], y_angles, self.precision, self.max_temporaries)

@@ -7,7 +7,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from bloqs.core.builder import Circuit
-from bloqs.core.netlist import CNOT, X, Y, Z, on
+from bloqs.core.netlist import BY_LETTER, CNOT, X, Y, Z, on, ones
 from bloqs.encodings.base import Encoding, from_upper_triangle
 from bloqs.encodings.spectrum import Range
 from bloqs.gates.arithmetic import negate_on_carry
@@ -45,7 +45,7 @@ class PauliString(Encoding):
     def circuit(self, c: Circuit) -> None:
         for letter, q in zip(self.paulis, c["system"], strict=True):
             if letter != "I":
-                c.add({"X": X, "Y": Y, "Z": Z}[letter], q)
+                c.add(BY_LETTER[letter], q)
 
     def encoded_matrix(self) -> sp.csr_array:
         factors = (sp.csr_array(_PAULIS[letter]) for letter in self.paulis)
@@ -98,8 +98,7 @@ class MatrixUnit(Encoding):
 
     def circuit(self, c: Circuit) -> None:
         bits = {q: self.row >> place & 1 for place, q in enumerate(reversed(c["system"]))}
-        differ = self.row ^ self.column
-        flips = [q for place, q in enumerate(reversed(c["system"])) if differ >> place & 1]
+        flips = ones(c["system"], self.row ^ self.column)
         with c.frame(*(on(CNOT, flips[-1], q) for q in flips[:-1])):
             if flips:
                 c.add(Y if self.imaginary else X, flips[-1])

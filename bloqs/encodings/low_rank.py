@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from bloqs.core.base import GateBloq
 from bloqs.core.builder import Circuit
-from bloqs.core.netlist import X, on
+from bloqs.core.netlist import X, on, ones
 from bloqs.core.table import Table, as_tuple, bits_for, padded
 from bloqs.core.tally import Tally
 from bloqs.encodings.base import Encoding
@@ -112,9 +112,8 @@ class _Gather(GateBloq):
 
     def circuit(self, c: Circuit) -> None:
         def flip(wires: tuple[int, ...], value: int) -> None:
-            for place, q in enumerate(reversed(wires)):
-                if value >> place & 1:
-                    c.add(X, q)
+            for q in ones(wires, value):
+                c.add(X, q)
 
         for position in c.cases(c["system"], self.positions):
             c.add(X, c["flag"])

@@ -16,7 +16,7 @@ from qualtran import Bloq
 
 from bloqs.core.base import GateBloq
 from bloqs.core.builder import Circuit
-from bloqs.core.netlist import Wires, Z
+from bloqs.core.netlist import Wires, Z, ones
 from bloqs.core.table import as_tuple
 from bloqs.core.tally import T_PER_AND, Tally
 from bloqs.encodings.base import Encoding, UnknownMatrixError
@@ -40,9 +40,8 @@ def _sign_word(coefficient: int, bits: int) -> int:
 def _add_signs(c: Circuit, word: int, level: Wires) -> None:
     if word >> len(level):
         c.negate()
-    for place, wire in enumerate(reversed(level)):
-        if word >> place & 1:
-            c.add(Z, wire)
+    for wire in ones(level, word):
+        c.add(Z, wire)
 
 
 @attrs.frozen(cache_hash=True)

@@ -13,7 +13,7 @@ import attrs
 import scipy.sparse as sp
 
 from bloqs.core.builder import Circuit
-from bloqs.core.netlist import X, Y, Z
+from bloqs.core.netlist import BY_LETTER
 from bloqs.core.table import as_fraction, as_tuple, bits_for
 from bloqs.core.tally import Tally
 from bloqs.encodings.base import Change, Composite, Encoding
@@ -24,8 +24,6 @@ from bloqs.gates.rotations import precision_field
 
 Letters = tuple[tuple[int, str], ...]
 """The qubits on which a Pauli string is not the identity, from the top, each with its letter."""
-
-_GATES = {"X": X, "Y": Y, "Z": Z}
 
 
 def as_fractions(weights: Iterable[float | Fraction]) -> tuple[Fraction, ...]:
@@ -53,7 +51,7 @@ def _add_term(c: Circuit, term: Encoding, weight: Fraction, ancilla: tuple[int, 
     if (letters := pauli_letters(term)) is None:
         c.add(term, system, ancilla[: term.ancilla_bitsize])
     for q, letter in letters or ():
-        c.add(_GATES[letter], system[q])
+        c.add(BY_LETTER[letter], system[q])
     if weight < 0:
         c.negate()
 

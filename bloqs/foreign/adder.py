@@ -6,7 +6,7 @@ from qualtran.bloqs.arithmetic import Add
 
 from bloqs.core.base import GateBloq
 from bloqs.core.builder import Circuit
-from bloqs.core.netlist import CNOT, Wires, X, on
+from bloqs.core.netlist import CNOT, Wires, X, on, ones
 from bloqs.foreign.imported import adopt
 
 
@@ -37,7 +37,7 @@ class AddConstant(GateBloq):
             _count_by_one(c, x, upwards=constant == 1)
             return
         with c.temporaries(len(x)) as addend:
-            ones = [q for place, q in enumerate(reversed(addend)) if constant >> place & 1]
-            load = [on(X, q) if c.control is None else on(CNOT, c.control, q) for q in ones]
+            raised = ones(addend, constant)
+            load = [on(X, q) if c.control is None else on(CNOT, c.control, q) for q in raised]
             with c.frame(*load):
                 c.always(adopt(Add(QUInt(len(x)))), addend, x)

@@ -15,7 +15,7 @@ from qualtran.bloqs.mcmt import And
 from qualtran.cirq_interop import CirqGateAsBloq
 
 from bloqs.core.base import GateBloq, Repeat
-from bloqs.core.builder import Circuit
+from bloqs.core.builder import Circuit, register_wires
 from bloqs.core.netlist import ALLOCATE, FREE, Step, Wires, X, is_gate, on, qubit_change
 from bloqs.core.table import refuse_symbols
 from bloqs.core.tally import Tally
@@ -129,17 +129,9 @@ class Imported(GateBloq):
 
     def register_wires(self, side: Side) -> Wires:
         """The wires of the foreign Bloq's incoming or outgoing qubits."""
-        sizes = (reg.total_bits() for reg in self._registers)
-        starts = dict(
-            zip(
-                (r.name for r in self._registers),
-                itertools.accumulate(sizes, initial=0),
-                strict=False,
-            )
-        )
-        signature = self.bloq.signature
+        own, signature = register_wires(self._registers), self.bloq.signature
         registers = signature.lefts() if side == Side.LEFT else signature.rights()
-        return tuple(starts[reg.name] + i for reg in registers for i in range(reg.total_bits()))
+        return tuple(q for reg in registers for q in own[reg.name][: reg.total_bits()])
 
     @property
     def _is_controlled(self) -> bool:

@@ -15,7 +15,7 @@ from bloqs.core.table import Table
 from bloqs.core.tally import Tally
 from bloqs.gates.basis import BasisChange, dense_rounding
 from bloqs.gates.gauge import phase_of
-from bloqs.gates.multiplexed import multiplex_z
+from bloqs.gates.multiplexed import multiplex
 from bloqs.gates.rotations import precision_field, shift_phase
 
 
@@ -69,7 +69,7 @@ class FromMatrix(GateBloq):
             c.add(rows, wires)
         for depth in reversed(range(len(wires))):
             low, high = phases.reshape(-1, 2).T
-            multiplex_z(c, wires[:depth], wires[depth], high - low, self.precision)
+            multiplex(c, "z", wires[:depth], wires[depth], high - low, self.precision)
             phases = (low + high) / 2
         shift_phase(c, float(phases[0]), self.precision)
 

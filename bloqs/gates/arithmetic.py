@@ -12,7 +12,7 @@ import numpy as np
 
 from bloqs.core.base import GateBloq
 from bloqs.core.builder import Circuit
-from bloqs.core.netlist import CNOT, CZ, Wires, X, Z, on
+from bloqs.core.netlist import CNOT, CZ, Wires, X, Z, on, ones
 from bloqs.core.table import Table
 from bloqs.core.tally import Tally
 
@@ -80,10 +80,8 @@ class Lookup(GateBloq):
 
     def circuit(self, c: Circuit) -> None:
         for address in c.cases(c["address"], np.flatnonzero(self.data.array).tolist()):
-            value = int(self.data.array[address])
-            for place, q in enumerate(reversed(c["target"])):
-                if value >> place & 1:
-                    c.add(X, q)
+            for q in ones(c["target"], int(self.data.array[address])):
+                c.add(X, q)
 
     def shortcut(self, *, controlled: bool, exact: bool) -> Tally:
         used = self.data.array != 0

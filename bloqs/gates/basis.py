@@ -13,7 +13,7 @@ from bloqs.core.table import Table
 from bloqs.core.tally import Tally
 from bloqs.gates.gauge import cosine_sine, phase_of
 from bloqs.gates.lookup import temporaries_field
-from bloqs.gates.multiplexed import multiplex_y, multiplex_z
+from bloqs.gates.multiplexed import multiplex
 from bloqs.gates.rotations import precision_field
 
 
@@ -101,5 +101,5 @@ class BasisChange(GateBloq):
         wires, limit = c["system"], self.max_temporaries
         for qubit, z_angles, y_angles in _turns(self.matrix)[0]:
             others = wires[:qubit] + wires[qubit + 1 :]
-            multiplex_z(c, others, wires[qubit], z_angles, self.precision, None, limit)
-            multiplex_y(c, others, wires[qubit], y_angles, self.precision, None, limit)
+            multiplex(c, "z", others, wires[qubit], z_angles, self.precision, limit)
+            multiplex(c, "y", others, wires[qubit], y_angles, self.precision, limit)

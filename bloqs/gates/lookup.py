@@ -13,7 +13,7 @@ from qualtran import Bloq
 
 from bloqs.core.base import GateBloq, tally
 from bloqs.core.builder import Circuit
-from bloqs.core.netlist import CNOT, Wires, on
+from bloqs.core.netlist import CNOT, Wires, on, ones
 from bloqs.core.table import Table, derived
 from bloqs.core.tally import Tally
 from bloqs.gates.arithmetic import Lookup
@@ -86,9 +86,8 @@ class RowLookup(GateBloq):
     def circuit(self, c: Circuit) -> None:
         control, flags, target = c.control, c["flags"], c["target"][::-1]
         for flag, word in zip(flags, self._products.tolist(), strict=True):
-            for place, q in enumerate(target):
-                if word >> place & 1:
-                    c.add(CNOT, flag, q)
+            for q in ones(c["target"], word):
+                c.add(CNOT, flag, q)
         with c.controlled_by(None):
             for pair in c.cases(c["row"][:-1], np.flatnonzero(self._used_bits).tolist()):
                 first, rows = c.control, self._pairs[pair]

@@ -4,7 +4,7 @@ import math
 from collections import Counter
 from fractions import Fraction
 from functools import cached_property
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import attrs
 import numpy as np
@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from bloqs.core.base import GateBloq, tally
 from bloqs.core.builder import Circuit
-from bloqs.core.netlist import CNOT, Step, Wires, on
+from bloqs.core.netlist import CNOT, Wires, on, ones
 from bloqs.core.rounding import ULP
 from bloqs.core.table import Table, derived
 from bloqs.core.tally import T_PER_AND, Tally
@@ -163,9 +163,8 @@ class MultiplexedRotation(GateBloq):
         parity, coefficients = 0, self._series.coefficients
         for mask in [*(m ^ m >> 1 for m in range(len(self.half_turns))), None]:
             if mask is None or coefficients[mask]:
-                for place, wire in enumerate(reversed(select)):
-                    if (parity ^ (mask or 0)) >> place & 1:
-                        c.always(CNOT, wire, q)
+                for wire in ones(select, parity ^ (mask or 0)):
+                    c.always(CNOT, wire, q)
                 parity = mask or 0
             if mask is not None:
                 rotate_z(c, q, float(coefficients[mask]), self.precision)
@@ -205,13 +204,9 @@ class MultiplexedRotation(GateBloq):
 
 
 def _simplified(
-    select: Wires,
-    half_turns: NDArray[np.float64],
-    precision: float,
-    matters: NDArray[np.bool_] | None,
-    max_temporaries: int | None,
-) -> tuple[MultiplexedRotation, list[int]]:
-    """The rotation on only those select qubits that make a difference, and those qubits."""
+    select: Wires, half_turns: NDArray, precision: float, matters: NDArray[np.bool_] | None
+) -> tuple[list[int], NDArray[np.float64], NDArray[np.bool_], float]:
+    """The select qubits that make a difference, both tables on those, and the angle neglected."""
     shape = (2,) * len(select)
     cares = np.ones(shape, bool) if matters is None else matters.reshape(shape)
     angles, neglected = np.where(cares, half_turns.reshape(shape), 0.0), 0.0
@@ -232,51 +227,34 @@ def _simplified(
             neglected += max(0.0, gap - ULP)
     if (largest := float(np.abs(angles).max())) <= negligible(precision):
         angles, neglected = np.zeros_like(angles), neglected + largest
+    return kept, angles.ravel(), cares.ravel(), neglected
+
+
+def multiplex(
+    c: Circuit,
+    axis: Literal["y", "z"],
+    select: Wires,
+    wire: int,
+    half_turns: NDArray[np.float64],
+    precision: float,
+    limit: int | None = None,
+    matters: NDArray[np.bool_] | None = None,
+) -> None:
+    """Adds a multiplexed rotation, without the select qubits that make no difference.
+
+    `limit` is its `max_temporaries`. Angles where `matters` is false may be replaced by any others.
+    """
+    kept, angles, cares, neglected = _simplified(select, half_turns, precision, matters)
     is_fitted = cares.size <= _LONGEST_FITTED and not cares.all()
     bloq = MultiplexedRotation(
-        angles.ravel(),
+        angles,
         precision=precision,
-        max_temporaries=max_temporaries,
-        matters=cares.ravel() if is_fitted else None,
+        max_temporaries=limit,
+        matters=cares if is_fitted else None,
         neglected=math.pi / 2 * neglected,
     )
-    return bloq, kept
-
-
-def _add(c: Circuit, bloq: MultiplexedRotation, kept: list[int], wire: int, *basis: Step) -> None:
-    """Adds the rotation in a basis. One by no angle has no gates, but its error still counts."""
-    if bloq.half_turns.array.any():
-        with c.frame(*basis):
+    if angles.any():
+        with c.frame(*(y_basis(wire) if axis == "y" else ())):
             c.add(bloq, kept, wire)
-    elif bloq.neglected:
+    elif neglected:  # A rotation by no angle has no gates, but its error still counts.
         c.always(bloq, kept, wire)
-
-
-def multiplex_z(
-    c: Circuit,
-    select: Wires,
-    wire: int,
-    half_turns: NDArray[np.float64],
-    precision: float,
-    matters: NDArray[np.bool_] | None = None,
-    max_temporaries: int | None = None,
-) -> None:
-    """Adds a multiplexed Z rotation, without the select qubits that make no difference.
-
-    Angles where `matters` is false may be replaced by any others.
-    """
-    _add(c, *_simplified(select, half_turns, precision, matters, max_temporaries), wire)
-
-
-def multiplex_y(
-    c: Circuit,
-    select: Wires,
-    wire: int,
-    half_turns: NDArray[np.float64],
-    precision: float,
-    matters: NDArray[np.bool_] | None = None,
-    max_temporaries: int | None = None,
-) -> None:
-    """The same about the Y axis."""
-    bloq, kept = _simplified(select, half_turns, precision, matters, max_temporaries)
-    _add(c, bloq, kept, wire, *y_basis(wire))

@@ -14,7 +14,7 @@ from bloqs.core.table import Table, bits_for, padded
 from bloqs.core.tally import Tally
 from bloqs.gates.gauge import phase_of, pivot
 from bloqs.gates.lookup import temporaries_field
-from bloqs.gates.multiplexed import multiplex_y, multiplex_z, negligible
+from bloqs.gates.multiplexed import multiplex, negligible
 from bloqs.gates.rotations import precision_field, shift_phase
 
 _NOISE = 2.0**-36  # An amplitude this far below its neighbour may be what is left of a zero.
@@ -105,11 +105,10 @@ class PrepareState(GateBloq):
     def _add_levels(self, c: Circuit, wires: Wires, levels: list[_Level]) -> None:
         limit = self.max_temporaries
         for depth, (y_angles, z_angles, matters) in enumerate(levels, len(wires) - len(levels)):
-            multiplex_y(c, wires[:depth], wires[depth], y_angles, self.precision, matters, limit)
+            select, wire = wires[:depth], wires[depth]
+            multiplex(c, "y", select, wire, y_angles, self.precision, limit, matters)
             if z_angles is not None:
-                multiplex_z(
-                    c, wires[:depth], wires[depth], z_angles, self.precision, matters, limit
-                )
+                multiplex(c, "z", select, wire, z_angles, self.precision, limit, matters)
 
     def circuit(self, c: Circuit) -> None:
         levels, (phase,) = self._tree()

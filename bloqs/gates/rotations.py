@@ -11,7 +11,7 @@ from qualtran.bloqs.basic_gates import GlobalPhase
 from bloqs import synthesis
 from bloqs.core.base import GateBloq
 from bloqs.core.builder import Circuit
-from bloqs.core.netlist import CNOT, S_DAG, H, S, Step, T, X, Z, on
+from bloqs.core.netlist import BY_LETTER, CNOT, S_DAG, H, Step, on
 from bloqs.core.precision import working_precision
 from bloqs.core.table import as_fraction
 from bloqs.core.tally import Tally
@@ -19,7 +19,6 @@ from bloqs.core.tally import Tally
 DEFAULT_PRECISION = 1e-9
 _FINEST = 1e-40
 
-_LETTERS = {"H": H, "S": S, "T": T, "X": X, "Z": Z}
 _T_POWERS = ("", "T", "S", "ST", "Z", "ZT", "ZS", "ZST")
 
 
@@ -107,7 +106,7 @@ class ZRotation(GateBloq):
                 c.always(half.adjoint(), q)
             return
         gates, phase = self.word()
-        c.extend(tuple(Step(_LETTERS[letter], (q,)) for letter in gates))
+        c.extend(tuple(Step(BY_LETTER[letter], (q,)) for letter in gates))
         if phase % 2:
             c.always(GlobalPhase(exponent=float(phase % 2)))
 

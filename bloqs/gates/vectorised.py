@@ -8,15 +8,11 @@ import attrs
 
 from bloqs.core.base import GateBloq
 from bloqs.core.builder import Circuit
-from bloqs.core.netlist import CNOT, H, Wires, X, on
+from bloqs.core.netlist import CNOT, H, X, on, ones
 from bloqs.core.table import Table, as_tuple, bits_for
 from bloqs.gates.gauge import phase_of
 from bloqs.gates.preparation import PrepareState
 from bloqs.gates.rotations import precision_field, shift_phase
-
-
-def _ones(wires: Wires, value: int) -> list[int]:
-    return [q for place, q in enumerate(reversed(wires)) if value >> place & 1]
 
 
 @attrs.frozen(cache_hash=True)
@@ -111,15 +107,15 @@ class PreparePauliVector(GateBloq):
         else:
             shift_phase(c, float(phase_of(amplitudes)[0]), self.precision)
         for k in c.cases(index, range(len(self.strings)), only=True):
-            for q in _ones(system, self._keys[k]):
+            for q in ones(system, self._keys[k]):
                 c.add(X, q)
         codes, sums = _linear_hash(self._keys)
         owner = {value: k for k, value in enumerate(sums)}
         with c.temporaries(max(sums).bit_length()) as digest:
-            links = [(system[-1 - p], q) for p, code in codes.items() for q in _ones(digest, code)]
+            links = [(system[-1 - p], q) for p, code in codes.items() for q in ones(digest, code)]
             with c.frame(*(on(CNOT, link) for link in links)):
                 for value in c.cases(digest, sorted(owner), only=True):
-                    for q in _ones(index, owner[value]):
+                    for q in ones(index, owner[value]):
                         c.add(X, q)
         for row, column in zip(system[:half], system[half:], strict=True):
             c.add(H, row)
