@@ -138,14 +138,8 @@ class Circuit:
         self._live.remove(wire)
         self._all_live_below = min(self._all_live_below, wire)
 
-    def allocate(self) -> int:
-        """A clean temporary, for a lifetime that no frame describes."""
-        wire = self.reserve()
-        self.always(ALLOCATE, wire)
-        return wire
-
     def free(self, wire: int) -> None:
-        """Ends a temporary from `allocate`."""
+        """Ends a reserved temporary, whose lifetime no frame describes."""
         self.always(FREE, wire)
         self.give_back(wire)
 

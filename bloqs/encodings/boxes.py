@@ -2,10 +2,8 @@
 
 from __future__ import annotations
 
-import itertools
 import math
 from collections.abc import Iterator, Sequence
-from fractions import Fraction
 from functools import cached_property
 from typing import NamedTuple, TypeAlias
 
@@ -50,15 +48,6 @@ class Leaf:
         if len(self.coefficients) != math.prod(d + 1 for d in self.degrees):
             raise ValueError(f"Degrees {self.degrees} need another number of coefficients.")
 
-    def at(self, place: Sequence[Fraction]) -> Fraction:
-        """The exact value at t."""
-        bases = [
-            [math.comb(d, k) * t**k * (1 - t) ** (d - k) for k in range(d + 1)]
-            for d, t in zip(self.degrees, place, strict=True)
-        ]
-        terms = zip(self.coefficients, itertools.product(*bases), strict=True)
-        return Fraction(sum(c * math.prod(factors) for c, factors in terms))
-
 
 @attrs.frozen(cache_hash=True)
 class Split:
@@ -96,12 +85,3 @@ def distinct_leaves(tree: Tree, box: Box) -> Iterator[tuple[Box, Leaf]]:
         else:
             low, high = box.halves(tree.axis)
             pending += [(tree.low, low)] if tree.repeats else [(tree.high, high), (tree.low, low)]
-
-
-def value_at(tree: Tree, box: Box, index: Sequence[int]) -> Fraction:
-    """The exact value at an index, in the unit of the coefficients."""
-    while isinstance(tree, Split):
-        low, high = box.halves(tree.axis)
-        is_high = index[tree.axis] >= high.corner[tree.axis]
-        tree, box = (tree.high, high) if is_high else (tree.low, low)
-    return tree.at([Fraction(i - first, 2**m) for i, first, m in zip(index, *box, strict=True)])

@@ -5,7 +5,6 @@ import itertools
 import math
 import operator
 from collections.abc import Iterable, Sequence
-from fractions import Fraction
 from functools import cached_property
 
 import attrs
@@ -20,7 +19,7 @@ from bloqs.core.netlist import Wires, Z, ones
 from bloqs.core.table import as_tuple
 from bloqs.core.tally import T_PER_AND, Tally
 from bloqs.encodings.base import Encoding, UnknownMatrixError
-from bloqs.encodings.boxes import Box, Leaf, Tree, distinct_leaves, value_at
+from bloqs.encodings.boxes import Box, Leaf, Tree, distinct_leaves
 from bloqs.gates.held import Held
 
 _LARGEST_MATRIX_BITS = 24
@@ -169,10 +168,6 @@ class PiecewisePolynomial(Encoding):
         entries = sum(len(leaf.coefficients) for _, leaf in self._leaves)
         counting = sum(degree - degree.bit_count() for *_, degree in self._counters)
         return T_PER_AND * (entries + counting + 2 * self.ancilla_bitsize)
-
-    def value(self, *index: int) -> Fraction:
-        """The exact entry at an index along each axis."""
-        return value_at(self.tree, Box.whole(self.bitsizes), index) / 2**self.bits
 
     def encoded_matrix(self) -> sp.csr_array:
         if self.system_bitsize > _LARGEST_MATRIX_BITS:

@@ -51,11 +51,6 @@ class Polynomial:
     margin: float
     correction: tuple[float, float] | None
 
-    @property
-    def n_rotations(self) -> int:
-        """How many rotations the segment needs."""
-        return self.degree if self.correction else 2 * self.degree + 1
-
 
 def repeated_error(error: float, segments: int) -> float:
     """The error of a segment that is repeated on the same signal qubit.

@@ -7,6 +7,7 @@ import pytest
 from bloqs.core.base import netlist_of, tally, tally_steps
 from bloqs.encodings.boxes import Leaf, Split
 from bloqs.encodings.polynomial import PiecewisePolynomial, _SelectSigns
+from tests.boxes import entry_of
 from tests.consistency import assert_encodes
 
 T = np.arange(4) / 4
@@ -36,7 +37,9 @@ def test_it_encodes_its_polynomials_exactly(name):
     assert_encodes(encoding, np.diag(expected))
     np.testing.assert_allclose(encoding.encoded_matrix().diagonal(), expected, atol=1e-15)
     indices = itertools.product(*(range(2**n) for n in bitsizes))
-    assert [encoding.value(*index) for index in indices] == [Fraction(float(v)) for v in expected]
+    assert [entry_of(encoding, index) for index in indices] == [
+        Fraction(float(v)) for v in expected
+    ]
 
 
 @pytest.mark.parametrize("degrees", [(1,), (6,), (4, 0, 2), (3, 5)])

@@ -57,9 +57,8 @@ def test_any_length_and_accuracy(seed):
     phases, s = find_phases(polynomial), np.cos(np.linspace(0, np.pi, 4001))
     assert np.abs(phases.response(s) - np.exp(1j * tau * s)).max() <= polynomial.error + 1e-14
     assert polynomial.error <= error
-    assert (
-        sum(angle % 4 != 0 for angle in phases.y_angles + phases.z_angles) <= polynomial.n_rotations
-    )
+    rotations = polynomial.degree if polynomial.correction else 2 * polynomial.degree + 1
+    assert sum(angle % 4 != 0 for angle in phases.y_angles + phases.z_angles) <= rotations
 
 
 @pytest.mark.parametrize(("tau", "degree"), [(20, 4), (20, 20), (0.5, 30), (2.4048, 2)])

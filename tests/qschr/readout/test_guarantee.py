@@ -11,7 +11,7 @@ from qualtran.bloqs.block_encoding import Unitary
 import qschr
 from bloqs import PrepareState
 from bloqs.core.base import tally
-from bloqs.encodings.boxes import Box, value_at
+from bloqs.encodings.boxes import Box
 from qschr import Expectation, LinearODE, Norm, Overlap, TimeDependent, build_readout, operators
 from qschr.planning.certify import Planned
 from qschr.readout import window
@@ -20,6 +20,7 @@ from qschr.readout.measurement import WEIGHTS_SHARE
 from qschr.readout.plan import estimated
 from qschr.readout.quantities import Request
 from qschr.simulation.estimates import outcome_probabilities
+from tests.boxes import value_at
 from tests.noise import gates, jittered, scramble_lapack
 from tests.references import TINY, exact
 

@@ -19,6 +19,7 @@ from qschr.functions.fits.bounds import part_range
 from qschr.functions.fits.encoding import Formula
 from qschr.functions.fits.field import Term
 from qschr.pricing import query_t_count
+from tests.boxes import entry_of
 from tests.consistency import assert_encodes
 from tests.fields import as_mpf, field, precise, quotient
 
@@ -83,7 +84,7 @@ def test_the_declared_error_holds_on_a_huge_grid(source, tolerance):
     with mpmath.workdps(60):
         for _ in range(30):
             index = [rng.randrange(n) for n in source.shape]
-            error = abs(as_mpf(encoding.inner.value(*index)) - precise(source, index))
+            error = abs(as_mpf(entry_of(encoding.inner, index)) - precise(source, index))
             assert error <= encoding.own_errors().matrix_error <= tolerance
 
 
@@ -101,7 +102,7 @@ def test_an_interpolant_declares_its_remainder(text):
 def test_clipping_is_charged_and_limited():
     assert fitted(field("1.0009", 8), 1e-3).own_errors().matrix_error >= 9e-4 - 1e-15
     with pytest.raises(InputError, match="between -1 and 1"):
-        fitted(field("2*x", 2**30), 1e-3).inner.value(0)
+        entry_of(fitted(field("2*x", 2**30), 1e-3).inner, [0])
 
 
 def sign_of(bloq, bits):

@@ -5,10 +5,11 @@ import pytest
 
 import qschr
 from bloqs.core.base import Repeat, tally
-from bloqs.encodings.boxes import Box, Leaf, Split, value_at
+from bloqs.encodings.boxes import Box, Leaf, Split
 from bloqs.polynomial_state import PreparePolynomial
 from qschr.errors import InputError
 from qschr.functions.fits.state import FormulaState
+from tests.boxes import value_at
 from tests.consistency import assert_consistent
 from tests.fields import field
 

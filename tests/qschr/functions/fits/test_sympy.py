@@ -6,12 +6,13 @@ import sympy as sy
 from scipy.linalg import circulant, expm
 
 import qschr
-from bloqs.encodings.boxes import Box, value_at
+from bloqs.encodings.boxes import Box
 from qschr.functions.expression import parse
 from qschr.functions.fits.field import Field, Term
 from qschr.functions.fits.state import FormulaState
 from qschr.functions.fits.table import precise_values
 from qschr.functions.from_sympy import from_sympy
+from tests.boxes import value_at
 from tests.references import assert_solves
 
 x, y = sy.symbols("x y")

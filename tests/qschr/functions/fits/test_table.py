@@ -2,10 +2,11 @@ import numpy as np
 import pytest
 
 import qschr
-from bloqs.encodings.boxes import Box, value_at
+from bloqs.encodings.boxes import Box
 from qschr.functions.fits import table
 from qschr.functions.fits.fit import fit
 from qschr.functions.fits.table import checked_values, precise_values
+from tests.boxes import value_at
 from tests.fields import field
 
 X = np.arange(30) / 30
