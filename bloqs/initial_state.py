@@ -4,7 +4,6 @@ import itertools
 from collections.abc import Iterable
 
 import attrs
-import numpy as np
 from qualtran import Bloq
 
 from bloqs.core.base import GateBloq
@@ -12,9 +11,8 @@ from bloqs.core.builder import Circuit
 from bloqs.core.table import as_tuple, bits_for
 from bloqs.core.tally import Tally
 from bloqs.foreign.imported import adopt
-from bloqs.gates.gauge import phase_of
-from bloqs.gates.preparation import PrepareState
-from bloqs.gates.rotations import precision_field, shift_phase
+from bloqs.gates.preparation import add_state
+from bloqs.gates.rotations import precision_field
 
 
 def state_bitsize(prepare: GateBloq) -> int:
@@ -81,10 +79,7 @@ class PrepareInitialState(GateBloq):
     def circuit(self, c: Circuit) -> None:
         split = bits_for(len(self.states))
         index, rest = c["system"][:split], c["system"][split:]
-        if index:
-            c.add(PrepareState(self.amplitudes, precision=self.precision), index)
-        else:
-            shift_phase(c, float(phase_of(np.array(self.amplitudes))[0]), self.precision)
+        add_state(c, index, self.amplitudes, self.precision)
         present = {m: state for m, state in enumerate(self.states) if state}
         for m in c.cases(index, list(present), only=True):
             c.add(present[m], rest, c["helper"][: present[m].helper_bitsize])

@@ -31,7 +31,8 @@ class GateBloq(Bloq):
     """A Bloq that is described once, by `circuit`.
 
     Its Qualtran decomposition, its adjoint, its controlled form, its costs, its simulation and its
-    export all follow from that description. All of its registers are THRU registers.
+    export all follow from that description. It gives its `registers`, or else a whole `signature`.
+    All of them are THRU registers.
     """
 
     def __new__(cls, *args: Any, **kwargs: Any) -> Self:

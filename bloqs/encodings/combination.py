@@ -15,7 +15,7 @@ from bloqs.core.builder import Circuit
 from bloqs.core.table import Table, as_tuple, bits_for
 from bloqs.core.tally import T_PER_AND, Tally
 from bloqs.encodings.base import OPTIONS, Change, Composite, Encoding
-from bloqs.encodings.grouping import GROUPINGS, Grouping
+from bloqs.encodings.grouping import GROUPINGS, gathered
 from bloqs.encodings.schedule import ClockCoefficients
 from bloqs.encodings.selector import ComparedSelector, RotatedSelector, cheapest_selector
 from bloqs.encodings.sums import PauliSum, as_fractions
@@ -106,7 +106,7 @@ class LinearCombination(Composite):
         loader = ClockCoefficients(table, max_temporaries=self.max_temporaries)
         return loader.tuned(precision=self.precision, by_comparison=self.by_comparison)
 
-    def _regrouped(self, grouping: Grouping) -> "LinearCombination":
+    def _regrouped(self, aliased_below: float) -> "LinearCombination":
         """Terms are gathered only with those that share their factor and their schedule."""
         alike = defaultdict(list)
         for i in range(len(self.terms)):
@@ -115,8 +115,10 @@ class LinearCombination(Composite):
         found = [
             (term, weight, places[0])
             for places in alike.values()
-            for term, weight in grouping.of(
-                tuple((self.terms[i], self.weights[i]) for i in places), self.precision
+            for term, weight in gathered(
+                tuple((self.terms[i], self.weights[i]) for i in places),
+                aliased_below,
+                self.precision,
             )
         ]
         terms, weights, firsts = zip(*found, strict=True)

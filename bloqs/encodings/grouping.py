@@ -4,7 +4,6 @@ import functools
 import math
 from collections import defaultdict
 from fractions import Fraction
-from typing import NamedTuple
 
 import attrs
 
@@ -15,30 +14,22 @@ Terms = tuple[tuple[Encoding, Fraction], ...]
 
 _FEWEST_ALIASED = 4
 
+GROUPINGS = (0, 8, math.inf)
+"""The ways to gather terms that are worth trying, by their `aliased_below`."""
 
-class Grouping(NamedTuple):
-    """One way to gather terms.
 
-    Terms of equal size form `UniformSum`s, by the binary digits of their number. So nothing is
-    padded, and alpha stays as it is.
+def gathered(terms: Terms, aliased_below: float, precision: float) -> Terms:
+    """Fewer terms with the same sum and the same alpha.
 
-    Attributes:
-        aliased_below: Pauli strings that would be in a shorter sum than this join one `PauliSum`.
+    Terms of equal size form `UniformSum`s, by the binary digits of their number, so nothing is
+    padded. Pauli strings that would be in a shorter sum than `aliased_below` join one `PauliSum`.
     """
-
-    aliased_below: float
-
-    def of(self, terms: Terms, precision: float) -> Terms:
-        """Fewer terms with the same sum and the same alpha."""
-        unit = abs(terms[0][1])  # A common factor, such as mu_max, then changes no Bloq.
-        groups = _groups(tuple((term, w / unit) for term, w in terms), self.aliased_below)
-        return tuple(
-            (attrs.evolve(g, precision=precision) if type(g) is PauliSum else g, weight * unit)
-            for g, weight in groups
-        )
-
-
-GROUPINGS = (Grouping(0), Grouping(8), Grouping(math.inf))
+    unit = abs(terms[0][1])  # A common factor, such as mu_max, then changes no Bloq.
+    groups = _groups(tuple((term, w / unit) for term, w in terms), aliased_below)
+    return tuple(
+        (attrs.evolve(g, precision=precision) if type(g) is PauliSum else g, weight * unit)
+        for g, weight in groups
+    )
 
 
 @functools.lru_cache(maxsize=256)

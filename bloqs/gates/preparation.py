@@ -117,6 +117,14 @@ class PrepareState(GateBloq):
             shift_phase(c, float(phase), self.precision)
 
 
+def add_state(c: Circuit, wires: Wires, amplitudes: ArrayLike, precision: float) -> None:
+    """Prepares a vector. One of a single entry has no wires, and is only its phase."""
+    if wires:
+        c.add(PrepareState(amplitudes, precision=precision), wires)
+    else:
+        shift_phase(c, float(phase_of(np.asarray(amplitudes))[0]), precision)
+
+
 def row_norms(rows: NDArray) -> NDArray[np.float64]:
     """Each to the last place, however long the row and however small its entries."""
     return np.array([math.hypot(*row) for row in np.abs(rows).tolist()])

@@ -10,9 +10,8 @@ from bloqs.core.base import GateBloq
 from bloqs.core.builder import Circuit
 from bloqs.core.netlist import CNOT, H, X, on, ones
 from bloqs.core.table import Table, as_tuple, bits_for
-from bloqs.gates.gauge import phase_of
-from bloqs.gates.preparation import PrepareState
-from bloqs.gates.rotations import precision_field, shift_phase
+from bloqs.gates.preparation import add_state
+from bloqs.gates.rotations import precision_field
 
 
 @attrs.frozen(cache_hash=True)
@@ -101,11 +100,7 @@ class PreparePauliVector(GateBloq):
     def circuit(self, c: Circuit) -> None:
         system, index, half = c["system"], c["helper"], len(self.strings[0])
         phases = [(1, -1j, -1, 1j)[string.count("Y") % 4] for string in self.strings]
-        amplitudes = self.weights.array * phases
-        if index:
-            c.add(PrepareState(amplitudes, precision=self.precision), index)
-        else:
-            shift_phase(c, float(phase_of(amplitudes)[0]), self.precision)
+        add_state(c, index, self.weights.array * phases, self.precision)
         for k in c.cases(index, range(len(self.strings)), only=True):
             for q in ones(system, self._keys[k]):
                 c.add(X, q)

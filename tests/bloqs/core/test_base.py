@@ -8,7 +8,7 @@ from qualtran.surface_code import AlgorithmSummary
 
 import bloqs
 import qschr
-from bloqs.core.base import Repeat, tally
+from bloqs.core.base import GateBloq, Repeat, tally
 from tests.consistency import assert_consistent
 from tests.references import TINY
 
@@ -71,3 +71,9 @@ def test_a_users_composition_is_counted(solver):
         alone.queries,
     )
     assert sum(stage.t_count for stage in whole.stages.values()) == whole.t_count
+
+
+def test_a_bloq_without_registers_says_so():
+    silent = type("Silent", (GateBloq,), {"circuit": lambda self, c: None})()
+    with pytest.raises(NotImplementedError, match="Silent needs `registers`"):
+        tally(silent)

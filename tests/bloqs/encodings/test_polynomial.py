@@ -37,9 +37,7 @@ def test_it_encodes_its_polynomials_exactly(name):
     assert_encodes(encoding, np.diag(expected))
     np.testing.assert_allclose(encoding.encoded_matrix().diagonal(), expected, atol=1e-15)
     indices = itertools.product(*(range(2**n) for n in bitsizes))
-    assert [entry_of(encoding, index) for index in indices] == [
-        Fraction(float(v)) for v in expected
-    ]
+    assert [entry_of(encoding, i) for i in indices] == [Fraction(float(v)) for v in expected]
 
 
 @pytest.mark.parametrize("degrees", [(1,), (6,), (4, 0, 2), (3, 5)])
