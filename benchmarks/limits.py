@@ -53,8 +53,9 @@ def run(name: str, results: Connection) -> None:
         outcome = f"{qschr.report(solver, estimate=True).t_count:.2e} T gates"
     except qschr.InputError as error:
         outcome = f"refused: {error}"
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-    results.send((outcome, f"{peak / (2**20 if sys.platform == 'darwin' else 2**10):.0f}"))
+    usage = resource.getrusage(resource.RUSAGE_SELF)
+    peak = usage.ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
+    results.send((outcome, f"{usage.ru_utime + usage.ru_stime:.0f}", f"{peak:.0f}"))
 
 
 def measure(name: str) -> str:
@@ -64,20 +65,20 @@ def measure(name: str) -> str:
     process.start()
     theirs.close()
     try:
-        outcome, peak = ours.recv() if ours.poll(PATIENCE) else ("no answer", "")
+        outcome, cpu, peak = ours.recv() if ours.poll(PATIENCE) else ("no answer", "", "")
     except EOFError:
-        outcome, peak = "crashed", ""
+        outcome, cpu, peak = "crashed", "", ""
     seconds = time.perf_counter() - start
     process.join(5)
     process.kill()
     process.join()
-    return f"| {name} | {outcome} | {seconds:.0f} | {peak} |"
+    return f"| {name} | {outcome} | {seconds:.0f} | {cpu} | {peak} |"
 
 
 def main() -> None:
     if unknown := set(sys.argv[1:]) - set(CASES):
         sys.exit(f"There is no case {min(unknown)}. Choose from {', '.join(CASES)}.")
-    print("| Case | Outcome | Seconds | Peak MiB |\n| --- | --- | --: | --: |")
+    print("| Case | Outcome | Seconds | CPU seconds | Peak MiB |\n| --- | --- | --: | --: | --: |")
     for name in sys.argv[1:] or CASES:
         print(measure(name), flush=True)
 
