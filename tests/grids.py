@@ -100,3 +100,7 @@ def classical(problem):
 
 
 EDGES = ["periodic", *({"low": a, "high": b} for a, b in itertools.product(SIDES, SIDES))]
+
+
+def held(kind, value):
+    return {"kind": kind, "value": value} | ({"rate": 2} if kind == "robin" else {})
