@@ -132,6 +132,12 @@ def advice_on(solver: Solver) -> list[str]:
     return advice(model_of(solver.problem), solver.plan, solver._system)
 
 
+def solver_origin(solver: Solver) -> Origin | None:
+    """What it was planned from, unless it has been changed since."""
+    origin, parts = solver._origin, (solver.amplified, solver.plan)
+    return origin if origin and origin.holds(solver.problem, *parts) else None
+
+
 def system_of(solver: Solver) -> System:
     """The system that a solver Schrödingerizes, which is no part of the public interface."""
     if not isinstance(solver, Solver):

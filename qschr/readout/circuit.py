@@ -101,6 +101,12 @@ def parts_of(readout: Readout) -> tuple[Measurement, Solver]:
     return readout._measurement, readout._solver
 
 
+def readout_origin(readout: Readout) -> Origin | None:
+    """What it was planned from, unless it has been changed since."""
+    origin, parts = readout._origin, (readout.estimation, readout.plan, readout.quantity)
+    return origin if origin and origin.holds(readout.problem, *parts) else None
+
+
 def build_readout(
     problem: LinearODE,
     quantity: Quantity | None = None,

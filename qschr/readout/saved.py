@@ -18,7 +18,7 @@ from qschr.profiles import Profile
 from qschr.readout.circuit import Readout, parts_of, readout_of
 from qschr.readout.measurement import measurement_of
 from qschr.readout.plan import estimated
-from qschr.readout.quantities import Norm, request_of
+from qschr.readout.quantities import Request
 from qschr.readout.window import MAX_HEIGHTS, Window
 from qschr.reductions.base import ANOTHER_PROBLEM
 from qschr.validation import positive_number, whole_number
@@ -47,25 +47,18 @@ def _window(saved: Mapping[str, Any]) -> Window:
     return Window(n_heights=n_heights, hold_bitsize=hold_bitsize, bitsize=bitsize, n_near=n_near)
 
 
-def from_summary(
+def readout_from_choices(
     problem: LinearODE,
     model: Model,
-    summary: Mapping[str, Any],
-    quantity: object,
+    request: Request,
+    choices: Mapping[str, Any],
+    scale: float,
     profile: Profile | None,
 ) -> Readout:
-    """The circuit for these choices. Its guarantee is worked out again."""
-    if quantity is None and summary["quantity"] == "norm":
-        quantity = Norm()
-    if quantity is None and not problem.readout:
-        raise InputError(
-            f"The report is of an {summary['quantity']}, and holds no weights. Give rebuild the "
-            "quantity that it was made from."
-        )
-    request = request_of(problem, quantity, summary["tolerance"], summary["confidence"])
-    own = summary["choices"]["readout"]
+    """The circuit for these choices and this decoder's scale. Its guarantee is worked out again."""
+    own = choices["readout"]
     measurement = measurement_of(request.quantity, model)
-    most, choices = positive_number(own["yardstick"], "yardstick"), summary["choices"]
+    most = positive_number(own["yardstick"], "yardstick")
     attempt = certify(*saved_attempt(model, lambda e: absolute_allowance(e, most), choices))
     if not is_same(attempt.circuit, choices):
         raise InputError(ANOTHER_PROBLEM)
@@ -73,7 +66,7 @@ def from_summary(
     test = measurement.test(attempt.circuit.attempt, attempt.plan)
     window, precision = _window(own["window"]), own["window_precision"]
     planned = estimated(request, measurement, attempt, test, window, precision)
-    scales = planned.plan.decoder.scale, summary["decoding"]["scale"]
+    scales = planned.plan.decoder.scale, scale
     if not (math.isclose(*scales, rel_tol=_SCALE_NOISE) and is_same(planned.circuit, own)):
         raise InputError(
             "The report is of another quantity than this one, or of another problem. Give those "

@@ -14,8 +14,8 @@ from qschr.planning.saved import from_choices
 from qschr.problems.problem import LinearODE, as_first_released, model_of
 from qschr.profiles import Profile, as_profile
 from qschr.readout.circuit import Readout
-from qschr.readout.quantities import Quantity
-from qschr.readout.saved import from_summary
+from qschr.readout.quantities import Norm, Quantity, Request, request_of
+from qschr.readout.saved import readout_from_choices
 from qschr.reports.records import PlannedSummary, ReadoutSummary, Statement, from_json, summary_of
 from qschr.reports.report import COUNTS, FORMAT_VERSION, RENAMED_STAGES, Report
 from qschr.reports.statement import statement
@@ -90,6 +90,17 @@ def _profile(report: Report, summary: PlannedSummary, problem: LinearODE) -> Pro
     return type(as_profile(summary.profile))(**summary.profile_parameters) if is_same else None
 
 
+def _request(problem: LinearODE, summary: ReadoutSummary, quantity: Quantity | None) -> Request:
+    if quantity is None and summary.quantity == "norm":
+        quantity = Norm()
+    if quantity is None and not problem.readout:
+        raise InputError(
+            f"The report is of an {summary.quantity}, and holds no weights. Give rebuild the "
+            "quantity that it was made from."
+        )
+    return request_of(problem, quantity, summary.tolerance, summary.confidence)
+
+
 def rebuild(problem: LinearODE, saved: Saved, quantity: Quantity | None = None) -> Solver | Readout:
     """The very circuit that a saved report counted, from the choices in it and with no search.
 
@@ -108,7 +119,7 @@ def rebuild(problem: LinearODE, saved: Saved, quantity: Quantity | None = None) 
     summary = summary_of(report.summary)
     if quantity is not None and not isinstance(summary, ReadoutSummary):
         raise InputError("The report is not a read-out's. Leave out the quantity.")
-    if not (isinstance(summary, PlannedSummary) and summary.choices):
+    if not (isinstance(summary, PlannedSummary) and (choices := summary.choices)):
         raise InputError(
             "The report holds no choices: it has format 1, or is not a solver's. Use qschr.build, "
             "with the report's epsilon and profile."
@@ -118,8 +129,9 @@ def rebuild(problem: LinearODE, saved: Saved, quantity: Quantity | None = None) 
             model = as_first_released(problem) if first_release.is_active() else model
             profile = _profile(report, summary, problem)
             if isinstance(summary, ReadoutSummary):
-                return from_summary(problem, model, report.summary, quantity, profile)
-            plan, system, bloq = from_choices(model, problem.norm_lower_bound, summary.choices)
+                request, scale = _request(problem, summary, quantity), summary.decoding.scale
+                return readout_from_choices(problem, model, request, choices, scale, profile)
+            plan, system, bloq = from_choices(model, problem.norm_lower_bound, choices)
         return Solver(bloq, plan, problem, system, Origin(profile, problem, bloq, plan))
     except InputError:
         raise

@@ -9,13 +9,13 @@ from bloqs.core.base import tally
 from qschr.descriptions.stated import stated
 from qschr.planning.plan import Plan
 from qschr.planning.saved import to_choices
-from qschr.readout.circuit import Readout, parts_of
+from qschr.readout.circuit import Readout, parts_of, readout_origin
 from qschr.readout.plan import ReadoutPlan
 from qschr.readout.saved import readout_choices
 from qschr.reports import records
 from qschr.reports.records import PlannedSummary, Statement, Summary, to_json
 from qschr.reports.statement import call_on, parameters_of, stated_profile, statement
-from qschr.solver import Solver, advice_on
+from qschr.solver import Solver, advice_on, solver_origin
 
 CHANGED = (
     "The circuit was changed after it was planned. Its counts are its own, but the plan and the "
@@ -60,16 +60,14 @@ def _stated(
     circuit: Solver | Readout, summary: PlannedSummary, last: str
 ) -> tuple[PlannedSummary, Statement]:
     """The statement, with `last` after its call, and the summary with what that call rests on."""
-    parts: tuple[object, ...]
     if isinstance(circuit, Readout):
         plan, quantity, function = circuit.plan.attempt, circuit.quantity, "build_readout"
         given = {"tolerance": circuit.plan.tolerance, "confidence": circuit.plan.confidence}
-        parts = circuit.estimation, circuit.plan, quantity
+        origin = readout_origin(circuit)
     else:
         plan, quantity, function = circuit.plan, None, "build"
-        given, parts = {"epsilon": plan.epsilon}, (circuit.amplified, plan)
-    origin, problem = circuit._origin, circuit.problem
-    if not (origin and origin.holds(problem, *parts)):
+        given, origin = {"epsilon": plan.epsilon}, solver_origin(circuit)
+    if origin is None:
         summary = attrs.evolve(summary, assumptions=[CHANGED, *summary.assumptions])
         call = (
             f"# Supply your own circuit: it was changed after qschr.{function} made it, so no call"
@@ -84,7 +82,7 @@ def _stated(
         options["profile"] = stated_profile(origin.profile)
         options |= {name: stated(value) for name, value in plan.options}
         call = call_on(f"circuit = qschr.{function}", quantity, options)
-    return summary, statement(problem, quantity, f"{call}\n{last}")
+    return summary, statement(circuit.problem, quantity, f"{call}\n{last}")
 
 
 def _as_json(summary: Summary) -> dict[str, Any]:
