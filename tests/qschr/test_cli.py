@@ -118,7 +118,7 @@ def test_a_saved_report_is_shown_again(capsys):
 )
 def test_overrides_reach_the_planner_only_when_given(capsys, monkeypatch, command, flags, keywords):
     def refuse(*arguments):
-        raise qschr.InputError(f"Given {dict(arguments[-1].given)}.")
+        raise qschr.InputError(f"Given {dict(sorted(arguments[-1].given))}.")
 
     monkeypatch.setattr("qschr.solver.make_plan", refuse)
     assert f"Given {keywords}." in run(capsys, *command, FILE, *flags)[2]
