@@ -28,6 +28,8 @@ _SCALE_BITS = 300
 _FORK_PRICES = (64.0, 1.0, 1 / 4, 1 / 16, 1 / 64, 1 / 512)
 """What a rotation in the envelope must save, in units of the state's sum of squares."""
 
+_ANGLE_ROUNDING = 2.0**-160  # Of the angles that are worked out in multiple precision.
+
 
 def _envelope(
     parts: tuple[Tree, ...], box: Box, shape: tuple[int, ...], price: int
@@ -144,7 +146,7 @@ class PreparePolynomial(GateBloq):
 
     def own_errors(self) -> Tally:
         error = _magnification(self.rounds) * 2.0 ** -_bits(self.rounds, self.precision) / 2
-        return Tally(synthesis_error=error if self.rounds else 0.0, inherent_error=2.0**-160)
+        return Tally(synthesis_error=error if self.rounds else 0.0, inherent_error=_ANGLE_ROUNDING)
 
     def circuit(self, c: Circuit) -> None:
         c.add(self._amplified, c["system"], c["helper"])

@@ -12,6 +12,8 @@ from bloqs.core.tally import Tally
 from bloqs.gates.preparation import PrepareState
 from bloqs.gates.rotations import precision_field, rotate_y
 
+_ANGLE_ROUNDING = 2.0**-51  # Double precision, in the window's angle for one qubit.
+
 
 def erf_profile(p: ArrayLike, a: float) -> NDArray[np.float64]:
     """The paper's psi(p) = exp(-p) (1 + erf(a p)) / 2, free of overflow on the far left."""
@@ -137,7 +139,7 @@ class PrepareWindowState(GateBloq):
         return {"p": self.bitsize}
 
     def own_errors(self) -> Tally:
-        return Tally(inherent_error=2.0**-51 * self.window_bitsize)
+        return Tally(inherent_error=_ANGLE_ROUNDING * self.window_bitsize)
 
     def circuit(self, c: Circuit) -> None:
         for place in range(self.window_bitsize):

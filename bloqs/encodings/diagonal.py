@@ -25,6 +25,8 @@ from bloqs.gates.lookup import (
 from bloqs.gates.multiplexed import multiplex
 from bloqs.gates.rotations import precision_field
 
+_ROUNDING = 2.0**-51  # Double precision, in scaling an entry and taking its angle.
+
 
 def _levels(values: NDArray[np.float64], bits: int) -> NDArray[np.int64]:
     return np.minimum(np.rint(np.ldexp(values + 1.0, bits - 1)).astype(np.int64), 2**bits - 1)
@@ -92,7 +94,7 @@ class Diagonal(Encoding):
 
     def own_errors(self) -> Tally:
         rounding = 2.0 ** (1 - self.ancilla_bitsize) if self._lookup else 0.0
-        return Tally(synthesis_error=rounding, inherent_error=2.0**-51)
+        return Tally(synthesis_error=rounding, inherent_error=_ROUNDING)
 
     def circuit(self, c: Circuit) -> None:
         system, ancilla = c["system"], c["ancilla"]

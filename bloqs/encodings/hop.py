@@ -19,6 +19,7 @@ from bloqs.foreign.adder import AddConstant
 from bloqs.gates.arithmetic import FlipIfAtLeast, at_least
 
 BOUNDARIES = ("dirichlet", "periodic", "neumann")
+_GAP_ROUNDING = 2.0**-48  # Relative, in the sine that gives the gap below the top eigenvalue.
 
 
 @attrs.frozen(cache_hash=True)
@@ -144,7 +145,7 @@ class Hop(Encoding):
         if self.boundary != "dirichlet":
             return Range.of(-1, 1)
         gap = 2 * math.sin(math.pi / 2 / (-(-self.size // self.offset) + 1)) ** 2
-        top = 1 - Fraction(gap * (1 - 2.0**-48))
+        top = 1 - Fraction(gap * (1 - _GAP_ROUNDING))
         return Range(-top, top)
 
     def circuit(self, c: Circuit) -> None:

@@ -19,6 +19,8 @@ from bloqs.gates.multiplexed import MultiplexedRotation
 from bloqs.gates.preparation import PrepareRows, PrepareState, row_norms
 from bloqs.gates.rotations import precision_field
 
+_ROUNDING = 2.0**-50  # Double precision, in the norms, the square roots and alpha.
+
 
 class _OfVectors(Encoding):
     """An encoding with an index that picks one of some vectors on the system."""
@@ -43,7 +45,7 @@ class _OfVectors(Encoding):
         return self._prepare.system_bitsize
 
     def own_errors(self) -> Tally:
-        return Tally(inherent_error=2.0**-50)  # Of the norms, the square roots and alpha.
+        return Tally(inherent_error=_ROUNDING)
 
 
 @attrs.frozen(cache_hash=True)

@@ -26,6 +26,7 @@ _SWAPS = (gates.TwoBitSwap, gates.TwoBitCSwap)
 QUALTRAN_PRECISION = 1e-11
 _ANGLE_ROUNDING = 2.0**-50
 _UNITARY = 1e-12  # A gate's tensor may be this far from unitary, by the rounding of its entries.
+_FINEST = 1e-39  # A Bloq whose `eps` is 0 gets this, which no budget can tell from 0.
 
 
 def is_elementary(bloq: Bloq) -> bool:
@@ -49,7 +50,7 @@ def swap(c: Circuit, a: int, b: int) -> None:
 
 def add_elementary(c: Circuit, bloq: Bloq, wires: Wires) -> None:
     """Adds a basic gate, with its rotations synthesised to its own `eps`."""
-    eps = min(0.1, max(1e-39, float(getattr(bloq, "eps", QUALTRAN_PRECISION))))
+    eps = min(0.1, max(_FINEST, float(getattr(bloq, "eps", QUALTRAN_PRECISION))))
     if isinstance(bloq, gates.GlobalPhase):
         shift_phase(c, float(bloq.exponent), eps)
     elif is_gate(bloq):

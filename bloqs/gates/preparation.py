@@ -22,6 +22,8 @@ _NOISE = 2.0**-36  # An amplitude this far below its neighbour may be what is le
 _Level = tuple[NDArray, NDArray | None, NDArray[np.bool_]]
 """A qubit's Y angles, its Z angles and where they matter."""
 
+_LEVEL_ROUNDING = 2.0**-50  # Double precision, in the norms and angles for one qubit.
+
 
 def _as_amplitudes(amplitudes: ArrayLike | Table) -> Table:
     vector = Table(amplitudes).array
@@ -79,7 +81,8 @@ class PrepareState(GateBloq):
 
     def own_errors(self) -> Tally:
         return Tally(
-            synthesis_error=self._cleaned[2], inherent_error=2.0**-50 * self.amplitudes.bitsize
+            synthesis_error=self._cleaned[2],
+            inherent_error=_LEVEL_ROUNDING * self.amplitudes.bitsize,
         )
 
     @property

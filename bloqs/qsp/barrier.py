@@ -13,6 +13,8 @@ Array = NDArray[np.float64]
 _WEIGHTS = 8.0 ** np.arange(2, 9)
 """Of the goal against the logarithms. The optimum is missed by at most rows / weight."""
 
+_CENTRED = 1e-5  # The last centre is found this closely, and the others only roughly.
+
 
 def _step_length(rates: Array, gain: float) -> float:
     """The t that roughly maximises gain t + sum(log(1 - rates t)), up to a whole Newton step."""
@@ -45,5 +47,5 @@ def maximise_last(rows: Array, limits: Array, start: Array) -> Array:
     """An x with rows @ x < limits and nearly the largest x[-1]. `start` must satisfy the former."""
     x = start
     for weight in _WEIGHTS:
-        x = _centre(rows, limits, x, weight, 1e-5 if weight == _WEIGHTS[-1] else 1.0)
+        x = _centre(rows, limits, x, weight, _CENTRED if weight == _WEIGHTS[-1] else 1.0)
     return x

@@ -20,6 +20,8 @@ _LONGEST_OPTIMISED = 81
 # Results are rounded to these grids, far above the noise in which one library differs from another.
 _SERIES_GRID = 2.0**-20
 _PHASE_GRID = 2.0**-24
+_DIP = 1e-4  # More than the series can dip between its samples.
+_PHASE_MISS = 1e-5  # Phases that miss their series by more were not found.
 
 
 def _sine_series(coefficients: NDArray[np.float64], points: int) -> NDArray[np.float64]:
@@ -61,7 +63,7 @@ def _floor(series: NDArray[np.float64], low: float, high: float) -> float:
     first, last = (2 * points * math.asin(edge) / math.pi for edge in (low, high))
     edges = np.sin(np.outer(np.arcsin([low, high]), np.arange(1, 2 * len(series), 2))) @ series
     inside = _sine_series(series, points)[math.ceil(first) : int(last) + 1]
-    return round(float(np.concatenate([edges, inside]).min()) - 1e-4, 6)
+    return round(float(np.concatenate([edges, inside]).min()) - _DIP, 6)
 
 
 def _phases(series: NDArray[np.float64]) -> tuple[float, ...]:
@@ -108,7 +110,7 @@ def _realise(
     exact = _phases(series)
     probes = np.linspace(low, high, 64)
     expected = np.sin(np.outer(np.arcsin(probes), np.arange(1, 2 * len(series), 2))) @ series
-    if not np.abs(amplified(probes, exact) - expected).max() <= 1e-5:
+    if not np.abs(amplified(probes, exact) - expected).max() <= _PHASE_MISS:
         raise ArithmeticError(
             f"Phase finding for {len(series) - 1} rounds of amplification failed."
         )

@@ -13,8 +13,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bloqs.qsp.laurent import Laurent
+from bloqs.qsp.polynomial import SMALLEST_TAIL
 
 Points = NDArray[np.complex128]
+_SETTLED = 1e-13  # Relative. A root that moves less has reached double precision.
+_UNSEEN = 1e-17  # Relative. A smaller term of the tail is lost in its sum.
+_CONVERGED = 1e-11  # A smaller step of Newton's method ends it.
+_DISTINCT = 1e-9  # Nearer roots are one root found twice, or a real one.
+_LARGEST_TAIL = 1e-2  # With a larger one the roots are far from where they are sought.
 
 
 def aberth(
@@ -31,7 +37,7 @@ def aberth(
         if not np.isfinite(change).all():
             return False
         roots[moving] -= change
-        moving = moving[np.abs(change) > 1e-13 * np.maximum(1, np.abs(roots[moving]))]
+        moving = moving[np.abs(change) > _SETTLED * np.maximum(1, np.abs(roots[moving]))]
     return not len(moving)
 
 
@@ -52,7 +58,7 @@ class _Deficit:
         saddle = math.acosh(f.degree / f.tau)
         self.reach = saddle + 3 / math.sqrt(f.degree * math.tanh(saddle))
         tail = np.array(f.tail) / self.size
-        matters = np.abs(tail) > 1e-17 * np.exp(-self.reach * np.arange(len(tail)))
+        matters = np.abs(tail) > _UNSEEN * np.exp(-self.reach * np.arange(len(tail)))
         self.tail = tail[: np.flatnonzero(matters)[-1] + 1]
         self.head = np.array([float(c) for c in reversed(f.coefficients)]) / self.size
 
@@ -115,8 +121,8 @@ def _settle(deficit: _Deficit, x: Points, growth: Points) -> list[Points]:
         step /= 1 - growth * step
         x = x - step / np.maximum(1, np.abs(step) * deficit.f.degree / 2)
         x = np.where(x.real < 0, -x, x)
-        found.append(x[np.abs(step) < 1e-11])
-        moving = np.abs(step) >= 1e-11
+        found.append(x[np.abs(step) < _CONVERGED])
+        moving = np.abs(step) >= _CONVERGED
         x, growth = x[moving], growth[moving]
     return found
 
@@ -132,14 +138,14 @@ def _roots_on_curves(deficit: _Deficit) -> Points:
     found = _settle(deficit, starts, growth)
     v = np.cosh(2 * np.concatenate(found))
     v = np.sort(v.real + 1j * np.abs(v.imag))
-    v = v[v.imag > 1e-9]
-    return v[np.abs(np.diff(v, prepend=np.inf)) > 1e-9]
+    v = v[v.imag > _DISTINCT]
+    return v[np.abs(np.diff(v, prepend=np.inf)) > _DISTINCT]
 
 
 def guess_roots(f: Laurent, touches_one: bool) -> Points | None:
     """All d roots in v, or None if f is too far from the exponential, or too near, to tell."""
     d = f.degree
-    if not (f.tau < d < 20 * f.tau and 1e-140 < max(map(abs, f.tail)) < 1e-2):
+    if not (f.tau < d < 20 * f.tau and SMALLEST_TAIL < max(map(abs, f.tail)) < _LARGEST_TAIL):
         return None
     deficit = _Deficit(f)
     with np.errstate(all="ignore"):  # Points that stray are dropped.

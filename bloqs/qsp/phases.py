@@ -13,6 +13,8 @@ from bloqs.core import cache
 from bloqs.core.table import as_tuple
 from bloqs.qsp.polynomial import Polynomial
 
+_STEP_ROUNDING = 2e-15  # Double precision, in checking one step of the sequence.
+
 
 @attrs.frozen(cache_hash=True)
 class Phases:
@@ -57,6 +59,6 @@ def find_phases(polynomial: Polynomial) -> Phases:
     phases = Phases(*(map(Fraction, angles.split()) for angles in text.split(";")))
     s = np.cos(np.linspace(0, np.pi / 2, 4 * polynomial.degree))
     residual = np.abs(phases.response(s) - np.exp(1j * float(polynomial.tau) * s)).max()
-    if not residual <= polynomial.error + 2e-15 * polynomial.degree:
+    if not residual <= polynomial.error + _STEP_ROUNDING * polynomial.degree:
         raise ArithmeticError(f"The phases for {polynomial} are off by {residual:.2g}.")
     return phases

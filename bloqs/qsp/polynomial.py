@@ -31,6 +31,8 @@ _LOOSEST = 1e-2
 _OVERSAMPLING = 16
 # A trigonometric polynomial sampled this finely peaks at most 2% above its samples.
 _BETWEEN_SAMPLES = 1.05
+SMALLEST_TAIL = 1e-140  # The square of a smaller one nears the end of double precision.
+_NEGLIGIBLE = 1e-12  # Relative to the whole tail. Later terms of it are not optimised.
 
 
 @attrs.frozen
@@ -105,9 +107,9 @@ def _corrected(tau: Fraction, degree: int) -> Polynomial | None:
     t = float(tau)
     orders, values = _bessel(t, degree + 1)
     size = _rounded(2 * np.abs(values).sum())
-    if not 1e-140 < size < _LOOSEST:
+    if not SMALLEST_TAIL < size < _LOOSEST:
         return None
-    count = np.flatnonzero(np.abs(values) > 1e-12 * size)[-1] + 1
+    count = np.flatnonzero(np.abs(values) > _NEGLIGIBLE * size)[-1] + 1
     tail = orders[:count], values[:count]
     dip, inside = _deviations_inside(t, *tail, _OVERSAMPLING)
     steps = [_rounded(size * k / 3) for k in range(-6, 7)]

@@ -15,6 +15,9 @@ _HALLEY_LOSS = 22  # A step of Halley's method triples the correct bits, less ab
 ROUGH_BITS = 110
 """The accuracy of `find_roots`, which is one step from double precision."""
 
+_JITTER = 1e-9  # Relative. It is far above rounding, and well within what is refined.
+_REAL_NOISE = 1e-11  # A root with a smaller relative imaginary part is refined as a real one.
+
 
 class _Series:
     """A series, ready to be evaluated with its first two derivatives."""
@@ -56,7 +59,7 @@ def _colleague_roots(series: list[arb], touches_one: bool) -> Points:
     scale = max(abs(c) for c in series)
     roots = np.polynomial.chebyshev.chebroots([float(c / scale) for c in series]).astype(complex)
     jitter = np.exp(2j * np.arange(1, len(roots) + 1))  # lets conjugate pairs part or form
-    roots += 1e-9 * jitter * np.maximum(1, np.abs(roots))
+    roots += _JITTER * jitter * np.maximum(1, np.abs(roots))
     known = np.argsort(np.abs(roots + 1))[: int(touches_one)]
     roots[known] = -1
     if not aberth(roots, np.delete(np.arange(len(roots)), known), _Series(series).newton_step, 500):
@@ -90,7 +93,7 @@ def find_roots(
     """
     coarse = _colleague_roots(series, touches_one) if guesses is None else guesses
     coarse = np.delete(coarse, np.argsort(np.abs(coarse + 1))[: int(touches_one)])
-    is_real = np.abs(coarse.imag) < 1e-11 * np.maximum(1, np.abs(coarse))
+    is_real = np.abs(coarse.imag) < _REAL_NOISE * np.maximum(1, np.abs(coarse))
     real, upper = coarse[is_real].real, coarse[~is_real & (coarse.imag > 0)]
     if len(real) + 2 * len(upper) != len(coarse):
         raise ArithmeticError(_NO_CONVERGENCE)

@@ -13,6 +13,8 @@ from bloqs.core import cache
 from bloqs.synthesis import norm_equation, rings, words
 from bloqs.synthesis.candidates import Region, squared_radius
 
+_INSIDE = 2.0**-30  # Relative. The region is shrunk by this, so its rounding admits no worse word.
+
 
 class Word(NamedTuple):
     """Gates from H, S, T and X in time order, which are Rz once multiplied by the phase."""
@@ -27,7 +29,7 @@ def expected_t_count(precision: float) -> int:
 
 
 def _shortest_word(half_turns: Fraction, precision: float) -> str:
-    region = Region(half_turns, precision * (1 - 2.0**-30))
+    region = Region(half_turns, precision * (1 - _INSIDE))
     # A level holds the candidates of the one two below it, so those below an empty one are empty.
     level = expected_t_count(precision)
     while level and any(next(region.candidates(max(0, level - i)), None) for i in (1, 2)):

@@ -9,7 +9,7 @@ import attrs
 
 from bloqs.qsp.polynomial import MAX_DEGREE
 from qschr.errors import InputError
-from qschr.profiles.bound import Grid
+from qschr.profiles.bound import PGrid
 from qschr.profiles.search import Kernel
 from qschr.reductions.base import reductions
 from qschr.validation import real_number, whole_number
@@ -235,7 +235,7 @@ class Plan:
         return self.initial_norm / self.solution_norm * self.growth_factor
 
     @property
-    def grid(self) -> Grid | None:
+    def grid(self) -> PGrid | None:
         """The grid in p."""
         return self.kernel.grid if self.kernel else None
 

@@ -16,6 +16,9 @@ _MISS = math.acos(math.sqrt(SUCCESS))
 LOOSEST_ERROR = 0.05
 """A larger relative error in the amplitude could take plain rounds outside `SUCCESS`."""
 
+_ROUNDING = 1e-12  # Relative. It makes `plain_rounds` of `least_amplitude` give its rounds back.
+_AIM_ABOVE = 1e-4  # Phases aim this much higher, since they are rounded afterwards.
+
 
 @attrs.frozen
 class Amplification:
@@ -51,7 +54,7 @@ class Amplification:
 
 def least_amplitude(rounds: int) -> float:
     """The smallest amplitude that this many plain rounds make succeed."""
-    return math.sin((math.pi / 2 - _MISS) / (2 * rounds + 1)) * (1 + 1e-12)
+    return math.sin((math.pi / 2 - _MISS) / (2 * rounds + 1)) * (1 + _ROUNDING)
 
 
 def plain_rounds(low: float) -> int:
@@ -69,5 +72,5 @@ def choose_amplification(low: float, high: float, rounds: int | None) -> Amplifi
             f"Fixed-point amplification from an amplitude of {low:.2g} would take more than "
             f"{MAX_ROUNDS} rounds. Give a larger norm_lower_bound, or build with amplify=False."
         )
-    phases, floor = band_phases(low, high, math.sqrt(SUCCESS) + 1e-4, rounds)
+    phases, floor = band_phases(low, high, math.sqrt(SUCCESS) + _AIM_ABOVE, rounds)
     return Amplification(len(phases) // 2, phases, (low, high), max(0.0, floor))

@@ -22,7 +22,7 @@ from qschr.planning.target import relative_allowance
 from qschr.planning.task import Task, make_task
 from qschr.pricing import LONGEST_NARROW_TABLE
 from qschr.problems.model import Model
-from qschr.profiles.bound import Grid, error_bound
+from qschr.profiles.bound import PGrid, error_bound
 from qschr.profiles.search import Kernel
 from qschr.reductions.allowance import Allowance
 from qschr.reductions.base import ANOTHER_PROBLEM, as_saved, reading
@@ -61,10 +61,11 @@ def to_choices(plan: Plan, circuit: AmplitudeAmplification) -> dict[str, Any]:
 
 def _kernel(saved: Mapping[str, Any], reach: float) -> Kernel:
     """With its error bounded anew, since a file proves nothing."""
-    sizes = {name: saved[name] for name in ("bitsize", "support_bitsize", "window_bitsize")}
+    sizes = {name: saved[name] for name in ("support_bitsize", "window_bitsize")}
     mu_max = Fraction(saved["mu_max"])
-    Overrides.of({"p_" * (k == "bitsize") + k: v for k, v in sizes.items()} | {"mu_max": mu_max})
-    grid = Grid(mu_max=mu_max, start=real_number(saved["start"], "start"), **sizes)
+    Overrides.of({"p_bitsize": saved["bitsize"], "mu_max": mu_max, **sizes})
+    start = real_number(saved["start"], "start")
+    grid = PGrid(mu_max=mu_max, bitsize=saved["bitsize"], start=start, **sizes)
     samples = finite_array(saved["samples"], "samples")
     samples = samples + 1j * finite_array(saved["imaginary_samples"] or 0, "imaginary_samples")
     if samples.shape != (2**grid.support_bitsize,):

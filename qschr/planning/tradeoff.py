@@ -17,7 +17,7 @@ from bloqs.core.tally import T_PER_AND
 from bloqs.encodings.selector import SIMULABLE_BITS
 from qschr import pricing
 from qschr.planning.plan import Overrides
-from qschr.profiles.bound import Grid
+from qschr.profiles.bound import PGrid
 from qschr.profiles.search import USUAL_ALPHA, Kernel, Search
 from qschr.progress import tick
 from qschr.reductions.system import Generator, System
@@ -93,7 +93,7 @@ class _Attempts:
             return t_count * self.per_qubit ** min(beside, _MOST_CHARGED_QUBITS)
         return pricing.price(t_count, self.system.bitsize + beside)
 
-    def favoured(self, least: Grid) -> list[Fraction]:
+    def favoured(self, least: PGrid) -> list[Fraction]:
         """Values of mu_max that split HAM-T between H1 and H2 in a ratio of few binary digits."""
         h1, h2 = self.system.queried[0].h1, self.system.queried[0].h2
         if not (h2.terms and self._has_few_terms):

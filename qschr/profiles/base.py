@@ -8,13 +8,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from qschr.errors import InputError
-from qschr.profiles.bound import Grid
+from qschr.profiles.bound import PGrid
 from qschr.profiles.rounding import point_below
 from qschr.validation import real_number
 
 
 class Profile(abc.ABC):
-    """How the initial state of p is chosen. Most profiles are a `Formula`."""
+    """How the initial state of p is chosen. Most profiles are a `ClosedForm`."""
 
     p_star: float | None = None
     """The start of the recovery window, or None to let the planner choose it."""
@@ -47,7 +47,7 @@ class Profile(abc.ABC):
 
     @abc.abstractmethod
     def realise(
-        self, grid: Grid, shape: float, alpha: float, reach: float, tolerance: float = 0.0
+        self, grid: PGrid, shape: float, alpha: float, reach: float, tolerance: float = 0.0
     ) -> tuple[NDArray, float]:
         """The samples on the grid's support, and p*.
 
@@ -61,7 +61,7 @@ def _optional_point(value: float | None) -> float | None:
 
 
 @attrs.frozen
-class Formula(Profile):
+class ClosedForm(Profile):
     """A profile that is a function psi(p), close to exp(-p) on the right and small on the left."""
 
     p_star: float | None = attrs.field(default=None, converter=_optional_point, kw_only=True)
@@ -80,7 +80,7 @@ class Formula(Profile):
         return float(p[max(0, above[0] - 1)]) if len(above) else 0.0
 
     def realise(
-        self, grid: Grid, shape: float, alpha: float, reach: float, tolerance: float = 0.0
+        self, grid: PGrid, shape: float, alpha: float, reach: float, tolerance: float = 0.0
     ) -> tuple[NDArray, float]:
         values = self.psi(grid.support, shape) / np.linalg.norm(grid.window)
         size = float(np.linalg.norm(values))

@@ -19,10 +19,13 @@ from numpy.typing import NDArray
 from scipy import fft
 
 _QUADRATURE_MARGIN = 1.01
+_POSITION_ROUNDING = 2.0**-50  # Relative, in a position on the grid.
+_SUM_ROUNDING = 2.0**-48  # Relative to alpha, in the sums over the samples.
+LEAST_REACH = 1e-9  # The bound divides by the reach, and holds for any smaller one too.
 
 
 @attrs.frozen(kw_only=True)
-class Grid:
+class PGrid:
     """The points p_j = start + j * spacing, which are periodic.
 
     Attributes:
@@ -107,18 +110,18 @@ def convolve(rows: NDArray, taps: NDArray) -> NDArray:
     return fft.ifft(fft.fft(rows, size) * fft.fft(taps, size))[..., len(taps) - 1 : rows.shape[-1]]
 
 
-def window_taps(grid: Grid) -> NDArray[np.float64]:
+def window_taps(grid: PGrid) -> NDArray[np.float64]:
     """The normalised window, reversed, so that a convolution with it projects onto the window."""
     return grid.window[::-1] / np.linalg.norm(grid.window)
 
 
-def near_cells(grid: Grid, reach: float) -> float:
+def near_cells(grid: PGrid, reach: float) -> float:
     """How many cells are integrated one by one. Beyond them the envelope of E is enough."""
     cells, support = reach / grid.spacing, 2**grid.support_bitsize
     return cells if cells <= 4 * support + 64 else 2 * support
 
 
-def near_panels(grid: Grid, p_star: float, reach: float, order: int) -> Iterator[Panels]:
+def near_panels(grid: PGrid, p_star: float, reach: float, order: int) -> Iterator[Panels]:
     """Gauss panels of one cell each, and a shorter last one."""
     nodes, weights = _gauss(order)
     whole, rest = divmod(near_cells(grid, reach), 1)
@@ -134,7 +137,7 @@ def near_panels(grid: Grid, p_star: float, reach: float, order: int) -> Iterator
 
 
 def far_envelopes(
-    grid: Grid, p_star: float, reach: float
+    grid: PGrid, p_star: float, reach: float
 ) -> tuple[NDArray, NDArray, NDArray] | None:
     """Far from the support, the sum over modes is sin(pi u) times a smooth envelope.
 
@@ -145,7 +148,7 @@ def far_envelopes(
     support, window = 2**grid.support_bitsize, 2**grid.window_bitsize
     size, offset = 2.0**grid.bitsize, (p_star - grid.start) / grid.spacing
     first = offset + near_cells(grid, reach)
-    last = (offset + reach / grid.spacing) * (1 + 2.0**-50)
+    last = (offset + reach / grid.spacing) * (1 + _POSITION_ROUNDING)
     if first - support < support / 2 or size - last - window < support / 4:
         return None
     # Panels double in length away from the support, on either side of the ring.
@@ -168,11 +171,11 @@ def far_envelopes(
 
 
 def error_bound(
-    grid: Grid, p_star: float, samples: NDArray, reach: float, order: int = 12
+    grid: PGrid, p_star: float, samples: NDArray, reach: float, order: int = 12
 ) -> float:
     """The bound, for samples whose norm is alpha."""
     alpha = float(np.linalg.norm(samples))
-    reach = max(reach, 1e-9)
+    reach = max(reach, LEAST_REACH)
     integral, squares, slope_squares = 0j, 0.0, 0.0
     window = window_taps(grid)
     taps = convolve(np.pad(samples, len(window) - 1), window)
@@ -193,4 +196,4 @@ def error_bound(
         squares += (math.sqrt(weights @ size**2) + tail) ** 2
         slope_squares += (float(grid.mu_max) * math.sqrt(weights @ (size + slope) ** 2) + tail) ** 2
     carlson = math.sqrt(2 * math.sqrt(squares * slope_squares))
-    return min(alpha + 1, _QUADRATURE_MARGIN * (mean / reach + carlson) + 2.0**-48 * alpha)
+    return min(alpha + 1, _QUADRATURE_MARGIN * (mean / reach + carlson) + _SUM_ROUNDING * alpha)

@@ -11,7 +11,7 @@ from scipy.interpolate import BPoly, BSpline, make_interp_spline
 from scipy.special import gammaincc
 
 from bloqs.profile import erf_profile
-from qschr.profiles.base import Formula
+from qschr.profiles.base import ClosedForm
 from qschr.validation import evaluate_at, real_number, whole_number
 
 _Array = NDArray[np.float64]
@@ -43,7 +43,7 @@ def _step_times_exponential(left_half: _Array, p: _Array, is_right: NDArray[np.b
 
 
 @attrs.frozen
-class Erf(Formula):
+class Erf(ClosedForm):
     """exp(-p) (1 + erf(a p)) / 2, with which mu_max is linear in log(1/epsilon)."""
 
     a: float | None = attrs.field(default=None, converter=_steepness)
@@ -65,7 +65,7 @@ class Erf(Formula):
 
 
 @attrs.frozen
-class Quartic(Formula):
+class Quartic(ClosedForm):
     """exp(-p) times the normalised integral of exp(-t**4) up to a p."""
 
     a: float | None = attrs.field(default=None, converter=_steepness)
@@ -82,7 +82,7 @@ class Quartic(Formula):
 
 
 @attrs.frozen
-class Exponential(Formula):
+class Exponential(ClosedForm):
     """exp(-|p|), the original profile. Its kink makes the convergence algebraic."""
 
     def psi(self, p: _Array, shape: float) -> _Array:
@@ -104,7 +104,7 @@ def _legendre() -> tuple[_Array, _Array]:
 
 
 @attrs.frozen
-class Cutoff(Formula):
+class Cutoff(ClosedForm):
     """exp(-p) times a mollified step, which rises between -1 - 2 d and -1."""
 
     d: float | None = attrs.field(default=None, converter=_width)
@@ -131,7 +131,7 @@ def _hermite_bridge(order: int) -> BPoly:
 
 
 @attrs.frozen
-class Hermite(Formula):
+class Hermite(ClosedForm):
     """exp(-|p|), bridged on [-1, 0] by a polynomial, with `order` - 1 continuous derivatives."""
 
     order: int = attrs.field(default=4, converter=_order)
@@ -154,7 +154,7 @@ def _kernel_transform(beta: float) -> BSpline:
 
 
 @attrs.frozen
-class Fourier(Formula):
+class Fourier(ClosedForm):
     """The Fourier transform of An, Childs and Lin's kernel exp(-(1 + i k)**beta) / (1 - i k)."""
 
     beta: float = attrs.field(default=0.8, converter=_beta)
@@ -164,10 +164,13 @@ class Fourier(Formula):
 
 
 @attrs.frozen
-class Custom(Formula):
+class Custom(ClosedForm):
     """Your own function, which takes an array of points p and gives psi(p)."""
 
     function: Callable[[_Array], NDArray]
 
     def psi(self, p: _Array, shape: float) -> NDArray:
         return evaluate_at(self.function, "The profile", p)
+
+
+Formula = ClosedForm  # The name under which the manual of 0.1.0 has users subclass it.

@@ -6,13 +6,14 @@ import attrs
 import numpy as np
 from numpy.typing import NDArray
 
-from qschr.profiles.base import Formula, Profile
+from qschr.profiles.base import ClosedForm, Profile
 from qschr.profiles.search import best_kernel
 from qschr.validation import real_number
 
 _POINTS = np.linspace(-48, 48, 2**17, endpoint=False)
 _LARGEST_TAIL = 100.0
 _LARGEST_EXPONENT = 1.25
+_FFT_NOISE = 1e-13  # Relative to the largest Fourier coefficient.
 
 
 @attrs.frozen(kw_only=True)
@@ -50,7 +51,7 @@ class Conditions:
 
 
 def _values(profile: Profile, epsilon: float) -> NDArray:
-    if isinstance(profile, Formula):
+    if isinstance(profile, ClosedForm):
         return profile.psi(_POINTS, profile.paper_shape(epsilon))
     kernel = best_kernel(profile, error=epsilon, reach=30)
     grid, total = kernel.grid, np.zeros(len(_POINTS))
@@ -64,7 +65,7 @@ def _derivative_norms(values: NDArray, order: int) -> tuple[float, float]:
     step = _POINTS[1] - _POINTS[0]
     tapered = values * np.exp(-((_POINTS / 40) ** 24))
     spectrum = step * np.abs(np.fft.fft(tapered))[1 : len(values) // 2]
-    resolved = 1 + np.flatnonzero(spectrum > 1e-13 * spectrum.max())[-1]
+    resolved = 1 + np.flatnonzero(spectrum > _FFT_NOISE * spectrum.max())[-1]
     k = 2 * np.pi * np.arange(1, resolved + 1) / (step * len(values))
     density = (k / k[-1]) ** (2 * order) * spectrum[:resolved] ** 2
     if density[int(0.9 * resolved) :].sum() > 0.05 * density.sum():

@@ -9,13 +9,21 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from qschr.profiles.base import Profile
-from qschr.profiles.bound import Grid, convolve, far_envelopes, near_cells, near_panels, window_taps
+from qschr.profiles.bound import (
+    LEAST_REACH,
+    PGrid,
+    convolve,
+    far_envelopes,
+    near_cells,
+    near_panels,
+    window_taps,
+)
 from qschr.profiles.ridge import LeastSquares
 
 _NODES = 6
 
 
-def _rows(grid: Grid, reach: float) -> NDArray[np.float64]:
+def _rows(grid: PGrid, reach: float) -> NDArray[np.float64]:
     """[M | y], such that |M samples - y|^2 is |E|^2 + (|E'|^2 + mu_max |mean E|^2) / mu_max^2."""
     size, mu_max = 2**grid.support_bitsize, float(grid.mu_max)
     blocks, mean, imaginary = [], np.zeros(size + 1), 0.0
@@ -39,7 +47,7 @@ def _rows(grid: Grid, reach: float) -> NDArray[np.float64]:
 
 
 @functools.lru_cache(maxsize=32)
-def _least_squares(grid: Grid, reach: float) -> LeastSquares:
+def _least_squares(grid: PGrid, reach: float) -> LeastSquares:
     return LeastSquares.of(_rows(grid, reach))
 
 
@@ -60,8 +68,8 @@ class Optimal(Profile):
         return -10.0
 
     def realise(
-        self, grid: Grid, shape: float, alpha: float, reach: float, tolerance: float = 0.0
+        self, grid: PGrid, shape: float, alpha: float, reach: float, tolerance: float = 0.0
     ) -> tuple[NDArray, float]:
         # About the residual at which the error bound meets the tolerance.
         residual = tolerance / math.sqrt(max(1.0, float(grid.mu_max)))
-        return _least_squares(grid, max(reach, 1e-9)).solve(alpha, residual), 0.0
+        return _least_squares(grid, max(reach, LEAST_REACH)).solve(alpha, residual), 0.0

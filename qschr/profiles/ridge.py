@@ -21,6 +21,8 @@ _AIM = 1 - 2.0**-11  # Rounding moves the norm either way, and it may only fall 
 _SHORTEST = 1 - 2.0**-10 * 1.5
 _RIDGE_SHARE = 0.1
 _INVERSE_ITERATIONS = 8
+_NEAR_TIE = 1e-3  # Relative. Within it, noise must not decide between two solutions.
+_SINGULAR_NOISE = 1e-15  # Relative to the largest singular value.
 
 
 @attrs.frozen(eq=False)
@@ -64,7 +66,7 @@ class LeastSquares:
         along = parts @ direction
         length = math.sqrt(max(0.0, norm**2 - parts @ parts) + along**2)
         # The nearer of the two points with that norm, unless there is little between them.
-        return parts + ((-length if along < -1e-3 * norm else length) - along) * direction
+        return parts + ((-length if along < -_NEAR_TIE * norm else length) - along) * direction
 
     def _unrounded(self, norm: float, residual: float) -> tuple[_Array, float]:
         """The solution in the basis of the right singular vectors, and its ridge."""
@@ -72,7 +74,7 @@ class LeastSquares:
         def excess(log_ridge: float) -> float:
             return float(np.linalg.norm(self._ridged(math.exp(log_ridge)))) - norm
 
-        least = round_up(max(_RIDGE_SHARE * residual / norm, 1e-15 * self.singular[0]))
+        least = round_up(max(_RIDGE_SHARE * residual / norm, _SINGULAR_NOISE * self.singular[0]))
         if excess(math.log(least)) <= 0:
             return self._made_up(least, norm), least
         ridge = math.exp(brentq(excess, math.log(least), 30))

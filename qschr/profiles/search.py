@@ -10,8 +10,8 @@ import attrs
 from bloqs.core.rounding import round_up
 from bloqs.core.table import Table, bits_for
 from qschr.errors import InputError
-from qschr.profiles.base import Formula, Profile
-from qschr.profiles.bound import Grid, error_bound
+from qschr.profiles.base import ClosedForm, Profile
+from qschr.profiles.bound import PGrid, error_bound
 from qschr.profiles.catalogue import Custom
 from qschr.profiles.rounding import point_below, repeatable_norm, truncated
 
@@ -45,7 +45,7 @@ class Kernel:
         error: Bound on the norm of alpha times the block, minus the exponential.
     """
 
-    grid: Grid
+    grid: PGrid
     shape: float
     p_star: float
     samples: Table
@@ -76,14 +76,14 @@ class Search:
     support_bitsize: int | None = None
     window_bitsize: int | None = None
 
-    def _kernel(self, grid: Grid, shape: float) -> Kernel:
+    def _kernel(self, grid: PGrid, shape: float) -> Kernel:
         # A user's function or class may be unhashable, or give other values the next time.
         kind = type(self.profile)
         is_fixed = kind is not Custom and kind.__module__.startswith(f"{__package__}.")
         kept = (kernel_on for most, kernel_on in _CACHES.items() if grid.support_bitsize <= most)
         return (next(kept, _kernel_on) if is_fixed else _kernel_on)(self, grid, shape)
 
-    def _oversized_grid(self, mu_max: float | Fraction, shape: float) -> Grid:
+    def _oversized_grid(self, mu_max: float | Fraction, shape: float) -> PGrid:
         """A grid on which mu_max is all that limits the accuracy."""
         spacing, start = math.pi / mu_max, self.profile.left_edge(0.03 * self.tolerance, shape)
         p_star = math.log(self.alpha) + 0.5 if self.profile.p_star is None else self.profile.p_star
@@ -97,7 +97,7 @@ class Search:
         travel = math.ceil((self.reach + max(0, p_star - start)) / spacing)
         bitsize = self.bitsize or max(support, bits_for(travel + 2**window + 2 ** (support - 1)))
         support = min(support, bitsize)
-        return Grid(
+        return PGrid(
             mu_max=mu_max,
             bitsize=bitsize,
             support_bitsize=support,
@@ -133,7 +133,7 @@ class Search:
             )
         return nearest
 
-    def least_mu_max(self, is_worthwhile: Callable[[Grid], bool] = lambda grid: True) -> Kernel:
+    def least_mu_max(self, is_worthwhile: Callable[[PGrid], bool] = lambda grid: True) -> Kernel:
         """The kernel with the least mu_max that meets the tolerance, or else the nearest miss."""
         shape = min(max(2.0, self.profile.shape_range[0]), self.profile.shape_range[1])
         good = self._tuned(self.mu_max or max(1.0, -0.6 * math.log(self.tolerance)), shape)
@@ -161,7 +161,7 @@ class Search:
             good, bad = (kernel, bad) if kernel.error <= self.tolerance else (good, kernel)
         return good
 
-    def _fitted(self, grid: Grid, shape: float) -> Kernel | None:
+    def _fitted(self, grid: PGrid, shape: float) -> Kernel | None:
         """A kernel on a grid of this size, for which the window or the left tail may be cut."""
         if self.reach > grid.period:
             return None
@@ -198,7 +198,7 @@ class Search:
         if least.error > self.tolerance:
             return least
 
-        def price(grid: Grid, saved: int = 0) -> float:
+        def price(grid: PGrid, saved: int = 0) -> float:
             return cost(
                 grid.mu_max, max(2, grid.bitsize - saved), max(2, grid.support_bitsize - saved)
             )
@@ -220,7 +220,7 @@ class Search:
         return attrs.evolve(kernel, error=max(round_up(again), kernel.error))
 
 
-def _kernel_on(search: Search, grid: Grid, shape: float) -> Kernel:
+def _kernel_on(search: Search, grid: PGrid, shape: float) -> Kernel:
     """The profile on this grid, with its samples and its error rounded.
 
     A formula's error holds before its samples are rounded as well, since a circuit may work them
@@ -229,7 +229,7 @@ def _kernel_on(search: Search, grid: Grid, shape: float) -> Kernel:
     profile = search.profile
     samples, p_star = profile.realise(grid, shape, search.alpha, search.reach, search.tolerance)
     error = error_bound(grid, p_star, samples, search.reach, order=10)
-    if isinstance(profile, Formula):
+    if isinstance(profile, ClosedForm):
         samples, change = truncated(samples, error)
         error += change
     return Kernel(

@@ -39,5 +39,5 @@ class Decoder:
         """`value` for an outcome k, as an expression that Python evaluates."""
         text = f"sin(pi*k/2**{bitsize})"
         text = text if self.ceiling == 1 else f"min({text}, {self.ceiling!r})"
-        text = f"{self.scale!r}*{text}{'**2' * (self.power == 2)}"
+        text = f"{self.scale!r}*{text}{'**2' if self.power == 2 else ''}"
         return f"{text} - {-self.offset!r}" if self.offset else text

@@ -292,7 +292,9 @@ def _operator(weights: Any, model: Model) -> Operator:
 def _observable(weights: object, model: Model) -> Operator:
     operator = _operator(weights, model)
     if canonical(operator.axes) != canonical(model.output_axes):
-        hint = " Name all of Cirq's qubits, with pauli_sum(terms, qubits)." * names_qubits(weights)
+        hint = ""
+        if names_qubits(weights):
+            hint = " Name all of Cirq's qubits, with pauli_sum(terms, qubits)."
         if isinstance(model.initial.factors[0], DensityMatrix):
             hint = " For Tr(O rho) use qschr.Observable."
         raise InputError(

@@ -36,15 +36,21 @@ _CHUNK = 2**19
 _Evolver = Callable[[NDArray[np.float64], NDArray], NDArray[np.complex128]]
 """Takes modes mu and rows v, one for each or one for all, to the rows exp(-i (mu H1 - H2)) v."""
 
+_COMMUTATOR_NOISE = 1e-14  # Relative. Matrices that commute this nearly may share a basis.
+_EIGEN_NOISE = 1e-13  # Relative, in the residual that confirms such a basis.
+_SERIES_ERROR = 1e-15  # Of the Chebyshev series, which is then as good as double precision.
+
 
 def _in_common_basis(h1: sp.csr_array, h2: sp.csr_array) -> tuple[_Evolver, NDArray] | None:
     """For matrices that commute. Its result is in their common basis, which is returned too."""
     sizes = [abs(h).max() or 1.0 for h in (h1, h2)]
-    if h1.shape[0] > _MAX_EIGEN_SIZE or abs(h1 @ h2 - h2 @ h1).max() > 1e-14 * math.prod(sizes):
+    if h1.shape[0] > _MAX_EIGEN_SIZE or abs(
+        h1 @ h2 - h2 @ h1
+    ).max() > _COMMUTATOR_NOISE * math.prod(sizes):
         return None
     basis = np.linalg.eigh((h1 / sizes[0] + math.sqrt(0.37) * h2 / sizes[1]).toarray())[1]
     first, second = (np.einsum("ij,ij->j", basis.conj(), h @ basis).real for h in (h1, h2))
-    if abs(h1 @ basis - basis * first).max() > 1e-13 * sizes[0]:
+    if abs(h1 @ basis - basis * first).max() > _EIGEN_NOISE * sizes[0]:
         return None
 
     def evolve(modes: NDArray[np.float64], rows: NDArray) -> NDArray[np.complex128]:
@@ -65,7 +71,7 @@ def _by_eigenvalues(h1: sp.csr_array, h2: sp.csr_array) -> _Evolver:
 
 
 def _by_chebyshev(h1: sp.csr_array, h2: sp.csr_array, norm: float) -> _Evolver:
-    orders = np.arange(bessel_degree(norm, 1e-15) + 1)
+    orders = np.arange(bessel_degree(norm, _SERIES_ERROR) + 1)
     series = 2 * np.array([1, -1j, -1, 1j])[orders % 4] * jv(orders, norm)
 
     def evolve(modes: NDArray[np.float64], rows: NDArray) -> NDArray[np.complex128]:

@@ -67,7 +67,7 @@ class Simulation:
         lines += [
             f"{i:>5}  {ours:>26.5g}  {theirs:>26.5g}" for i, (ours, theirs) in enumerate(shown)
         ]
-        return "\n".join(lines + ["  ..."] * (len(self.solution) > 16))
+        return "\n".join([*lines, "  ..."] if len(self.solution) > 16 else lines)
 
 
 def compare(

@@ -6,6 +6,7 @@ import re
 import numpy as np
 import pytest
 import scipy.sparse as sp
+from tqdm import tqdm
 
 import qschr
 from qschr import pricing
@@ -100,3 +101,18 @@ def test_a_state_tabulated_to_save_qubits_is_rebuilt():
 def test_a_width_must_be_a_whole_number(limit):
     with pytest.raises(qschr.InputError, match="max_qubits"):
         qschr.build(example("tiny"), max_qubits=limit)
+
+
+def test_planning_within_a_width_has_a_bar(monkeypatch):
+    bars = []
+
+    def bar(*items, **options):
+        bars.extend([] if items else [options["disable"]])
+        return tqdm(*items, **options)
+
+    monkeypatch.setattr("qschr.progress.tqdm", bar)
+    problem = qschr.LinearODE([[0, 1], [-1, 0]], [1, 0])
+    qschr.build(problem, 0.05)
+    qschr.build(problem, 0.05, max_qubits=30)
+    qschr.build_readout(problem, qschr.Overlap([1, 1]), 0.3, max_qubits=60)
+    assert bars == [True, False, False]

@@ -18,7 +18,7 @@ from qschr.profiles import (
     best_kernel,
     check_conditions,
 )
-from qschr.profiles.bound import Grid, error_bound
+from qschr.profiles.bound import PGrid, error_bound
 from tests import convergence
 from tests.references import TINY, apel_berntson, assert_solves, dissipative, exact
 
@@ -73,7 +73,7 @@ def test_the_bound_is_its_formula_by_brute_force(profile, error, reach):
 
 
 def test_a_period_that_is_too_short_certifies_nothing():
-    grid = Grid(mu_max=10, bitsize=10, support_bitsize=5, window_bitsize=3, start=-1.5)
+    grid = PGrid(mu_max=10, bitsize=10, support_bitsize=5, window_bitsize=3, start=-1.5)
     samples, p_star = Erf().realise(grid, 2.0, 2.4, 1)
     errors = [error_bound(grid, p_star, samples, reach) for reach in (300, 400, 1e6)]
     assert errors[0] < 0.01 and min(errors[1:]) > 1
