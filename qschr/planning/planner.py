@@ -14,7 +14,6 @@ from qschr.errors import InputError, TooPreciseError
 from qschr.planning.assemble import Blueprint
 from qschr.planning.certify import Planned, certify, turn_precision
 from qschr.planning.plan import ErrorBudget, Overrides
-from qschr.planning.refusal import way_out
 from qschr.planning.rounds import (
     LOOSEST_ERROR,
     Amplification,
@@ -22,7 +21,7 @@ from qschr.planning.rounds import (
     least_amplitude,
     plain_rounds,
 )
-from qschr.planning.search import Candidate, Purpose, cheapest
+from qschr.planning.search import Candidate, Purpose, cheapest, way_out
 from qschr.planning.target import relative_allowance
 from qschr.planning.task import Task
 from qschr.planning.tradeoff import ALPHA_STEP, LARGEST_ALPHA, Alphas, free_alphas

@@ -9,6 +9,7 @@ against comparisons, and which of them are tried does not depend on the width.
 import abc
 import contextlib
 import functools
+import math
 from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property
 from typing import ClassVar, Generic, Protocol, Self, TypeVar
@@ -16,7 +17,7 @@ from typing import ClassVar, Generic, Protocol, Self, TypeVar
 import attrs
 
 from bloqs.core.base import GateBloq, tally
-from qschr.errors import InputError, TooLargeError
+from qschr.errors import InputError, TooLargeError, TooPreciseError
 from qschr.planning.assemble import Blueprint
 from qschr.planning.attempts import Family, Schrodingerization
 from qschr.planning.plan import Overrides
@@ -180,3 +181,26 @@ def cheapest(purposes: Sequence[Purpose[_Result]], max_qubits: int | None = None
         f"No circuit fits in max_qubits = {max_qubits}: the narrowest that can be planned has "
         f"{least} qubits. Use max_qubits = {least} or more, or ask for less accuracy."
     )
+
+
+def way_out(
+    refusal: TooPreciseError,
+    name: str,
+    asked: float,
+    plan_for: Callable[[float], object],
+    loosest: float = math.inf,
+) -> str:
+    """A sentence with a looser accuracy, of this name, for which planning was seen to succeed."""
+    trial, excess, advice = asked, refusal.excess, [refusal.remedy] if refusal.remedy else []
+    with contextlib.suppress(InputError):
+        while trial < loosest and trial * excess < 2 * loosest:
+            trial = min(loosest, float(f"{2.5 * trial * max(1.0, excess):.0e}"))
+            try:
+                plan_for(trial)
+            except TooPreciseError as error:
+                excess = error.excess
+            else:
+                advice.insert(0, f"use {name} = {trial:g} or more")
+                break
+    sentence = ", or ".join(advice) or f"no {name} is within reach"
+    return f"{sentence[0].upper()}{sentence[1:]}."

@@ -5,6 +5,7 @@ times the growth factor. Dividing by the norm ratio then makes them relative to 
 """
 
 import math
+from collections import defaultdict
 from collections.abc import Callable
 from typing import Any
 
@@ -50,7 +51,7 @@ class Task:
     @property
     def propagator_error(self) -> float:
         """What the system has changed in exp(A T), relative to the growth factor."""
-        more = sum(step.uncovered for step in self.reductions.steps.values())
+        more = sum(step.uncovered for _, step in self.reductions.steps)
         return self.ratio * sum(attrs.astuple(self.spent)) + more / math.exp(self.system.log_growth)
 
     @property
@@ -66,7 +67,7 @@ class Task:
     def assumptions(self) -> tuple[str, ...]:
         """What the bound rests on without proof."""
         of_model = sorted(self.system.enlarged.model.assumptions)
-        of_steps = (text for step in self.reductions.steps.values() for text in step.assumptions)
+        of_steps = (text for _, step in self.reductions.steps for text in step.assumptions)
         return (*of_steps, *self.allowance.yardstick.assumptions, *of_model)
 
 
@@ -92,11 +93,10 @@ def _neglected(model: Model, system: System, norm: Yardstick) -> float:
 def _errors(reductions: Reductions, system: System, ratio: float) -> dict[str, float]:
     """The relative error of each reduction that makes one."""
     initial, growth = system.enlarged.initial_norm, math.exp(system.log_growth)
-    return {
-        name: step.relative_error + step.error / initial / growth / ratio
-        for name, step in reductions.steps.items()
-        if step.error or step.relative_error
-    }
+    errors: dict[str, float] = defaultdict(float)
+    for name, step in reductions.steps:
+        errors[name] += step.relative_error + step.error / initial / growth / ratio
+    return {name: error for name, error in errors.items() if error}
 
 
 def make_task(

@@ -14,9 +14,8 @@ from qschr.errors import InputError, TooPreciseError
 from qschr.planning.assemble import Blueprint
 from qschr.planning.certify import Planned, certify
 from qschr.planning.plan import FINEST_PRECISION, Overrides
-from qschr.planning.refusal import way_out
 from qschr.planning.rounds import LOOSEST_ERROR
-from qschr.planning.search import Candidate, Purpose, cheapest
+from qschr.planning.search import Candidate, Purpose, cheapest, way_out
 from qschr.planning.target import absolute_allowance, largest_norm
 from qschr.planning.task import Task
 from qschr.planning.tradeoff import Alphas, free_alphas

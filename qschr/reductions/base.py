@@ -28,6 +28,10 @@ ANOTHER_PROBLEM = (
 
 _Problem = TypeVar("_Problem", Model, Enlarged)
 _Choice = TypeVar("_Choice")
+_PLANNERS_ITEMS = (
+    *("profile", "polynomial", "synthesis", "dropped_terms", "encoding_and_rounding", "formulas"),
+    *("amplification", "weights", "spread"),
+)
 _KINDS: "dict[str, type[Reduction]]" = {}
 
 
@@ -59,7 +63,7 @@ class Reduction(abc.ABC, Generic[_Problem, _Choice]):
     circuit may depend on nothing that is searched for but the choice.
 
     Attributes:
-        name: Of its item in the error budget.
+        name: Of its item in the error budget, which several may share.
         key: Of its choice, in `Plan.choices` and in a saved report.
         takes: The form of problem that it works on. A `Model` becomes `Enlarged` by losing its
             sources, and that becomes a `System`.
@@ -77,9 +81,13 @@ class Reduction(abc.ABC, Generic[_Problem, _Choice]):
 
     def __init_subclass__(cls) -> None:
         super().__init_subclass__()
-        if rivals := [k for k in _KINDS.values() if k.key == cls.key and k.name != cls.name]:
-            raise TypeError(f"The key {cls.key!r} is taken by {rivals[0].__name__}.")
-        _KINDS[cls.name] = cls
+        if "key" not in vars(cls):  # It is a base for others.
+            return
+        if (rival := _KINDS.get(cls.key, cls).__name__) != cls.__name__:
+            raise TypeError(f"The key {cls.key!r} is taken by {rival}.")
+        if cls.name in _PLANNERS_ITEMS:
+            raise TypeError(f"The budget's item {cls.name!r} is the planner's own.")
+        _KINDS[cls.key] = cls
 
     def __init__(self, problem: _Problem, allowance: Allowance) -> None:
         self.problem: _Problem = problem
@@ -110,7 +118,7 @@ def _import_all() -> None:
 def reductions() -> list[type[Reduction]]:
     """All of them, in order."""
     _import_all()
-    return sorted(_KINDS.values(), key=lambda kind: (kind.order, kind.name))
+    return sorted(_KINDS.values(), key=lambda kind: (kind.order, kind.key))
 
 
 def choosing(options: Mapping[str, Any]) -> Callable[[Reduction], Any]:
@@ -131,18 +139,19 @@ def as_saved(choices: Mapping[str, Any]) -> dict[str, Any]:
 
 def _after(allowance: Allowance, name: str, reduced: Reduced) -> Allowance:
     error = reduced.relative_error + (reduced.error and reduced.error / allowance.size)
+    spent = {**allowance.spent, name: allowance.spent.get(name, 0.0) + error}
     relative = min(allowance.relative, reduced.limit)
-    return attrs.evolve(allowance, relative=relative, spent={**allowance.spent, name: error})
+    return attrs.evolve(allowance, relative=relative, spent=spent)
 
 
 @attrs.frozen(eq=False)
 class Reductions:
-    """What the whole chain makes of a problem, with the result of each step by its name."""
+    """What the whole chain makes of a problem, with the name and the result of each step."""
 
     system: System
     allowance: Allowance
     choices: tuple[tuple[str, Any], ...]
-    steps: Mapping[str, Reduced]
+    steps: tuple[tuple[str, Reduced], ...]
 
     @classmethod
     def of(
@@ -150,18 +159,18 @@ class Reductions:
     ) -> "Reductions":
         """Applies each reduction for which `decide` gives a choice."""
         problem: Any = model
-        choices, steps = [], {}
+        choices, steps = [], []
         for kind in reductions():
             if not isinstance(problem, kind.takes):
                 continue
             step = kind(problem, allowance)
             if (choice := decide(step)) is None:
                 continue
-            steps[kind.name] = reduced = step.apply(choice)
+            steps.append((kind.name, reduced := step.apply(choice)))
             choices.append((kind.key, choice))
             problem, allowance = reduced.problem, _after(allowance, kind.name, reduced)
         if isinstance(problem, Enlarged) and not problem.varies:
             problem = System.of(problem)
         if not isinstance(problem, System):  # Only a report's choices can leave out a needed step.
             raise InputError(ANOTHER_PROBLEM)
-        return cls(problem, allowance, tuple(choices), steps)
+        return cls(problem, allowance, tuple(choices), tuple(steps))

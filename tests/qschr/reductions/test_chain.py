@@ -9,6 +9,8 @@ import pytest
 from scipy.linalg import expm
 
 import qschr
+from qschr.planning.plan import ErrorBudget
+from qschr.readout.plan import ReadoutBudget
 from qschr.reductions import base
 from qschr.validation import positive_number
 
@@ -69,6 +71,17 @@ def test_its_keyword_and_its_key_are_checked():
         qschr.build(PROBLEM, early=-1)
     with pytest.raises(TypeError, match="taken by RingClock"):
         type("Rival", (base.Reduction,), {"name": "rival", "key": "clock"})
+    for name in attrs.fields_dict(ErrorBudget) | attrs.fields_dict(ReadoutBudget):
+        if name not in ("clock", "fast_forward"):  # The planner would write over its error.
+            with pytest.raises(TypeError, match="planner's own"):
+                type("Rival", (base.Reduction,), {"name": name, "key": "free"})
+
+
+def test_two_reductions_with_one_name_are_both_charged():
+    once = qschr.build(PROBLEM, 1e-2, "optimal", early=5e-4).plan.budget.early_stop
+    type("Again", (base._KINDS["stop"],), {"key": "stop_again"})
+    twice = qschr.build(PROBLEM, 1e-2, "optimal", early=5e-4).plan.budget.early_stop
+    assert twice == pytest.approx(2 * once)
 
 
 def test_a_report_that_leaves_out_a_needed_reduction_is_refused():
