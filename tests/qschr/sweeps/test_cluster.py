@@ -69,8 +69,13 @@ def test_a_point_that_ends_every_worker_is_given_up(client, tmp_path):
 
 
 def test_ctrl_c_takes_the_queue_off_the_cluster(client, monkeypatch):
+    earlier = set(client.cluster.scheduler.tasks)  # A failed one stays until it is collected.
+
+    def queued():
+        return len(set(client.cluster.scheduler.tasks) - earlier)
+
     def interrupt(*_, **__):
-        wait_for(lambda: len(client.cluster.scheduler.tasks) >= 200)
+        wait_for(lambda: queued() >= 200)
         raise KeyboardInterrupt
 
     def wait_for(condition):
@@ -83,5 +88,5 @@ def test_ctrl_c_takes_the_queue_off_the_cluster(client, monkeypatch):
     nowhere = client.get_executor(pure=False, resources={"absent": 1})  # So no point can end.
     with pytest.raises(KeyboardInterrupt) as kept:  # Its traceback keeps the futures alive.
         qschr.sweep(example("tiny"), time=np.linspace(0.1, 1, 200), executor=nowhere)
-    wait_for(lambda: not client.cluster.scheduler.tasks)
+    wait_for(lambda: not queued())
     assert kept.traceback
