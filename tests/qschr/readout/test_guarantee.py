@@ -110,7 +110,8 @@ def test_the_fit_of_an_overlaps_weights_is_charged(monkeypatch):
         return build_readout(problem, quantity, 0.25 * np.linalg.norm(u0))
 
     (factor,) = parts_of(planned(1 + x))[0]._fitted[0].factors
-    (tree,), bits = factor.fit.trees, factor.fit.bits
+    fit = factor.state.fitted(factor.tolerance)
+    (tree,), bits = fit.trees, fit.bits
     fitted = np.array([value_at(tree, Box.whole([5]), (k,)) / 2**bits for k in range(32)], float)
     missed = fitted - np.exp(2 * x)
     budget, error = planned(missed).plan.budget, missed @ missed / 32
