@@ -28,6 +28,7 @@ if TYPE_CHECKING:
     from qschr.problems.pde.presets import schrodinger as schrodinger
     from qschr.problems.problem import LinearODE as LinearODE
     from qschr.problems.spins.lindblad import lindblad as lindblad
+    from qschr.problems.typed.equation import pde as pde
     from qschr.readout.circuit import Readout as Readout
     from qschr.readout.circuit import build_readout as build_readout
     from qschr.readout.plan import ReadoutPlan as ReadoutPlan

@@ -9,7 +9,7 @@ from qschr.classical.solution import log_solution_norm
 from qschr.errors import InputError
 from qschr.problems.model import Model
 
-_FINEST = {1: (2048, 8192), 2: (128, 256), 3: (32, 48)}
+_FINEST = {1: (2048, 8192), 2: (128, 256), 3: (32, 48), 4: (16,)}
 _LEAST_DOUBT = 0.01
 _SETTLED = 0.02
 _MOST_DOUBT = 0.5
@@ -46,7 +46,7 @@ def extrapolated_norm(model: Model) -> tuple[float, float, int] | None:
         return None
     found = None
     with contextlib.suppress(InputError):
-        for most in _FINEST[len(model.grid.points)]:
+        for most in _FINEST.get(len(model.grid.points), ()):
             if most >= max(model.grid.points):
                 break
             coarse, fine = (_log_norm_as_if_fine(model, n) for n in (most // 2, most))

@@ -77,7 +77,8 @@ def _through(plain: Plain, model: Model, span: Span, rate: float, u: NDArray) ->
 def reference(model: Model) -> NDArray[np.complex128]:
     """u(T) of the equation that the model was made from."""
     assert model.equation
-    plain, rate = model.equation.plain(), decay_rate(model.fixed, model)
+    plain, model = model.equation.plain(), model.evolution or model
+    rate = decay_rate(model.fixed, model)
     u = plain.start.astype(complex)
     for span in model.spans if model.time else ():
         u = _through(plain, model, span, rate, u)

@@ -2,7 +2,7 @@
 
 import contextlib
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from typing import Any
 
 import numpy as np
@@ -56,7 +56,7 @@ _REWRITTEN: dict[type, Callable[..., Expression]] = {
 """The functions whose text our parser does not know, or would read with another value at a jump."""
 
 
-def _indicator(condition: Boolean, variables: str) -> Expression:
+def _indicator(condition: Boolean, variables: Collection[str]) -> Expression:
     """1 where it holds, and 0 elsewhere."""
     if condition in (sympy.true, sympy.false):
         return constant(bool(condition))
@@ -81,7 +81,7 @@ def _indicator(condition: Boolean, variables: str) -> Expression:
     raise InputError(f"The condition {condition} is no comparison. Write it with <, <= or Eq.")
 
 
-def _rewritten(function: sympy.Expr, variables: str) -> Expression:
+def _rewritten(function: sympy.Expr, variables: Collection[str]) -> Expression:
     if not isinstance(function, sympy.Piecewise):
         return _REWRITTEN[type(function)](*(from_sympy(a, variables) for a in function.args))
     total, rest = constant(0), constant(1)
@@ -108,7 +108,7 @@ def _first_steps(*branches: tuple[sympy.Expr, Boolean]) -> sympy.Expr:
     return total
 
 
-def from_sympy(function: sympy.Expr, variables: str) -> Expression:
+def from_sympy(function: sympy.Expr, variables: Collection[str]) -> Expression:
     """The same formula, with the same values at its jumps, if our expressions can say it."""
     names = {str(symbol) for symbol in function.free_symbols}
     others = {name for name in names if name.lower() not in set(variables)}

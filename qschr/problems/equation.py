@@ -1,7 +1,7 @@
 """What every kind of equation can say of itself."""
 
 import abc
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, NamedTuple
 
 from qschr.descriptions.stated import Description
 from qschr.functions.fits.field import Field
@@ -19,7 +19,10 @@ class Feature(NamedTuple):
 class Equation(abc.ABC):
     """A problem as the user stated it. It is an attrs class, so that a sweep can vary its time."""
 
-    has_split: ClassVar[bool] = False
+    @property
+    def has_split(self) -> bool:
+        """Whether it may be B - L†L."""
+        return False
 
     @abc.abstractmethod
     def model(self) -> Any:

@@ -3,6 +3,7 @@
 import functools
 import math
 import operator
+from collections.abc import Mapping
 from fractions import Fraction
 from typing import TypeAlias
 
@@ -75,7 +76,11 @@ class Model:
         n_hidden_axes: Leading axes of auxiliary unknowns. The solution is where their index is 0.
         assumptions: What this form of the problem rests on without proof.
         equation: What the user stated. The result of a reduction has none.
-        grid: The box on which a PDE's solution lives.
+        grid: The box on which a PDE's solution lives, or its first field.
+        fields: The points of each field of a typed equation. If there are several, the first axis
+            of the solution numbers them.
+        evolution: Set if its unknowns are weighted fields. That model evolves them, and this one
+            does so in half the time, and undoes the weights in the other half.
         offset: What is added to the final state to give the solution, having been subtracted for
             the sake of boundary values.
         neglected: Bound on the norm of what was left out of u0, plus the integral of that for b.
@@ -93,6 +98,8 @@ class Model:
     assumptions: frozenset[str] = frozenset()
     equation: Equation | None = None
     grid: Grid | None = None
+    fields: Mapping[str, Grid] = attrs.field(factory=dict)
+    evolution: "Model | None" = None
     offset: Vector | None = None
     neglected: float = 0.0
     norm: float | None = None

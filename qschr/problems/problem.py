@@ -109,9 +109,9 @@ def as_first_released(problem: LinearODE) -> Model:
 
 def remade(problem: LinearODE, time: object = None, points: Any = None) -> LinearODE:
     """The problem with another time or grid. It then loses what was stated of its norm."""
-    model_of(problem)
+    count = len(grid.points) if (grid := model_of(problem).grid) else 0
     equation: Any = problem._equation
-    if points is not None and not (equation := equation.on_grid((points,) * len(problem.axes))):
+    if points is not None and not (equation := equation.on_grid((points,) * count)):
         raise InputError("Only a PDE has a number of points to vary.")
     equation = equation if time is None else attrs.evolve(equation, time=time)
     return problem if equation is problem._equation else problem_of(equation, problem.epsilon, None)

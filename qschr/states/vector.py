@@ -141,6 +141,7 @@ class Vector:
 
         A formula of up to `longest_table` entries becomes a table.
         """
+        tolerance /= max(1, len(self.factors) - 3)  # Each takes up to a quarter.
         factors, errors = zip(
             *(f.fitted(tolerance, longest_table) for f in self.factors), strict=True
         )

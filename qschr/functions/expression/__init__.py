@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 from qschr.errors import InputError
 from qschr.functions.expression import calculus, parser, separation, tree
 
-__all__ = ["Expression", "constant", "exact", "opaque", "parse"]
+__all__ = ["Expression", "constant", "exact", "opaque", "parse", "variable"]
 
 
 def _operator(head: str, *, reflected: bool = False) -> Callable[[Expression, Any], Expression]:
@@ -160,6 +160,11 @@ class Expression:
 def constant(value: SupportsComplex | complex) -> Expression:
     """A number as an expression."""
     return Expression(tree.number(complex(value)))
+
+
+def variable(name: str) -> Expression:
+    """A variable by itself."""
+    return Expression(tree.Node(name))
 
 
 def exact(value: Fraction) -> Expression:

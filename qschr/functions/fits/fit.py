@@ -217,7 +217,7 @@ def _fit(field: Field, tolerance: float, parts: tuple[str, ...], clip: bool, _: 
     fitter = _Fitter(field, tolerance, parts, clip)
     with working_precision(BITS):
         try:
-            _, plan = min(fitter.candidates(), key=lambda candidate: candidate[0])
+            plan = min(fitter.candidates(), key=lambda candidate: candidate[0])[1]
         except TooLargeError as error:
             return str(error)
     return Fit(plan.trees, fitter.bits, dict(plan.pieces))

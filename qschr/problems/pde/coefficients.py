@@ -12,7 +12,7 @@ from qualtran import Bloq
 from qschr.errors import InputError
 from qschr.functions.callables import named_variables, of_axes
 from qschr.functions.expression import Expression, constant
-from qschr.functions.given import TimeDependent, as_constant, as_formula, as_time_function
+from qschr.functions.given import TimeDependent, as_constant, as_time_function
 from qschr.functions.on_grid import is_negative, largest, least_sample, magnitude
 from qschr.functions.time import ONE, TimeFunction
 from qschr.problems.pde.grid import HALF, Grid
@@ -31,7 +31,7 @@ def _is_function(value: object) -> bool:
 
 def read_function(grid: Grid, value: Any, name: str) -> Expression:
     """A function of the axes, which has a value between the points too."""
-    value = plain_number(as_formula(value, grid.names), name)
+    value = plain_number(grid.read(value), name)
     if isinstance(value, numbers.Number) and not isinstance(value, bool):
         return as_constant(value, name)
     if isinstance(value, Expression):
@@ -43,7 +43,7 @@ def read_function(grid: Grid, value: Any, name: str) -> Expression:
 
 def read_datum(grid: Grid, value: Any, name: str) -> Datum:
     """The same, or an array on the grid, a `Separable` or a Bloq."""
-    value = plain_number(as_formula(value, grid.names), name)
+    value = plain_number(grid.read(value), name)
     if isinstance(value, Expression | numbers.Number) or _is_function(value):
         return read_function(grid, value, name)
     if not isinstance(value, Separable | Bloq):
@@ -68,7 +68,7 @@ def _pairs(grid: Grid, value: Any, name: str, unnamed_is_time: bool) -> Iterable
     names = named_variables(value)
     if names == {"t"} or (_is_function(value) and unnamed_is_time and not names):
         return [(value, 1)]
-    value = as_formula(value, grid.names + "t")
+    value = grid.read(value, in_time=True)
     if isinstance(value, TimeDependent):
         return value.terms
     if not (isinstance(value, Expression) and "t" in value.variables):

@@ -95,8 +95,7 @@ def _by_formula(grid: Grid, formula: Expression, name: str) -> Operator:
 
 
 def _on_one_axis(grid: Grid, formula: Expression, axis: int, name: str) -> Operator:
-    cut = slice(axis, axis + 1)
-    line = Grid(grid.points[cut], grid.spacing[cut], grid.first[cut], grid.sides[cut])
+    line = grid.line(axis)
     renamed = formula.replace(grid.names[axis], line.variable(0))
     if grid.points[axis] > pricing.LONGEST_UNFITTED:
         return _by_formula(line, renamed, name)

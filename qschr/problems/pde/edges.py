@@ -25,6 +25,8 @@ class Edge:
         keys: What a user may give beside the kind. A rate must be given.
         is_open: Whether anything crosses the link to u_g.
         hop: The boundary of `qschr.operators.stencil` that is the same, if there is one.
+        mirror: The sign of u's mirror image beyond it, which wider stencils read.
+        order: Of the equations for which its conditions suffice.
     """
 
     kind: ClassVar[str]
@@ -32,6 +34,8 @@ class Edge:
     distance: ClassVar[Fraction] = Fraction(1, 2)
     is_open: ClassVar[bool] = True
     hop: ClassVar[str | None] = None
+    mirror: ClassVar[int] = 1
+    order: ClassVar[int] = 2
 
     value: object = 0
     rate: float = 0.0
@@ -62,7 +66,7 @@ class Dirichlet(Edge):
     """u is given, one step beyond the last point."""
 
     kind, distance, hop = "dirichlet", Fraction(1), "dirichlet"
-    condition = (1, 0)
+    condition, mirror = (1, 0), -1
 
     def in_words(self, value: str, rate: str) -> str:
         return f"Dirichlet, u = {value}"
@@ -103,6 +107,27 @@ class NoFlux(Edge):
 
     def in_words(self, value: str, rate: str) -> str:
         return "no flux"
+
+
+class Hinged(Dirichlet):
+    """u and its second normal derivative are 0."""
+
+    kind, keys, order = "hinged", (), 4
+
+    def in_words(self, value: str, rate: str) -> str:
+        return self.kind
+
+
+class Clamped(Hinged):
+    """u and its slope are 0."""
+
+    kind, mirror = "clamped", 1
+
+
+class Sliding(Edge):
+    """The slope of u and the shear are 0."""
+
+    kind, keys, order = "sliding", (), 4
 
 
 def _edge(given: Any, name: str) -> Edge:

@@ -10,8 +10,10 @@ from numpy.typing import NDArray
 
 from qschr import first_release
 from qschr.errors import InputError, TooLargeError
-from qschr.functions.expression import Expression, constant, exact, parse
+from qschr.functions.expression import Expression, constant, exact, parse, variable
 from qschr.functions.fits.field import Field, Term, coordinate
+from qschr.functions.given import as_formula
+from qschr.functions.scope import Scope
 from qschr.operators.layout import axis_bits
 from qschr.pricing import LONGEST_TABLE
 from qschr.problems.pde.edges import Edge, sides_of
@@ -33,14 +35,25 @@ class Grid:
     spacing: tuple[Fraction, ...]
     first: tuple[Fraction, ...]
     sides: tuple[tuple[Edge, Edge], ...]
+    scope: Scope | None = None
+    """The names that an equation declares. Without one, the axes are x, y and z."""
 
     @classmethod
-    def of(cls, points: object, length: object, boundary: object, origin: object = 0) -> "Grid":
+    def of(
+        cls,
+        points: object,
+        length: object,
+        boundary: object,
+        origin: object = 0,
+        scope: Scope | None = None,
+    ) -> "Grid":
         """Checks a user's description."""
         sizes = tuple(whole_number(n, "points", 1) for n in np.ravel(np.array(points, object)))
-        if not 1 <= (count := len(sizes)) <= 3:
+        if not 1 <= (count := len(sizes)) <= 3 and not scope:
             raise InputError(f"A grid has one to three axes, not {count}.")
-        sides = tuple(map(sides_of, per_axis(boundary, count, "boundary"), "xyz"))
+        sides = tuple(
+            map(sides_of, per_axis(boundary, count, "boundary"), scope.axes if scope else "xyz")
+        )
         lengths = (
             Fraction(positive_number(v, "length")) for v in per_axis(length, count, "length")
         )
@@ -53,12 +66,23 @@ class Grid:
             edge + h * low.distance * (low.kind != "periodic")
             for edge, h, (low, _) in zip(corner, spacing, sides, strict=True)
         )
-        return cls(sizes, spacing, first, sides)
+        return cls(sizes, spacing, first, sides, scope)
 
     @property
     def names(self) -> str:
         """One letter for each axis."""
-        return "xyz"[: len(self.points)]
+        return self.scope.letters if self.scope else "xyz"[: len(self.points)]
+
+    def read(self, value: Any, *, in_time: bool = False) -> Any:
+        """A user's text or sympy expression as an `Expression`. Anything else is kept."""
+        if self.scope:
+            return self.scope.read(value, in_time=in_time)
+        return as_formula(value, self.names + "t" * in_time)
+
+    def line(self, axis: int) -> "Grid":
+        """One of its axes, which is then called x."""
+        cut = slice(axis, axis + 1)
+        return Grid(self.points[cut], self.spacing[cut], self.first[cut], self.sides[cut])
 
     @property
     def cell_volume(self) -> float:
@@ -85,7 +109,7 @@ class Grid:
 
     def variable(self, axis: int) -> Expression:
         """The coordinate along an axis."""
-        return parse(self.names[axis], self.names)
+        return variable(self.names[axis])
 
     def term(
         self,

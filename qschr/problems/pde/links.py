@@ -53,19 +53,21 @@ def diffusion(term: Stencil, name: str = DIFFUSIVITY) -> Operator:
         second = on_axis(stencil(size, {-1: 1, 0: -2, 1: 1}, low), axis, grid.points)
         return second * (bounds(links)[0] / h**2)
     ends: list[Fraction] = [*bounds(links), *(end / 2 for loss in losses for end in bounds(loss))]
+    least, most = min(ends), max(ends)
     if any(map(is_negative, (links, *losses))):  # It is the difference of two that are not.
         edges = (grid.on_points(name, t.formula) for loss in losses for t in loss.terms)
         lift = constant(round_up(-1.01 * float(min(bounds(f)[0] for f in (links, *edges)))))
         raised, level = (term._replace(coefficient=c) for c in (term.coefficient + lift, lift))
         return diffusion(raised, name) - diffusion(level, name)
-    if not (scale := max(ends) * headroom(links)):
+    scale: Fraction = most * headroom(links)
+    if not scale:
         return 0 * one
     unit = grid.term(1, constant(1))
     parts = [links.mapped(-2 / scale, unit), *(loss.mapped(-1 / scale, unit) for loss in losses)]
     (inner, *outer), roundings = zip(*map(encoding_of, parts), strict=True)
     start = total_bits(grid.points[:axis])
     mean = hermitian(grid, Links(start, size, inner, is_ring=not term.edges, edges=tuple(outer)))
-    clipped = min(float(max(0, -min(ends)) / scale), DOUBLE)  # As `is_negative` lets pass.
+    clipped = min(max(0.0, float(-least / scale)), DOUBLE)  # As `is_negative` lets pass.
     return attrs.evolve(mean - one, rounding=max(roundings) + 2 * clipped) * (2 * scale / h**2)
 
 

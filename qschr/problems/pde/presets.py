@@ -13,6 +13,7 @@ from qschr.descriptions.stated import Description, Stated, listed, stated
 from qschr.errors import InputError
 from qschr.functions.expression import constant
 from qschr.functions.on_grid import bounds
+from qschr.functions.scope import Scope
 from qschr.functions.time import ONE
 from qschr.problems.equation import Equation, Feature
 from qschr.problems.model import Model
@@ -51,11 +52,12 @@ class Preset(Equation):
     boundary: object = attrs.field(converter=copied)
     origin: object = attrs.field(converter=copied)
     coefficients: dict[str, Any] = attrs.field(converter=copied)
+    scope: Scope | None = None
 
     @cached_property
     def grid(self) -> Grid:
         """Its box."""
-        return Grid.of(self.points, self.length, self.boundary, self.origin)
+        return Grid.of(self.points, self.length, self.boundary, self.origin, self.scope)
 
     @property
     def axes(self) -> range:
@@ -72,6 +74,8 @@ class Preset(Equation):
                 raise InputError(
                     f"The {key} must be {options[0]!r} or {options[1]!r}, not {word!r}."
                 )
+        for edge in (edge for sides in self.grid.sides for edge in sides if edge.order > 2):
+            raise InputError(f"A {edge.kind} edge needs an equation of the fourth order.")
         return self.terms(self.grid, real_number(self.time, "The time", 0), self.coefficients)
 
     def model(self) -> Model:

@@ -27,7 +27,7 @@ from qschr.states.factors import TableFactor
 from qschr.states.vector import Vector
 
 
-def _root(value: Fraction) -> Fraction | float:
+def precise_root(value: Fraction) -> Fraction | float:
     """To 200 bits, since 1 / h would magnify a rounding."""
     if first_release.is_active():
         return math.sqrt(value)
@@ -37,7 +37,7 @@ def _root(value: Fraction) -> Fraction | float:
 def _gradients(speed: Stencil, name: str) -> list[Operator]:
     """Square matrices D whose D†D add up to -d/dx (speed² d/dx)."""
     grid, axis, size = speed.grid, speed.axis, speed.grid.points[speed.axis]
-    low, high = (_root(speed.loss(end)) for end in (0, 1))
+    low, high = (precise_root(speed.loss(end)) for end in (0, 1))
     forward = shift(size, 1, "dirichlet" if speed.edges else "periodic") - identity(size)
     if speed.edges:
         forward += (1 - high) * matrix_unit(size, size - 1, size - 1)
@@ -50,7 +50,7 @@ def _gradients(speed: Stencil, name: str) -> list[Operator]:
     return parts
 
 
-def _first_of(count: int, vector: Vector) -> Vector:
+def first_of(count: int, vector: Vector) -> Vector:
     """As the first of this many components."""
     unit, (first, *others) = np.eye(count)[0], vector.factors
     is_whole = isinstance(first, TableFactor) and len(first.axes) > 1 and not others
@@ -121,9 +121,9 @@ class Wave:
         forces, left_out = lifted.sources()
         b += [(as_time_function("t", f"term {len(b) + 1} of b", time), v) for _, v in forces]
         count, offset = A[0][1].axes[0], lifted.offset
-        b = [(function, _first_of(count, vector)) for function, vector in b]
-        offset = offset and _first_of(count, offset)
-        return Model.of(A, _first_of(count, start), b, time, offset, time**2 / 2 * left_out)
+        b = [(function, first_of(count, vector)) for function, vector in b]
+        offset = offset and first_of(count, offset)
+        return Model.of(A, first_of(count, start), b, time, offset, time**2 / 2 * left_out)
 
     def _in_time(self) -> Model:
         """For a speed a(t) c(x): u, T u_t and T a D u, in which u's feed costs a growth of √e."""

@@ -210,5 +210,5 @@ def test_ranges_are_exact_where_they_can_be_and_survive_cancellation():
         for w, f, start in quotient(source, axis)
     ]
     for slack in (1e-9, 0.0):
-        low, high = part_range(attrs.evolve(u, terms=tuple(terms)), slack)
+        low, high = part_range(attrs.evolve(u, terms=tuple(terms)), slack=slack)
         assert low <= 0 <= high and high - low <= max(slack, 1e-17)

@@ -1,0 +1,1 @@
+"""Equations as a paper writes them, from their text to a `Model`."""

@@ -1,0 +1,219 @@
+"""Entries as operators: differences, a coefficient, and differences again."""
+
+import functools
+import itertools
+import math
+import operator
+from collections.abc import Callable, Iterator, Sequence
+from fractions import Fraction
+from typing import NamedTuple
+
+import attrs
+
+from qschr.functions.expression import Expression, constant
+from qschr.operators import Operator, identity
+from qschr.operators.structured import matrix_unit
+from qschr.problems.pde.diagonals import multiplication
+from qschr.problems.pde.grid import Grid
+from qschr.problems.pde.wave import precise_root
+from qschr.problems.typed.box import Box
+from qschr.problems.typed.coefficient import Coefficient
+from qschr.problems.typed.entries import Entry
+from qschr.problems.typed.lattice import RIPPLE, Places, Reading, differences
+from qschr.problems.typed.normal import Slot, System
+
+_MOST_PRODUCTS = 4  # More would make a longer sum of encodings than one formula is worth.
+
+
+class Line(NamedTuple):
+    """One axis of an entry: where its coefficient is taken, and the two sides' differences."""
+
+    places: Places
+    test: Reading
+    trial: Reading
+
+
+class Stretch(NamedTuple):
+    """Some places of one axis. The operator on it is left, then the coefficient, then right.
+
+    Attributes:
+        first: The coordinate of the first place.
+        is_single: Whether the coefficient is the same at all, so that it may be pinned there.
+    """
+
+    left: Operator
+    right: Operator
+    first: Fraction
+    is_single: bool
+
+
+def _kron(factors: Sequence[Operator]) -> Operator:
+    return functools.reduce(Operator.kron, factors)
+
+
+def _product(*factors: Operator) -> Operator:
+    return attrs.evolve(functools.reduce(operator.matmul, factors), factors=())
+
+
+@attrs.frozen(eq=False)
+class Assembly:
+    """Makes the operators of one system on one box. They act on the energy variables."""
+
+    system: System
+    box: Box
+
+    @property
+    def axes(self) -> tuple[int, ...]:
+        """The fields, if there are several, and the grid."""
+        count = len(self.system.fields)
+        return (count,) * (count > 1) + self.box.grid.points
+
+    @property
+    def zero(self) -> Operator:
+        """On those."""
+        return 0 * identity(*self.axes)
+
+    def placed(self, block: Operator, row: int, column: int) -> Operator:
+        """From one field to another."""
+        count = len(self.system.fields)
+        return matrix_unit(count, row, column).kron(block) if count > 1 else block
+
+    def diagonal(self, field: int, function: Expression) -> Operator:
+        """On the points of one field."""
+        return multiplication(self.box.grids[field], function, "A field's weight")
+
+    def lines(self, test: Slot, trial: Slot, is_centred: bool, ripple: int = -1) -> list[Line]:
+        """For each axis. Along the axis `ripple`, that difference stands for the derivative."""
+        box, found = self.box, []
+        for axis in range(len(box.grid.points)):
+            sides = [(slot.orders.count(axis), slot.field) for slot in (test, trial)]
+            count, home = min(sides, key=lambda side: (side[0] % 2, side))
+            places = Places.of(box.lattices[home][axis], count % 2 == 1)
+            if axis == ripple:
+                sides = [(RIPPLE, field) for _, field in sides]
+                places = Places.of(box.lattices[home][axis], box.order % 4 == 0)
+            elif is_centred:
+                places = Places.of(box.lattices[0][axis], False)
+            readings = []
+            for count, field in sides:
+                lattice, h = box.lattices[field][axis], box.grid.spacing[axis]
+                weights = differences(count, box.order, (places.first - lattice.first) % 1 != 0)
+                readings.append(
+                    Reading(lattice, {k: w / h ** abs(count) for k, w in weights.items()})
+                )
+            found.append(Line(places, *readings))
+        return found
+
+    def variants(self, entry: Entry) -> Iterator[list[Line]]:
+        """Its own lines. Centred differences miss a ripple, so a diagonal entry adds that too."""
+        yield self.lines(entry.test, entry.trial, entry.is_centred)
+        if entry.is_centred and entry.test == entry.trial:
+            for axis in (a for a in entry.test.orders if entry.test.orders.count(a) == 1):
+                yield self.lines(entry.test, entry.trial, True, axis)
+
+    def _at_wall(self, axis: int, end: int, weight: Fraction | float) -> Stretch:
+        lattice = self.box.lattices[0][axis]
+        point, place = end * (lattice.size - 1), end * (lattice.span or Fraction(0))
+        unit = matrix_unit(lattice.size, point, point) * weight
+        return Stretch(unit, identity(lattice.size), self.box.coordinate(axis, place), True)
+
+    def _stretches(self, entry: Entry, axis: int, line: Line, varies: bool) -> list[Stretch]:
+        (places, test, trial), one = line, identity(self.box.grid.points[axis])
+        at = functools.partial(self.box.coordinate, axis)
+        if entry.wall and entry.wall[0] == axis:
+            return [self._at_wall(*entry.wall, 1 / self.box.grid.spacing[axis])]
+        if not varies:
+            return [Stretch(places.gram(test, trial), one, at(places.first), True)]
+        found = [Stretch(places.main(test).adjoint(), places.main(trial), at(places.first), False)]
+        for place in (place for place in places.others() if test.at(place) and trial.at(place)):
+            found.append(Stretch(places.outer(test, trial, place), one, at(place), True))
+        return found
+
+    def _around(
+        self, function: Expression, stretches: Sequence[Stretch], axes: range, name: str
+    ) -> Operator:
+        """On these axes alone, which are one or all."""
+        grid, first = self.box.grid, list(self.box.grid.first)
+        for axis, stretch in zip(axes, stretches, strict=True):
+            first[axis] = stretch.first
+            if stretch.is_single:
+                function = function.pinned(grid.names[axis], stretch.first, float(stretch.first))
+        grid = attrs.evolve(grid, first=tuple(first))
+        if len(axes) < len(grid.points):
+            grid, letter = grid.line(axes[0]), grid.names[axes[0]]
+            function = function.replace(letter, grid.variable(0))
+        left, right = _kron([s.left for s in stretches]), _kron([s.right for s in stretches])
+        return _product(left, multiplication(grid, function, name), right)
+
+    def sandwich(
+        self, function: Expression, stretches_of: Callable[..., list[Stretch]], name: str
+    ) -> Operator:
+        """The sum over all stretches. A short sum of products is taken axis by axis."""
+        grid: Grid = self.box.grid
+        products, every = function.separate(*grid.names) or (), range(len(grid.points))
+        if not 0 < len(products) <= _MOST_PRODUCTS:
+            options = (stretches_of(a, grid.names[a] in function.variables) for a in every)
+            parts = [self._around(function, s, every, name) for s in itertools.product(*options)]
+            return sum(parts[1:], parts[0])
+
+        def along(axis: int, factor: Expression) -> Operator:
+            options = stretches_of(axis, bool(factor.variables))
+            parts = [self._around(factor, [s], every[axis : axis + 1], name) for s in options]
+            return sum(parts[1:], parts[0])
+
+        parts = [_kron([along(axis, f) for axis, f in enumerate(p)]) for p in products]
+        return sum(parts[1:], parts[0])
+
+    def operator(self, entry: Entry) -> Operator:
+        """With its adjoint."""
+        row, column, function = entry.test.field, entry.trial.field, entry.coefficient
+        roots = [self.system.root(field) for field in (row, column)]
+        if not entry.order and self.box.lattices[row] == self.box.lattices[column]:
+            scale = self.system.scales[row].expression if row == column else math.prod(roots)
+            function, roots = Coefficient.of(function * scale).expression, [constant(1)] * 2
+        total = self.zero
+        for lines in self.variants(entry):
+            block = self.sandwich(
+                function,
+                lambda a, varies, own=lines: self._stretches(entry, a, own[a], varies),
+                entry.name,
+            )
+            if not block.is_zero:
+                block = _product(
+                    self.diagonal(row, roots[0]), block, self.diagonal(column, roots[1])
+                )
+            total += self.placed(block, row, column)
+        return 2 * (total.antihermitian_part if entry.is_skew else total.hermitian_part)
+
+    def roots(
+        self, like: Entry, factors: Sequence[tuple[Slot, Expression]], ripple: int = -1
+    ) -> Iterator[list[tuple[int, Operator]]]:
+        """The sum of factor times slot at all places of an entry, cut into square pieces.
+
+        Each piece is a block for each field that it reads.
+        """
+        pieces: dict[tuple[Fraction | None, ...], list[tuple[int, Operator]]] = {}
+        for slot, function in factors:
+            lines = self.lines(slot, slot, like.is_centred, ripple)
+            options = [[None, *(p for p in n.places.others() if n.trial.at(p))] for n in lines]
+            for chosen in itertools.product(*options):
+
+                def rule(
+                    axis: int, _: bool, lines: list = lines, chosen: tuple = chosen
+                ) -> list[Stretch]:
+                    return [self._root_stretch(like, axis, lines[axis], chosen[axis])]
+
+                block = self.sandwich(function, rule, like.name)
+                if not block.is_zero:
+                    block = _product(block, self.diagonal(slot.field, self.system.root(slot.field)))
+                    pieces.setdefault(chosen, []).append((slot.field, block))
+        yield from pieces.values()
+
+    def _root_stretch(self, like: Entry, axis: int, line: Line, place: Fraction | None) -> Stretch:
+        (places, _, trial), one = line, identity(self.box.grid.points[axis])
+        if like.wall and like.wall[0] == axis:
+            return self._at_wall(*like.wall, precise_root(1 / self.box.grid.spacing[axis]))
+        if place is None:
+            return Stretch(one, places.main(trial), self.box.coordinate(axis, places.first), False)
+        single = places.single(trial, place) * precise_root(places.share(place))
+        return Stretch(one, single, self.box.coordinate(axis, place), True)

@@ -1,0 +1,133 @@
+"""The weak form of a system: Hermitian and skew entries, each with one function of the time."""
+
+import functools
+from collections.abc import Iterator, Sequence
+from fractions import Fraction
+from typing import NamedTuple
+
+import numpy as np
+
+from qschr.errors import InputError
+from qschr.functions.expression import Expression, constant
+from qschr.functions.given import as_time_function
+from qschr.functions.time import ONE, TimeFunction
+from qschr.problems.pde.grid import HALF
+from qschr.problems.typed.box import Box
+from qschr.problems.typed.coefficient import ZERO, Coefficient
+from qschr.problems.typed.lattice import Lattice, Places, Reading, differences
+from qschr.problems.typed.normal import Form, Slot, symmetrised
+from qschr.problems.typed.reading import quoting
+
+Wall = tuple[int, int]
+"""An axis, and 0 for its low end or 1 for its high one."""
+
+
+class Entry(NamedTuple):
+    """The integral of conj(test) coefficient trial, plus its adjoint or, if skew, minus that.
+
+    Attributes:
+        wall: If set, it is the integral over that wall.
+        is_centred: Whether it belongs to a tensor with entries off its diagonal. All of those are
+            taken at the same places, so that the sum has the tensor's sign.
+    """
+
+    test: Slot
+    trial: Slot
+    coefficient: Expression
+    is_skew: bool = False
+    wall: Wall | None = None
+    is_centred: bool = False
+    texts: tuple[str, ...] = ()
+
+    @property
+    def order(self) -> int:
+        """The number of its derivatives."""
+        return len(self.test.orders + self.trial.orders)
+
+    @property
+    def name(self) -> str:
+        """What an error calls its coefficient."""
+        return f"The coefficient of '{self.texts[0]}'" if self.texts else "A coefficient"
+
+
+@functools.cache
+def robin_depth(order: int) -> Fraction:
+    """In steps: the first point's value is the wall's, less the outward slope times this."""
+    lattice = Lattice(32, HALF, Fraction(32))
+    slope = Reading(lattice, differences(1, order, True))
+    stiffness = Places.of(lattice, True).gram(slope, slope).matrix().toarray()
+    u = np.linalg.lstsq(stiffness, np.eye(32)[-1] - np.eye(32)[0], rcond=None)[0]
+    return Fraction(round((u[0] - u[15] + 15.5) * 2**12), 2**12)
+
+
+def _at_walls(form: Form, box: Box) -> Iterator[tuple[Wall, Coefficient]]:
+    """What integrating by parts leaves on a wall at which neither field is 0."""
+    axes, own = form.axes, box.grids[form.test.field]
+    if not axes or own.is_ring(axis := axes[0]):
+        return
+    sides = zip(own.sides[axis], box.grids[form.trial.field].sides[axis], strict=True)
+    for end, (edge, other) in enumerate(sides):
+        if edge.condition[1] and other.condition[1] and len(axes) == 1:
+            is_closed = bool(form.test.orders) and not edge.is_open
+            yield (axis, end), form.coefficient * ((end - 0.5) * (-1 if is_closed else 1))
+        elif other.rate and form.test.orders == form.trial.orders == (axis,):
+            lag = float(robin_depth(box.order) * own.spacing[axis])
+            yield (axis, end), form.coefficient * (-other.rate / (1 + other.rate * lag))
+
+
+def in_time(
+    coefficient: Coefficient, letters: str, time: float, name: str
+) -> Iterator[tuple[TimeFunction, Expression]]:
+    """As a sum of products of space and of real functions of the time, none always negative."""
+    whole = coefficient.expression
+    if "t" not in whole.variables:
+        yield from [(ONE, whole)] * bool(coefficient)
+        return
+    if (products := whole.separate("t", letters)) is None:
+        raise InputError(
+            f"'{whole}' must be a sum of products of a function of t and one of the axes, so that "
+            "each of the latter can be loaded once."
+        )
+    for formula, space in products:
+        function = as_time_function(formula, name, time)
+        for part, unit in ((function.apply("real"), 1), (function.apply("imag"), 1j)):
+            if part.is_steady:
+                yield from [(ONE, space * constant(unit * part.value))] * bool(part.value)
+            elif part.values.max() <= 0:
+                yield as_time_function(-part.formula, name, time), space * -unit
+            else:
+                yield part, space * unit
+
+
+def entries_of(
+    forms: Sequence[Form], box: Box, time: float
+) -> list[tuple[TimeFunction, list[Entry]]]:
+    """Gathered by their function of the time."""
+    letters = box.grid.names
+    weak: dict[tuple[Slot, Slot, Wall | None], tuple[Coefficient, tuple[str, ...]]] = {}
+
+    def add(test: Slot, trial: Slot, wall: Wall | None, more: Coefficient, texts: tuple) -> None:
+        old, quoted = weak.get((test, trial, wall), (ZERO, ()))
+        weak[test, trial, wall] = old + more, quoted + texts
+
+    for form in forms:
+        for part in symmetrised(form, letters) if len(form.axes) == 1 else [form]:
+            sign = (-1) ** len(part.test.orders)
+            add(part.test, part.trial, None, part.coefficient * sign, form.texts)
+        for wall, value in _at_walls(form, box):
+            add(Slot(form.test.field), Slot(form.trial.field), wall, value, form.texts)
+    pairs = ((a, b) for (a, b, _), (value, _) in weak.items() if value and a != b)
+    centred = {s for a, b in pairs if len(a.orders) == len(b.orders) > 0 for s in (a, b)}
+    groups: dict[Expression, tuple[TimeFunction, list[Entry]]] = {}
+    for test, trial, where in dict.fromkeys((min(a, b), max(a, b), w) for a, b, w in weak):
+        (there, texts), (back, more) = (
+            weak.get((a, b, where), (ZERO, ())) for a, b in ((test, trial), (trial, test))
+        )
+        is_centred = test in centred and len(test.orders) == len(trial.orders)
+        for sign in (1, -1):
+            mean = (there + back.conjugate() * sign) * (0.25 if test == trial else 0.5)
+            with quoting(*texts, *more):
+                for function, space in in_time(mean, letters, time, "the equation"):
+                    entry = Entry(test, trial, space, sign < 0, where, is_centred, texts + more)
+                    groups.setdefault(function.formula, (function, []))[1].append(entry)
+    return list(groups.values())

@@ -1,0 +1,141 @@
+"""The tree of one term of an equation, as a sum of derivatives of fields."""
+
+from collections.abc import Iterator, Mapping
+from typing import NamedTuple
+
+from qschr.errors import InputError, TooLargeError
+from qschr.functions.expression.parser import OPERATIONS
+from qschr.functions.expression.tree import Node, walk
+from qschr.problems.typed.coefficient import ONE, ZERO, Coefficient
+
+HIGHEST_ORDER = 4
+_MOST_TERMS = 4096
+
+Orders = tuple[int, ...]
+"""The axes of some derivatives, in ascending order."""
+
+
+def plus(orders: Orders, axis: int) -> Orders:
+    """With one more."""
+    return tuple(sorted((*orders, axis)))
+
+
+def minus(orders: Orders, axis: int) -> Orders:
+    """With one less."""
+    return orders[: orders.index(axis)] + orders[orders.index(axis) + 1 :]
+
+
+class Term(NamedTuple):
+    """left ∂_outer (middle ∂_inner field), where the field has `rate` derivatives in time.
+
+    Without outer derivatives `left` is 1. A source has no field, and is `middle` alone.
+    """
+
+    middle: Coefficient
+    field: int | None = None
+    inner: Orders = ()
+    outer: Orders = ()
+    left: Coefficient = ONE
+    rate: int = 0
+    text: str = ""
+
+    @property
+    def order(self) -> int:
+        """In space."""
+        return len(self.inner + self.outer)
+
+    def times(self, factor: Coefficient) -> "Term":
+        """From the left."""
+        if self.outer:
+            return self._replace(left=self.left * factor)
+        return self._replace(middle=self.middle * factor)
+
+    def inside(self, letters: str) -> Iterator["Term"]:
+        """The same with `left` moved into the middle, by a ∂w = ∂(a w) - a' w."""
+        if self.left.variables.isdisjoint(letters[axis] for axis in self.outer):
+            yield self._replace(middle=self.left * self.middle, left=ONE)
+            return
+        axis, *others = self.outer
+        rest = self._replace(outer=tuple(others))
+        yield from (t._replace(outer=plus(t.outer, axis)) for t in rest.inside(letters))
+        if slope := self.left.derivative(letters[axis]):
+            yield from rest._replace(left=slope * -1).inside(letters)
+
+
+class Reader(NamedTuple):
+    """Knows the axes by their letters, and the number of each field by the head of its leaf."""
+
+    letters: str
+    fields: Mapping[str, int]
+
+    def terms(self, node: Node) -> list[Term]:
+        """Refuses what is not linear."""
+        found = [term for term in self._terms(node) if term.middle and term.left]
+        if len(found) > _MOST_TERMS:
+            raise TooLargeError(f"it expands to more than {_MOST_TERMS:,} terms.")
+        return found
+
+    def _coefficient(self, node: Node, fault: str) -> Coefficient:
+        if not node.variables.isdisjoint(self.fields):
+            raise InputError(f"it is not linear, as {fault}.")
+        return sum((term.middle for term in self.terms(node)), ZERO)
+
+    def _terms(self, node: Node) -> list[Term]:
+        head, args = node.head, node.args
+        if head in self.fields:
+            return [Term(ONE, self.fields[head])]
+        if head in OPERATIONS:
+            return self._operation(node)
+        if node.variables.isdisjoint(self.fields):
+            if not any(part.head in OPERATIONS for part in walk(node)):
+                return [Term(Coefficient.of(node))]
+        if head == "+":
+            return [term for arg in args for term in self.terms(arg)]
+        if head == "-":
+            return [term.times(ONE * -1) for term in self.terms(args[0])]
+        if head == "/":
+            inverse = self._coefficient(args[1], "it divides by a field") ** -1
+            return [term.times(inverse) for term in self.terms(args[0])]
+        if head == "*":
+            *factors, last = sorted(args, key=lambda a: not a.variables.isdisjoint(self.fields))
+            found = self.terms(last)
+            for factor in (self._coefficient(f, "it multiplies fields") for f in factors):
+                found = [term.times(factor) for term in found]
+            return found
+        fault = "it has a power of a field" if head == "**" else f"it takes {head} of a field"
+        inner = (self._coefficient(arg, fault).expression.root for arg in args)
+        return [Term(Coefficient.of(Node(head, tuple(inner))))]
+
+    def _operation(self, node: Node) -> list[Term]:
+        if not node.args or (node.head == "laplace") != (len(node.args) == 1):
+            raise InputError("write diff(expression, x, ...) or laplace(expression).")
+        subject, *ways = node.args
+        is_bare = all(
+            not part.args or part.head in OPERATIONS for part in walk(subject)
+        ) and not subject.variables.isdisjoint(self.fields)
+        paths = [[way.head for way in ways]] if ways else [[a, a] for a in self.letters]
+        found, start = [], self.terms(subject)
+        for path in paths:
+            terms = start
+            for letter in path:
+                if letter not in (*self.letters, "t"):
+                    raise InputError("after its expression, diff takes axes or t. Repeat an axis.")
+                terms = [d for term in terms for d in self._derivative(term, letter, is_bare)]
+            found += terms
+        return found
+
+    def _derivative(self, term: Term, letter: str, is_bare: bool) -> Iterator[Term]:
+        """A derivative of more than a bare field stays outside, so that the flux is as typed."""
+        if term.field is None:
+            yield term._replace(middle=term.middle.derivative(letter))
+        elif letter == "t":
+            yield term._replace(rate=term.rate + 1)
+            yield term._replace(left=term.left.derivative("t"))
+            yield term._replace(middle=term.middle.derivative("t"))
+        elif term.order >= HIGHEST_ORDER:
+            raise InputError(f"it has a derivative beyond order {HIGHEST_ORDER}.")
+        elif is_bare:
+            yield term._replace(inner=plus(term.inner, self.letters.index(letter)))
+        else:
+            for part in term.inside(self.letters) if letter in term.left.variables else [term]:
+                yield part._replace(outer=plus(part.outer, self.letters.index(letter)))

@@ -1,0 +1,82 @@
+"""Whether short waves grow without bound, by the equation's symbol at sampled places and times."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from qschr.errors import InputError
+from qschr.problems.typed.box import Box
+from qschr.problems.typed.normal import Form, System
+from qschr.problems.typed.reading import quoting
+
+_SAMPLES = 2048
+_NOISE = (
+    1e-12,
+    1e-5,
+)  # Of one field's symbol, and of the eigenvalues of several, which may be double.
+
+
+def _places(box: Box, time: float) -> dict[str, NDArray]:
+    grid, random = box.closed(), np.random.default_rng(0)
+    found = {"t": time * random.uniform(size=_SAMPLES)}
+    for axis, count in enumerate(grid.points):
+        shares = random.uniform(-0.05, 1.05, _SAMPLES).clip(0, 1)
+        found[grid.names[axis]] = grid.at(axis, 1 + np.rint(shares * max(0, count - 3)))
+    return found
+
+
+def _directions(count: int) -> Iterator[NDArray]:
+    """Wave vectors, one for each sample: along the axes, in their planes, and anywhere."""
+    random = np.random.default_rng(1)
+    for kept in dict.fromkeys((1, min(2, count), count)):
+        ranks = random.uniform(size=(count, _SAMPLES)).argsort(axis=0)
+        yield random.normal(size=(count, _SAMPLES)) * (ranks < kept)
+
+
+def _check(system: System, fields: list[int], forms: Sequence[Form], box: Box, time: float) -> None:
+    """For fields that have the same number of derivatives in time."""
+    places, grid = _places(box, time), box.grid
+    values = [
+        (f.coefficient * system.scales[f.test.field]).expression.evaluate(**places) for f in forms
+    ]
+    values = [np.nan_to_num(value, posinf=0, neginf=0) for value in values]
+    noise, is_second = _NOISE[len(fields) > 1], system.rates[fields[0]] == 2
+    widths = np.array([float(h * n) for h, n in zip(grid.spacing, grid.points, strict=True)])
+    for waves in _directions(len(grid.points)):
+        is_open = np.ones(_SAMPLES, bool)  # No higher order has decided the matter.
+        for order in range(4, is_second, -1):
+            parts = [
+                (form, value * np.prod(1j * (waves / widths[:, None])[[*form.axes]], axis=0))
+                for form, value in zip(forms, values, strict=True)
+                if len(form.axes) == order
+            ]
+            symbol = np.zeros((_SAMPLES, len(fields), len(fields)), complex)
+            for form, part in parts:
+                symbol[:, fields.index(form.test.field), fields.index(form.trial.field)] += part
+            size = sum((np.abs(part) for _, part in parts), np.zeros(_SAMPLES))
+            rates = np.linalg.eigvals(symbol) if parts else symbol[:, 0]
+            growth = (
+                rates.real
+                + (np.abs(rates.imag) > noise * size[:, None]) * 2 * size[:, None] * is_second
+            )
+            if (bad := is_open & (growth.max(axis=1) > noise * size)).any():
+                k = int(bad.argmax())
+                used = {v for form, part in parts if part[k] for v in form.coefficient.variables}
+                where = ", ".join(f"{name} = {places[name][k]:.3g}" for name in sorted(used))
+                with quoting(*(text for form, part in parts if part[k] for text in form.texts)):
+                    raise InputError(
+                        f"the equation is ill-posed{' at ' * bool(where)}{where}, like a backward "
+                        "diffusion: the shorter a wave, the faster it grows. Check the signs."
+                    )
+            is_open &= (size == 0) | ((len(fields) == 1) & (growth.min(axis=1) >= -noise * size))
+
+
+def check_posed(system: System, box: Box, time: float) -> None:
+    """Refuses an equation in which the rate of growth rises with the wave number."""
+    for rate in set(system.rates):
+        fields = [field for field, own in enumerate(system.rates) if own == rate]
+        forms = [f for f in system.forms if f.axes and {f.test.field, f.trial.field} <= {*fields}]
+        is_coupled = any(form.is_cross for form in forms)
+        for group in [fields] if is_coupled else [[field] for field in fields]:
+            _check(system, group, [form for form in forms if form.test.field in group], box, time)

@@ -1,0 +1,122 @@
+"""Boundary values, by subtracting a function φ that meets them. What it leaves is a source."""
+
+import numbers
+from collections.abc import Iterator
+from fractions import Fraction
+
+import numpy as np
+
+from qschr.errors import InputError
+from qschr.functions.expression import Expression, constant, exact
+from qschr.functions.given import as_constant
+from qschr.problems.pde.edges import Edge
+from qschr.problems.typed.box import Box
+from qschr.problems.typed.coefficient import ZERO, Coefficient
+from qschr.problems.typed.linear import Term
+from qschr.problems.typed.normal import System
+from qschr.problems.typed.reading import Row, quoting
+
+_MET = 2.0**-40  # Of φ's size. Values that differ by less at a corner differ by rounding.
+_SAMPLES = 256
+
+
+def _value(edge: Edge) -> Expression:
+    if isinstance(edge.value, Expression):
+        return edge.value
+    if not isinstance(edge.value, numbers.Number):
+        raise InputError("Give this equation's boundary values as numbers or formulas.")
+    return as_constant(edge.value, "A boundary value")
+
+
+def _walls(box: Box, axis: int) -> tuple[Fraction, Fraction]:
+    span = box.lattices[0][axis].span or Fraction(0)
+    return box.coordinate(axis, Fraction(0)), box.coordinate(axis, span)
+
+
+def _misses(phi: Expression, box: Box, field: int, axis: int) -> Iterator[Expression]:
+    """What φ lacks of each edge's value."""
+    letter = box.grid.names[axis]
+    for end, (edge, wall) in enumerate(
+        zip(box.grids[field].sides[axis], _walls(box, axis), strict=True)
+    ):
+        a, b = edge.condition
+        slope = Coefficient.of(phi).derivative(letter).expression if b else constant(0)
+        yield (_value(edge) - phi * a - slope * (b * (2 * end - 1))).pinned(
+            letter, wall, float(wall)
+        )
+
+
+def _check_plain(system: System, box: Box, field: int) -> None:
+    """The conditions that φ meets are about u and its normal slope alone."""
+    for axis, sides in enumerate(box.grids[field].sides):
+        forms = [f for f in system.forms if f.trial.field == field and axis in f.axes]
+        for edge in (edge for edge in sides if edge.kind not in ("periodic", "dirichlet")):
+            is_flux = any(f.test.orders and not f.trial.orders for f in forms) and not edge.is_open
+            is_mixed = any(len({*form.axes}) > 1 for form in forms)
+            is_idle = not _value(edge).is_zero and all(len(form.axes) < 2 for form in forms)
+            if edge.order > 2 or is_flux or is_mixed or is_idle:
+                raise InputError(
+                    f"{system.fields[field]} can have no boundary values beside its {edge.kind} "
+                    f"edge along {box.grid.names[axis]}, where more than its own normal slope is "
+                    "concerned. Subtract a function that meets them, and solve for the rest."
+                )
+
+
+def lift(system: System, box: Box, field: int, time: float) -> Expression:
+    """φ: axis by axis, the polynomial of least degree that mends both edges is added."""
+    grid, phi = box.grids[field], constant(0)
+    if all(_value(edge).is_zero for sides in grid.sides for edge in sides):
+        return phi
+    _check_plain(system, box, field)
+    moving = {a for form in system.forms if form.trial.field == field for a in form.axes}
+    axes = [axis for axis in sorted(moving) if not grid.is_ring(axis)]
+    for axis in axes:
+        (low, high), ((a, b), (c, d)) = _walls(box, axis), (e.condition for e in grid.sides[axis])
+        s, length = grid.variable(axis) + exact(-low), float(high - low)
+        if a or c:
+            powers, rows = (constant(1), s), [[a, -b], [c, c * length + d]]
+        else:
+            powers, rows = (s, s * s), [[-b, 0], [d, 2 * d * length]]
+        misses = list(_misses(phi, box, field, axis))
+        for power, row in zip(powers, np.linalg.inv(rows), strict=True):
+            phi += (misses[0] * row[0] + misses[1] * row[1]) * power
+    random, closed = np.random.default_rng(0), box.closed()
+    places = {
+        letter: closed.at(axis, random.integers(closed.points[axis], size=_SAMPLES))
+        for axis, letter in enumerate(grid.names)
+    } | {"t": random.uniform(0, time, _SAMPLES)}
+    size = np.abs(phi.evaluate(**places)).max()
+    for axis in axes:
+        scale = size * max(1, 1 / float(grid.spacing[axis] * grid.points[axis]))
+        if any(
+            np.abs(m.evaluate(**places)).max() > _MET * scale
+            for m in _misses(phi, box, field, axis)
+        ):
+            raise InputError(
+                f"The boundary values of {system.fields[field]} along {grid.names[axis]} disagree "
+                "with those of another axis at a corner. Make them agree there."
+            )
+    return phi
+
+
+def rate_of(function: Coefficient, count: int) -> Coefficient:
+    """Its derivative in time, so many times."""
+    return rate_of(function.derivative("t"), count - 1) if count else function
+
+
+def with_lifts(rows: list[Row], lifts: list[Expression], letters: str) -> list[Row]:
+    """The equations of u - φ."""
+    found = []
+    for own, row in zip(lifts, rows, strict=True):
+        with quoting(f"{row.field}_{'t' * row.rate}"):
+            source = ZERO - row.mass * rate_of(Coefficient.of(own), row.rate)
+        for term in (term for term in row.terms if term.field is not None):
+            with quoting(term.text):
+                value = rate_of(Coefficient.of(lifts[term.field or 0]), term.rate)
+                for axes, factor in ((term.inner, term.middle), (term.outer, term.left)):
+                    for axis in axes:
+                        value = value.derivative(letters[axis])
+                    value *= factor
+            source += value
+        found.append(row._replace(terms=[*row.terms, Term(source)]))
+    return found
