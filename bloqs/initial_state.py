@@ -54,7 +54,6 @@ class PrepareInitialState(GateBloq):
         amplitudes: a, which is normalised here. With a single one there is no index m.
         states: The Bloqs that prepare each v_m, all of one size. None where a_m is zero.
         precision: The error of each rotation that prepares a.
-        is_summed: Whether Hadamard gates on m follow, so that m = 0 holds the sum of all.
 
     Registers:
         system: m, then the state.
@@ -64,7 +63,6 @@ class PrepareInitialState(GateBloq):
     amplitudes: tuple[complex, ...] = attrs.field(converter=as_tuple)
     states: tuple[GateBloq | None, ...] = attrs.field(converter=as_tuple)
     precision: float = precision_field()
-    is_summed: bool = attrs.field(default=False, kw_only=True)
     stage = "initial state"
 
     def registers(self) -> dict[str, int]:
@@ -86,5 +84,13 @@ class PrepareInitialState(GateBloq):
         present = {m: state for m, state in enumerate(self.states) if state}
         for m in c.cases(index, list(present), only=True):
             c.add(present[m], rest, c["helper"][: present[m].helper_bitsize])
-        for wire in index if self.is_summed else ():
+
+
+@attrs.frozen(cache_hash=True)
+class PrepareSums(PrepareInitialState):
+    """The same with Hadamard gates on m at the end, so that m = 0 holds the sum of the states."""
+
+    def circuit(self, c: Circuit) -> None:
+        super().circuit(c)
+        for wire in c["system"][: bits_for(len(self.states))]:
             c.add(H, wire)

@@ -9,7 +9,7 @@ import scipy.linalg
 from numpy.typing import NDArray
 
 from bloqs.core.base import GateBloq
-from bloqs.initial_state import PrepareInitialState
+from bloqs.initial_state import PrepareInitialState, PrepareSums
 from qschr.operators.layout import Axes
 from qschr.states.factors import Factor, check_formable
 from qschr.states.vector import Vector
@@ -62,7 +62,8 @@ class Stack(Factor):
             )
             amplitudes.append(phase * part.norm / self.norm if part else 0)
             bloqs.append(bloq)
-        return PrepareInitialState(amplitudes, bloqs, precision, is_summed=self.is_summed), 1
+        kind = PrepareSums if self.is_summed else PrepareInitialState
+        return kind(amplitudes, bloqs, precision), 1
 
     def fitted(self, tolerance: float, longest_table: float) -> tuple[Factor, float]:
         pairs = (p.fitted(tolerance / 4, longest_table) if p else (None, 0.0) for p in self.parts)
