@@ -1,10 +1,12 @@
 """Problems from files."""
 
 import os
-from typing import TYPE_CHECKING
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 import attrs
 
+from qschr.errors import located
 from qschr.files.problem import read_problem_file
 from qschr.files.records import ArrayTerm, OdeTable, ProblemFile
 
@@ -15,16 +17,17 @@ if TYPE_CHECKING:
 def load(path: str | os.PathLike[str]) -> "LinearODE":
     """Reads a TOML problem file. Its text is parsed against a whitelist, and never run."""
     file = read_problem_file(path)
-    problem = _problem(file)
+    problem = _problem(file, Path(path))
     problem.readout = file.readout
     return problem
 
 
-def _problem(file: ProblemFile) -> "LinearODE":
+def _problem(file: ProblemFile, path: Path) -> "LinearODE":
     # Qualtran takes seconds to import, and a malformed file should be answered before that.
     from qschr.functions.given import TimeDependent
     from qschr.problems.pde import presets
     from qschr.problems.problem import LinearODE
+    from qschr.problems.typed.equation import pde
 
     def total(parts: tuple[ArrayTerm, ...]) -> TimeDependent | None:
         return TimeDependent([(p.function or 1, p.values) for p in parts]) if parts else None
@@ -33,5 +36,9 @@ def _problem(file: ProblemFile) -> "LinearODE":
     common = attrs.asdict(file, recurse=False, filter=attrs.filters.exclude("equation", "readout"))
     if isinstance(equation, OdeTable):
         return LinearODE(total(equation.A), equation.u0, b=total(equation.b), **common)
-    make = getattr(presets, equation.equation.replace("-", "_"))
-    return make(equation.points, **equation.arguments, **common)
+    if isinstance(equation.equation, str):
+        make = getattr(presets, equation.equation.replace("-", "_"))
+        return make(equation.points, **equation.arguments, **common)
+    arguments: dict[str, Any] = equation.arguments | common
+    with located(path), located("pde"):
+        return pde(equation.equation, points=equation.points, **arguments)

@@ -1,30 +1,35 @@
-"""The [pde] table."""
+"""The [pde] table: an equation by its name, or as it was typed."""
 
 import math
 from collections.abc import Callable
 from functools import partial
-from typing import TypeVar
+from typing import TYPE_CHECKING, Any, TypeGuard, TypeVar
 
-from qschr.errors import InputError, TooLargeError
+from qschr.errors import InputError, TooLargeError, located
 from qschr.files.records import PdeTable
 from qschr.files.values import (
     TomlTable,
+    show,
     to_expression,
+    to_float,
     to_name,
     to_non_negative,
     to_positive,
     to_real,
 )
-from qschr.functions.expression import Expression
 from qschr.problems.pde.edges import KINDS
-from qschr.problems.pde.keys import OWN_KEYS, Role
+from qschr.problems.pde.keys import EDGE_KEYS, ORDERS, OWN_KEYS, Role
+
+if TYPE_CHECKING:
+    from qschr.functions.scope import Scope
 
 T = TypeVar("T")
 
 MAX_POINTS = 2**50
 AXES = "xyz"
 
-_SHARED_KEYS = ("equation", "points", "length", "origin", "boundary", "u0")
+_SHARED_KEYS = "equation axes parameters points order length origin boundary u0".split()
+_ALL_OWN_KEYS = [key for keys in OWN_KEYS.values() for key in keys]
 
 
 def _converter(role: Role | tuple[str, ...], key: str, axes: str) -> Callable[[object], object]:
@@ -47,29 +52,156 @@ def _converter(role: Role | tuple[str, ...], key: str, axes: str) -> Callable[[o
     return converters[role]
 
 
-def read_pde(content: object) -> PdeTable:
+def _table(content: object) -> TomlTable:
+    return TomlTable(content, (*_SHARED_KEYS, *_ALL_OWN_KEYS))
+
+
+def _listed(value: object) -> list:
+    return value if isinstance(value, list) else [value]
+
+
+def _to_equation(value: object) -> str | tuple[str, ...]:
+    if isinstance(value, list) or (isinstance(value, str) and "=" in value):
+        return tuple(_listed(value))
+    try:
+        return to_name(value, tuple(OWN_KEYS), "equation")
+    except InputError as error:
+        raise InputError(f'{error} Or type one, as in "u_t = u_xx".') from None
+
+
+def _to_order(value: object) -> int:
+    return int(to_real(value, "2, 4, 6 or 8", lambda number: number in ORDERS))
+
+
+def _is_by_field(value: object) -> TypeGuard[dict[str, object]]:
+    return isinstance(value, dict) and bool(value) and EDGE_KEYS.isdisjoint(map(str.lower, value))
+
+
+def _to_parameters(content: object) -> dict[str, object]:
+    if not isinstance(content, dict):
+        raise InputError(f"found {show(content)}. Give a table, as in {{ k = 0.5 }}.")
+    for name in (name for name, value in content.items() if not isinstance(value, str)):
+        with located(name):
+            to_float(content[name])
+    return content
+
+
+def read_scope(content: object) -> "Scope | None":
+    """The names that a [pde] table declares. None for a named equation that needs none."""
+    table = _table(content)
+    is_named = isinstance(table.read("equation", _to_equation), str)
+    is_plain = "axes" not in table and "parameters" not in table
+    if is_named and is_plain and table.read("order", _to_order, 2) == 2:
+        return None
+    from qschr.functions.scope import Scope  # A named equation need not wait for sympy.
+
+    def count(value: object) -> int:
+        return max(map(count, value.values())) if _is_by_field(value) else len(_listed(value))
+
+    keys = ("points", "length", "origin", "boundary", "velocity")
+    most = max(table.read(key, count, 1) for key in keys)
+    if most > len(AXES) and "axes" not in table:
+        raise InputError(f"there are {most} axes. Add a line 'axes = [...]' with their names.")
+    axes = table.read("axes", lambda names: Scope.of(_listed(names), {}).axes, [*AXES[:most]])
+    return table.read("parameters", lambda value: Scope.of(axes, _to_parameters(value)), {})
+
+
+def read_pde(content: object, scope: "Scope | None" = None) -> PdeTable:
     """Validate a [pde] table. What it leaves out gets the default of the equation's function."""
-    all_keys = [key for keys in OWN_KEYS.values() for key in keys]
-    table = TomlTable(content, (*_SHARED_KEYS, *all_keys))
-    equation = table.read("equation", partial(to_name, names=tuple(OWN_KEYS), kind="equation"))
-    own = OWN_KEYS[equation]
-    for key in (key for key in all_keys if key in table and key not in own):
-        raise InputError(f"{equation} has no {key}. Its own keys are: {', '.join(own)}.")
-    points = table.read("points", _to_points)
-    count, axes = len(points), AXES[: len(points)]
+    table = _table(content)
+    equation = table.read("equation", _to_equation)
+    name = equation if isinstance(equation, str) else "a typed equation"
+    own = OWN_KEYS.get(name, {"v0": Role.DATUM})
+    for key in (key for key in _ALL_OWN_KEYS if key in table and key not in own):
+        raise InputError(f"{name} has no {key}. Its own keys are: {', '.join(own)}.")
+    to_points = _per_axis(_to_size, len(scope.axes), shared=True) if scope else _to_points
+    points = table.read("points", to_points)
+    count, axes = len(points), scope.letters if scope else AXES[: len(points)]
     to_corner = partial(to_real, requirement="a real number", meets=math.isfinite)
-    to_sides = partial(_to_sides, value=partial(to_expression, variables="t" + axes))
-    converters = {
+    to_value = partial(to_expression, variables="t" + axes)
+    to_sides = partial(_to_sides, value=partial(_checked, to_value) if scope else to_value)
+    converters: dict[str, Callable[[object], object]] = {
         "length": _per_axis(to_positive, count, shared=True),
         "origin": _per_axis(to_corner, count, shared=True),
         **{key: _converter(role, key, axes) for key, role in {"u0": Role.DATUM, **own}.items()},
+        "boundary": _per_axis(to_sides, count, shared=True),
     }
-    arguments = {key: table.read(key, read) for key, read in converters.items() if key in table}
-    boundary = table.read("boundary", _per_axis(to_sides, count, shared=True))
-    return PdeTable(equation, points, {"boundary": boundary, **arguments})
+    declared: dict[str, object] = {}
+    if scope:
+        if isinstance(equation, str):
+            given = {k: table.read(k, partial(_checked, converters[k])) for k in own if k in table}
+            equation = (_typed_out(equation, given, scope.axes),)
+            converters = {k: read for k, read in converters.items() if k == "v0" or k not in own}
+        fields = _fields(equation, scope)
+        for key in converters.keys() & {"u0", "v0", "boundary"}:
+            read = converters[key] if key == "boundary" else partial(_checked, converters[key])
+            converters[key] = partial(_by_field, read, fields)
+        converters |= {"parameters": _to_parameters, "order": _to_order}
+        declared["axes"] = scope.axes
+    keys = (key for key in converters if key in table or key == "boundary")
+    return PdeTable(equation, points, declared | {k: table.read(k, converters[k]) for k in keys})
 
 
-def _to_side(content: object, value: Callable[[object], Expression]) -> object:
+def _checked(convert: Callable[[object], object], value: object) -> object:
+    """As it was written, which a report repeats."""
+    convert(value)
+    return value
+
+
+def _fields(equations: tuple[str, ...], scope: "Scope") -> list[str]:
+    from qschr.problems.typed.reading import rows_of
+
+    with located("equation"):
+        try:
+            return [row.field for row in rows_of(equations, scope)]
+        except InputError as error:
+            raise type(error)(scope.spelt(str(error))) from None
+
+
+def _by_field(convert: Callable[[object], object], fields: list[str], content: object) -> object:
+    """One value, or a table of them under the fields' names, which keep their letter case."""
+    if not _is_by_field(content):
+        return convert(content)
+    found = {}
+    for name, value in content.items():
+        if name not in fields:
+            raise InputError(f"unknown field {show(name)}. Choose from: {', '.join(fields)}.")
+        with located(name):
+            found[name] = convert(value)
+    return found
+
+
+def _typed_out(name: str, given: dict[str, Any], axes: tuple[str, ...]) -> str:
+    """A named equation as text. Each value has been parsed alone, so its brackets match."""
+    for key, role in OWN_KEYS[name].items():
+        if isinstance(role, tuple):
+            given[key] = to_name(given.get(key, role[0]), role, key)
+    if given.get("scheme") == "upwind":
+        raise InputError(
+            "the upwind scheme has order 2, and takes no axes or parameters. Leave it out, or "
+            "type the equation with the diffusion that it adds."
+        )
+
+    def term(key: str, form: str) -> list[str]:
+        return [form.format(f"({given[key]})")] if key in given else []
+
+    def spread(factor: str) -> list[str]:
+        return [f"diff({factor}*diff(u, {axis}), {axis})" for axis in axes]
+
+    if name == "schrodinger":
+        kinetic = f"1i*u_t = -laplace(u)/(2*({given.get('mass', 1)}))"
+        return " + ".join([kinetic, *term("potential", "{}*u")])
+    if name == "damped-wave":
+        rates = " + ".join(["u_tt", *term("damping", "{}*u_t")])
+        return f"{rates} = " + " + ".join(spread(f"({given.get('speed', 1)})^2"))
+    flow = "({0})*diff(u, {1})" if given["form"] == "advective" else "diff(({0})*u, {1})"
+    flows = map(flow.format, _listed(given.get("velocity", [])), axes)
+    terms = spread(f"({given['diffusivity']})") if "diffusivity" in given else []
+    terms += term("reaction", "{}*u") + term("source", "{}")
+    return f"{' + '.join(['u_t', *flows])} = {' + '.join(terms) or 0}"
+
+
+def _to_side(content: object, value: Callable[[object], object]) -> object:
     to_kind = partial(to_name, names=tuple(KINDS), kind="boundary")
     if not isinstance(content, dict):
         return to_kind(content)
@@ -79,7 +211,7 @@ def _to_side(content: object, value: Callable[[object], Expression]) -> object:
     return {"kind": table.read("kind", to_kind), **side}
 
 
-def _to_sides(content: object, value: Callable[[object], Expression]) -> object:
+def _to_sides(content: object, value: Callable[[object], object]) -> object:
     """One side for both ends of an axis, or a table of the two."""
     if not (isinstance(content, dict) and {"low", "high"} & {key.lower() for key in content}):
         return _to_side(content, value)
@@ -87,17 +219,17 @@ def _to_sides(content: object, value: Callable[[object], Expression]) -> object:
     return {end: table.read(end, partial(_to_side, value=value)) for end in ("low", "high")}
 
 
+def _to_size(value: object) -> int:
+    size = to_real(value, "a whole number, 1 or more", lambda n: n >= 1 and n.is_integer())
+    if size > MAX_POINTS:
+        raise TooLargeError(f"found {size:.4g}. Give at most 2^50 points on an axis.")
+    return int(size)
+
+
 def _to_points(value: object) -> tuple[int, ...]:
-    items = value if isinstance(value, list) else [value]
-    if not 1 <= len(items) <= len(AXES):
+    if not 1 <= len(items := _listed(value)) <= len(AXES):
         raise InputError(f"found {len(items)} axes. Give one, two or three numbers.")
-    points = tuple(
-        int(to_real(item, "a whole number, 1 or more", lambda n: n >= 1 and n.is_integer()))
-        for item in items
-    )
-    if max(points) > MAX_POINTS:
-        raise TooLargeError(f"found {max(points):.4g}. Give at most 2^50 points on an axis.")
-    return points
+    return tuple(map(_to_size, items))
 
 
 def _per_axis(
@@ -106,12 +238,12 @@ def _per_axis(
     """A converter of one value per axis. If `shared`, a single value serves every axis."""
 
     def convert_all(value: object) -> tuple[T, ...]:
-        items = value if isinstance(value, list) else [value]
+        items = _listed(value)
         if shared and len(items) == 1:
             items = items * count
         if len(items) != count:
             raise InputError(
-                f"found {len(items)} value(s), but points has {count}. Give one for each axis."
+                f"found {len(items)} value(s), but the grid has {count}. Give one for each axis."
             )
         return tuple(map(convert, items))
 

@@ -4,16 +4,20 @@ import os
 import re
 import tomllib
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import attrs
 
 from qschr.errors import InputError, TooLargeError, located
 from qschr.files.ode import read_ode
-from qschr.files.pde import read_pde
+from qschr.files.pde import read_pde, read_scope
 from qschr.files.readout import read_readout
 from qschr.files.records import ProblemFile
 from qschr.files.source import MIB, plain, read_text
-from qschr.files.values import TomlTable, to_non_negative, to_positive, to_real
+from qschr.files.values import TomlTable, declaring, to_non_negative, to_positive, to_real
+
+if TYPE_CHECKING:
+    from qschr.functions.scope import Scope
 
 MAX_BYTES = 2 * MIB
 
@@ -36,20 +40,26 @@ def read_problem_file(path: str | os.PathLike[str]) -> ProblemFile:
         table = TomlTable(content, (*_SETTINGS, "ode", "pde", "readout"))
         if ("ode" in table) == ("pde" in table):
             raise InputError("give exactly one of the tables [ode] and [pde].")
-        time = table.read("time", to_non_negative)
-        file = ProblemFile(
-            time,
-            table.read("epsilon", _to_epsilon) if "epsilon" in table else None,
-            table.read("norm_lower_bound", to_positive) if "norm_lower_bound" in table else None,
-            table.read("ode", lambda value: read_ode(value, path.parent, time))
-            if "ode" in table
-            else table.read("pde", read_pde),
-            norm=table.read("norm", to_positive) if "norm" in table else None,
-        )
-        if "readout" not in table:
-            return file
-        readout = table.read("readout", lambda value: read_readout(value, path.parent, file))
-        return attrs.evolve(file, readout=readout)
+        scope = table.read("pde", read_scope) if "pde" in table else None
+        with declaring(scope):
+            return _read_tables(table, path.parent, scope)
+
+
+def _read_tables(table: TomlTable, folder: Path, scope: "Scope | None") -> ProblemFile:
+    time = table.read("time", to_non_negative)
+    file = ProblemFile(
+        time,
+        table.read("epsilon", _to_epsilon) if "epsilon" in table else None,
+        table.read("norm_lower_bound", to_positive) if "norm_lower_bound" in table else None,
+        table.read("ode", lambda value: read_ode(value, folder, time))
+        if "ode" in table
+        else table.read("pde", lambda value: read_pde(value, scope)),
+        norm=table.read("norm", to_positive) if "norm" in table else None,
+    )
+    if "readout" not in table:
+        return file
+    readout = table.read("readout", lambda value: read_readout(value, folder, file))
+    return attrs.evolve(file, readout=readout)
 
 
 def is_problem_file(path: Path) -> bool:

@@ -35,11 +35,20 @@ class OdeTable:
 
 @attrs.frozen
 class PdeTable:
-    """A named equation, with the other arguments of its function that the file gives."""
+    """An equation, with the other arguments of its function that the file gives.
 
-    equation: str
+    Attributes:
+        equation: A name, or the typed equation of each field. The formulas of those stay text.
+    """
+
+    equation: str | tuple[str, ...]
     points: tuple[int, ...]
     arguments: dict[str, object]
+
+    @property
+    def is_typed(self) -> bool:
+        """Whether it is for `qschr.pde`."""
+        return not isinstance(self.equation, str)
 
 
 @attrs.frozen

@@ -2,15 +2,32 @@
 
 import difflib
 import reprlib
-from collections.abc import Callable, Collection, Sequence
-from typing import TypeVar
+from collections.abc import Callable, Collection, Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
+from typing import TYPE_CHECKING, TypeVar
 
 import numpy as np
 
 from qschr.errors import InputError, located
 from qschr.functions.expression import Expression, parse
 
+if TYPE_CHECKING:
+    from qschr.functions.scope import Scope
+
 T = TypeVar("T")
+
+_SCOPE: ContextVar["Scope | None"] = ContextVar("scope", default=None)
+
+
+@contextmanager
+def declaring(scope: "Scope | None") -> Iterator[None]:
+    """Lets every expression that is read meanwhile use a file's axes and parameters."""
+    token = _SCOPE.set(scope)
+    try:
+        yield
+    finally:
+        _SCOPE.reset(token)
 
 
 class TomlTable:
@@ -70,7 +87,10 @@ def to_float(value: object) -> float:
 
 def to_expression(value: object, variables: Collection[str] = ()) -> Expression:
     """A number or an expression, whose numeric factors are finite."""
-    expression = parse(value if isinstance(value, str) else repr(to_float(value)), variables)
+    text, scope = value if isinstance(value, str) else repr(to_float(value)), _SCOPE.get()
+    expression = scope.read(text, in_time=True) if scope else parse(text, variables)
+    if scope and (others := expression.variables - {*variables}):
+        raise InputError(f"{show(value)} may not depend on {scope.spelt(min(others))} here.")
     if not np.isfinite([weight for weight, _ in expression.terms()]).all():
         raise InputError(f"{show(value)} is not finite. Look for an overflow or a division by 0.")
     return expression

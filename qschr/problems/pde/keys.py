@@ -14,6 +14,8 @@ class Role(enum.Enum):
     NUMBER = "a number above 0"
 
 
+ORDERS = (2, 4, 6, 8)
+EDGE_KEYS = frozenset({"low", "high", "kind", "value", "rate"})
 SCHEMES, FORMS = ("central", "upwind"), ("advective", "conservative")
 
 OWN_KEYS: dict[str, dict[str, Role | tuple[str, ...]]] = {

@@ -17,6 +17,7 @@ from qschr.problems.equation import Equation, Feature
 from qschr.problems.model import Model
 from qschr.problems.pde.coefficients import read_datum
 from qschr.problems.pde.grid import Grid
+from qschr.problems.pde.keys import EDGE_KEYS, ORDERS
 from qschr.problems.pde.presets import Boundary, DampedWave, Preset
 from qschr.problems.pde.terms import Datum, as_function
 from qschr.problems.plain import Plain
@@ -35,8 +36,6 @@ from qschr.problems.typed.reading import Row, axes_named, quoting, rows_of
 from qschr.problems.typed.values import lift, rate_of, with_lifts
 from qschr.validation import copied, per_axis, real_number
 
-ORDERS = (2, 4, 6, 8)
-_EDGE_KEYS = {"low", "high", "kind", "value", "rate"}
 _SEAM_SAMPLES, _SEAM_NOISE = 64, 1e-9
 
 
@@ -46,7 +45,7 @@ def _listed(value: Any) -> list:
 
 
 def _is_by_field(boundary: object) -> bool:
-    return isinstance(boundary, Mapping) and not boundary.keys() <= _EDGE_KEYS
+    return isinstance(boundary, Mapping) and not boundary.keys() <= EDGE_KEYS
 
 
 @attrs.frozen(eq=False, kw_only=True)
