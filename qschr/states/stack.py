@@ -63,7 +63,7 @@ class Stack(Factor):
             amplitudes.append(phase * part.norm / self.norm if part else 0)
             bloqs.append(bloq)
         kind = PrepareSums if self.is_summed else PrepareInitialState
-        return kind(amplitudes, bloqs, precision), 1
+        return kind(amplitudes, bloqs, precision=precision), 1
 
     def fitted(self, tolerance: float, longest_table: float) -> tuple[Factor, float]:
         pairs = (p.fitted(tolerance / 4, longest_table) if p else (None, 0.0) for p in self.parts)
