@@ -38,11 +38,13 @@ class Description(NamedTuple):
         maker: The function or class in `qschr` that makes it.
         arguments: What that is given, but for the time and any promise about the norm.
         rows: Its part of the report's table, in words.
+        formulas: Those rows that are equations, with every derivative as a call, to be typeset.
     """
 
     maker: str
     arguments: dict[str, Stated]
     rows: dict[str, str]
+    formulas: dict[str, str] | None = None
 
 
 def joined(parts: Iterable[Stated], words: str, code: str, joint: str = ", ") -> Stated:
@@ -150,6 +152,8 @@ def kronecker(factors: Iterable[object], code: str) -> Stated:
 
 def stated(value: Any) -> Stated:
     """Anything that a problem or a read-out is made of. Nothing of the user's is called."""
+    if isinstance(value, Stated):
+        return value
     if isinstance(value, str | Expression):
         return Stated(str(value), json.dumps(str(value)))
     if isinstance(value, sympy.Basic | sympy.MatrixBase):

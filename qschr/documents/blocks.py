@@ -1,6 +1,6 @@
 """The parts of a document. They hold plain text, which each writer escapes in its own way."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import TypeAlias
 
 import attrs
@@ -15,12 +15,14 @@ class Tabular:
         rows: Each has a cell for every column.
         columns: A letter for each: "l" for a name, "r" for a number, "p" for text that may wrap.
         header: The columns' names, if they need any.
+        formulas: By the first cell of a row, an equation that may be typeset as its last.
     """
 
     title: str
     rows: Sequence[Sequence[str]]
     columns: str = "lrp"
     header: Sequence[str] = ()
+    formulas: Mapping[str, str] = attrs.Factory(dict)
 
 
 @attrs.frozen

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 
 from qschr.documents.blocks import Block, Listing, Notes, Tabular
 from qschr.documents.tex_characters import escape
+from qschr.documents.tex_maths import typeset
 
 # LaTeX sets \@nodocument to \relax at \begin{document}, which tells the two uses apart.
 _OPENING = r"""% Compile this with pdflatex, or \input it in a paper. It needs no package there.
@@ -35,8 +36,10 @@ def _cell(text: str, kind: str) -> str:
     return f"\\raggedright {escape(text)}" if kind == "p" and text else escape(text)
 
 
-def _row(cells: Sequence[str], columns: str) -> str:
-    return " & ".join(map(_cell, cells, columns)) + r" \tabularnewline"
+def _row(cells: Sequence[str], columns: str, formula: str | None = None) -> str:
+    *first, last = map(_cell, cells, columns)
+    last = f"\\raggedright {maths}" if formula and (maths := typeset(formula)) else last
+    return " & ".join([*first, last]) + r" \tabularnewline"
 
 
 def _pages(rows: Sequence[Sequence[str]]) -> Iterator[list[Sequence[str]]]:
@@ -83,7 +86,7 @@ def _table(table: Tabular) -> Iterator[str]:
         yield r"\toprule"
         if table.header:
             yield from (_row(table.header, table.columns), r"\midrule")
-        yield from (_row(row, table.columns) for row in rows)
+        yield from (_row(row, table.columns, table.formulas.get(row[0])) for row in rows)
         yield from (r"\bottomrule", r"\end{tabular*}}")
 
 

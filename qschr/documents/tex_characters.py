@@ -7,7 +7,7 @@ import unicodedata
 
 from qschr.output import code_point
 
-_GREEK = {
+GREEK = {
     **{
         unicodedata.lookup(f"GREEK SMALL LETTER {name.replace('lambda', 'lamda')}"): f"\\{name}"
         for name in "alpha beta gamma delta zeta eta theta iota kappa lambda mu nu xi pi rho sigma "
@@ -18,7 +18,7 @@ _GREEK = {
         for name in "Gamma Delta Theta Lambda Xi Pi Sigma Phi Psi Omega".split()
     },
 }
-_MATH = _GREEK | {
+_MATH = GREEK | {
     **{"ε": r"\varepsilon", "ϵ": r"\epsilon", "φ": r"\varphi", "ϕ": r"\phi", "µ": r"\mu"},
     **{"∇": r"\nabla", "∂": r"\partial", "·": r"\cdot", "×": r"\times", "−": "-", "±": r"\pm"},
     **{"≤": r"\le", "≥": r"\ge", "≈": r"\approx", "≠": r"\ne", "∞": r"\infty", "√": r"\surd"},

@@ -57,10 +57,14 @@ class Recipe:
 
 @attrs.frozen
 class Statement:
-    """What was solved, row by row, and how to count it again. Old reports have neither."""
+    """What was solved, row by row, and how to count it again. Old reports have neither.
+
+    `formulas` holds the rows that are typed equations, as text that LaTeX's writer typesets.
+    """
 
     problem: Mapping[str, str] | None = None
     reproduce: Recipe | None = None
+    formulas: Mapping[str, str] | None = None
 
 
 @attrs.frozen

@@ -63,7 +63,7 @@ def statement(
     """
     model = model_of(problem)
     assert model.equation  # Only the result of a reduction has none.
-    maker, arguments, rows = model.equation.describe(model)
+    maker, arguments, rows, formulas = model.equation.describe(model)
     arguments["time"] = stated(problem.time)
     rows["Time"] = "as in the table" if "time" in swept else f"0 to {arguments['time'].words}"
     if model.grid and "points" in swept:
@@ -77,6 +77,6 @@ def statement(
             rows |= {} if swept else {"Norm of u(T)": f"stated to be {meaning} {promise}"}
     setup = ["import qschr", _call(f"problem = qschr.{maker}", [], arguments)]
     if quantity is not None:
-        maker, arguments, more = quantity.describe(model)
+        maker, arguments, more, _ = quantity.describe(model)
         rows, setup = rows | more, [*setup, _call(f"quantity = qschr.{maker}", [], arguments)]
-    return Statement(rows, Recipe("\n".join(setup), call))
+    return Statement(rows, Recipe("\n".join(setup), call), formulas)

@@ -119,7 +119,7 @@ def _figures(counts: Counts, stages: Mapping[str, StageCost], summary: Summary) 
 def problem_table(statement: Statement) -> Tabular:
     """The problem of a report or a sweep."""
     rows = statement.problem or {"Equation": "not recorded in this report"}
-    return Tabular("Problem", list(rows.items()), "lp")
+    return Tabular("Problem", list(rows.items()), "lp", formulas=statement.formulas or {})
 
 
 def how_to_reproduce(

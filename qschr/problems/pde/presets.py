@@ -1,7 +1,6 @@
 """The equations that have a name. Each is a short list of terms."""
 
 import abc
-import inspect
 from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
 from typing import Any, ClassVar
@@ -19,6 +18,7 @@ from qschr.problems.equation import Equation, Feature
 from qschr.problems.model import Model
 from qschr.problems.pde import plain
 from qschr.problems.pde.coefficients import read_data, read_datum, read_real
+from qschr.problems.pde.description import box_rows, edges_in_words, unusual
 from qschr.problems.pde.first_order import first_order_model
 from qschr.problems.pde.gradient import split_of
 from qschr.problems.pde.grid import Grid, number
@@ -101,18 +101,10 @@ class Preset(Equation):
             name: per_axis(getattr(self, name), len(self.axes), name)
             for name in ("length", "origin", "boundary")
         }
-        spans = (
-            f"{name} from {float(low):.12g} to {float(low) + float(length):.12g}"
-            for name, low, length in zip(grid.names, box["origin"], box["length"], strict=True)
-        )
-        rows = {
-            "Equation": formula,
-            "Grid": f"{' × '.join(f'{n:,}' for n in grid.points)} points, by finite differences",
-            "Box": ", ".join(spans),
-        }
+        rows = {"Equation": formula}
+        rows |= box_rows(grid.points, grid.names, box["origin"], box["length"])
         for name, sides in zip(grid.names, grid.sides, strict=True):
-            low, high = (e.in_words(stated(e.value).words, stated(e.rate).words) for e in sides)
-            rows[f"Edges in {name}"] = low if low == high else f"low: {low}; high: {high}"
+            rows[f"Edges in {name}"] = edges_in_words(sides)
         given = {
             name: stated(value) for name, value in self.coefficients.items() if name not in own
         }
@@ -121,13 +113,8 @@ class Preset(Equation):
             name: stated(values[0]) if len({*map(stated, values)}) == 1 else listed(values)
             for name, values in box.items()
         }
-        defaults = inspect.signature(make).parameters
-        unusual = {
-            name: value
-            for name, value in (shared | given | own).items()
-            if value.words != stated(defaults[name].default or 0).words
-        }
-        return Description(make.__name__, {"points": listed(grid.points)} | unusual, rows)
+        arguments = {"points": listed(grid.points)} | unusual(make, shared | given | own)
+        return Description(make.__name__, arguments, rows)
 
 
 def _upwind(grid: Grid, velocity: list[Separated], axis: int) -> list[Separated]:

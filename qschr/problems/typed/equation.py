@@ -16,6 +16,7 @@ from qschr.functions.scope import Scope
 from qschr.problems.equation import Equation, Feature
 from qschr.problems.model import Model
 from qschr.problems.pde.coefficients import read_datum
+from qschr.problems.pde.description import box_rows
 from qschr.problems.pde.grid import Grid
 from qschr.problems.pde.keys import EDGE_KEYS, ORDERS
 from qschr.problems.pde.presets import Boundary, DampedWave, Preset
@@ -26,6 +27,7 @@ from qschr.problems.split import Splitting
 from qschr.problems.typed.assembly import Assembly
 from qschr.problems.typed.box import Box, box_of
 from qschr.problems.typed.coefficient import Coefficient
+from qschr.problems.typed.description import described
 from qschr.problems.typed.entries import in_time
 from qschr.problems.typed.model import Discrete
 from qschr.problems.typed.named import as_named
@@ -291,7 +293,12 @@ class Typed(Equation):
         return found + [Feature(grid.on_points("A datum", datum)) for datum in data]
 
     def describe(self, model: Model) -> Description:
-        return Description("pde", {}, {"Equation": str(self.equation)})
+        given = attrs.asdict(self, recurse=False, filter=attrs.filters.exclude("time"))
+        given["equation"] = _listed(self.equation)
+        points, length, _, origin = self._box_keys(self._first_boundary)
+        spans = box_rows(points, self.scope.axes, origin, length)
+        system, is_named = self._plain_system, self._named is not None
+        return described(pde, given, system, self.box, spans, is_named=is_named)
 
 
 def pde(
