@@ -2,10 +2,8 @@
 
 import contextlib
 import functools
-import numbers
 import warnings
 from collections.abc import Callable, Iterable
-from fractions import Fraction
 from typing import Any
 
 import attrs
@@ -14,10 +12,10 @@ import sympy
 from numpy.typing import NDArray
 
 from qschr.errors import InputError
-from qschr.functions.expression import Expression, constant, exact, opaque, parse
+from qschr.functions.expression import Expression, as_constant, opaque, parse
 from qschr.functions.from_sympy import from_sympy
 from qschr.functions.time import TimeFunction
-from qschr.validation import plain_number, without_qobj
+from qschr.validation import without_qobj
 
 
 def _pairs(terms: Iterable[tuple[object, object]]) -> tuple[tuple[object, object], ...]:
@@ -47,16 +45,6 @@ def as_formula(value: Any, variables: str) -> Any:
     if isinstance(value, sympy.Expr):
         return from_sympy(value, variables)
     return parse(value, variables) if isinstance(value, str) else value
-
-
-def as_constant(value: object, name: str, *, keep_fractions: bool = False) -> Expression:
-    """A finite number."""
-    number = plain_number(value, name)
-    if keep_fractions and isinstance(number, numbers.Rational):
-        return exact(Fraction(int(number.numerator), int(number.denominator)))
-    if not (isinstance(number, numbers.Number) and np.isfinite(np.asarray(number, complex))):
-        raise InputError(f"{name} must be a finite number, not {number!r}.")
-    return constant(np.asarray(number, complex).item())
 
 
 def _one_by_one(function: Callable[[float], complex], times: NDArray) -> NDArray:

@@ -9,11 +9,10 @@ import attrs
 import sympy
 
 from qschr.errors import InputError, TooLargeError
-from qschr.functions.expression import Expression, calculus, parser
+from qschr.functions.expression import Expression, as_constant, calculus, parser
 from qschr.functions.expression.functions import ALIASES, FUNCTIONS
 from qschr.functions.expression.tree import Node, walk
 from qschr.functions.from_sympy import from_sympy
-from qschr.functions.given import as_constant
 
 MAX_AXES = 64
 _MOST_NODES = 20_000  # Parameters that each use the last one twice would double in length.

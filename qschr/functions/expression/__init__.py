@@ -13,8 +13,9 @@ from numpy.typing import ArrayLike
 
 from qschr.errors import InputError
 from qschr.functions.expression import calculus, parser, separation, tree
+from qschr.validation import plain_number
 
-__all__ = ["Expression", "constant", "exact", "opaque", "parse", "variable"]
+__all__ = ["Expression", "as_constant", "constant", "exact", "opaque", "parse", "variable"]
 
 
 def _operator(head: str, *, reflected: bool = False) -> Callable[[Expression, Any], Expression]:
@@ -188,3 +189,13 @@ def parse(text: str, variables: Collection[str] = ()) -> Expression:
         InputError: The text is not an expression, or is too long or too deeply nested.
     """
     return Expression(parser.parse(text, variables))
+
+
+def as_constant(value: object, name: str, *, keep_fractions: bool = False) -> Expression:
+    """A finite number."""
+    number = plain_number(value, name)
+    if keep_fractions and isinstance(number, numbers.Rational):
+        return exact(Fraction(int(number.numerator), int(number.denominator)))
+    if not (isinstance(number, numbers.Number) and np.isfinite(np.asarray(number, complex))):
+        raise InputError(f"{name} must be a finite number, not {number!r}.")
+    return constant(np.asarray(number, complex).item())

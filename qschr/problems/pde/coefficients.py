@@ -11,8 +11,8 @@ from qualtran import Bloq
 
 from qschr.errors import InputError
 from qschr.functions.callables import named_variables, of_axes
-from qschr.functions.expression import Expression, constant
-from qschr.functions.given import TimeDependent, as_constant, as_time_function
+from qschr.functions.expression import Expression, as_constant, constant
+from qschr.functions.given import TimeDependent, as_time_function
 from qschr.functions.on_grid import is_negative, largest, least_sample, magnitude
 from qschr.functions.time import ONE, TimeFunction
 from qschr.problems.pde.grid import HALF, Grid

@@ -7,8 +7,7 @@ from fractions import Fraction
 import numpy as np
 
 from qschr.errors import InputError
-from qschr.functions.expression import Expression, constant, exact
-from qschr.functions.given import as_constant
+from qschr.functions.expression import Expression, as_constant, constant, exact
 from qschr.problems.pde.edges import Edge
 from qschr.problems.typed.box import Box
 from qschr.problems.typed.coefficient import ZERO, Coefficient

@@ -1,5 +1,8 @@
 """Problem files with a typed equation."""
 
+import subprocess
+import sys
+
 import numpy as np
 import pytest
 
@@ -98,3 +101,10 @@ def test_upwind_is_refused_at_a_higher_order(load):
     assert load(text + "order = 2").size == 8
     with pytest.raises(qschr.InputError, match="upwind scheme has order 2"):
         load(text + "order = 4")
+
+
+def test_a_file_is_checked_without_qualtran(tmp_path):
+    (path := tmp_path / "typed.toml").write_text(SYSTEM)
+    code = "import sys, qschr.files; qschr.files.read_problem_file(sys.argv[1]); "
+    code += "assert 'qualtran' not in sys.modules"
+    subprocess.run([sys.executable, "-c", code, path], check=True)
