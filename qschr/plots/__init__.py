@@ -8,6 +8,7 @@ from qschr.documents import charts
 from qschr.documents.figures import panels
 from qschr.errors import InputError
 from qschr.plots.solutions import solution
+from qschr.problems.problem import model_of
 from qschr.profiles.search import Kernel
 from qschr.reports.report import Report, figures_of
 from qschr.simulation.emulate import emulate
@@ -55,11 +56,12 @@ def profile(solver: Solver) -> Figure:
 
 
 def warped(solver: Solver) -> Figure:
-    """The norm of w(t, p) at five times, by emulation. With a clock, at the final time only."""
+    """The norm of w(t, p) at five times, by emulation. With a clock or weights, at the last."""
     kernel, emulation = _kernel(solver), emulate(solver)
     figure, (panel,) = panels(1)
     _shade_window(panel, kernel)
-    fractions = [1.0] if solver.plan.clock else np.linspace(0, 1, 5).tolist()
+    is_final = solver.plan.clock or model_of(solver.problem).evolution
+    fractions = [1.0] if is_final else np.linspace(0, 1, 5).tolist()
     for fraction in fractions:
         p, w = emulation.warped(fraction * solver.problem.time)
         # The ring is turned so that what has moved to the left is drawn there.

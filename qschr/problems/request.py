@@ -8,10 +8,14 @@ from qschr.functions.expression import Expression
 
 @attrs.frozen(eq=False)
 class ReadoutTable:
-    """The number that is wanted from u(time), and how well. A norm has no weights."""
+    """The number that is wanted from u(time), and how well.
+
+    A norm has no weights. Those of a typed equation stay text, which is read with its names.
+    """
 
     quantity: str
-    weights: Expression | np.ndarray | None
+    weights: Expression | str | np.ndarray | None
     part: str
     tolerance: float
     confidence: float
+    field: str | None = None

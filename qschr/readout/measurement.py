@@ -23,14 +23,24 @@ from bloqs.encodings.spectrum import Range
 from bloqs.initial_state import PrepareInitialState
 from qschr.errors import InputError
 from qschr.functions.expression import Expression
-from qschr.operators import Operator, diagonal, from_block_encoding, from_matrix, pauli_sum
+from qschr.operators import (
+    Operator,
+    block,
+    diagonal,
+    from_block_encoding,
+    from_matrix,
+    identity,
+    pauli_sum,
+)
 from qschr.operators.interop import is_pauli_sum, names_qubits
-from qschr.operators.layout import canonical
+from qschr.operators.layout import Axes, canonical
 from qschr.planning.plan import Plan
+from qschr.problems.fields import chosen, named_grids
 from qschr.problems.model import Model
 from qschr.problems.ode import is_function
 from qschr.problems.pde.coefficients import read_datum
 from qschr.problems.pde.diagonals import multiplication
+from qschr.problems.pde.grid import Grid
 from qschr.problems.pde.plain import Mesh
 from qschr.problems.pde.sampling import vector_of
 from qschr.problems.spins.density import DensityMatrix, read_observable
@@ -251,19 +261,60 @@ class _OfExpectation(Measurement):
         return self.volume * float(np.vdot(solution, self.observable.matrix() @ solution).real)
 
 
+@attrs.frozen(eq=False)
+class _OfFieldNorm(_OfNorm):
+    """The other fields count as a failure, so the amplitude of success holds the norm of one."""
+
+    square: _OfExpectation
+
+    def test(self, attempt: GateBloq, plan: Plan) -> GateBloq:
+        return self.square.test(attempt, plan)
+
+    def value(self, solution: NDArray) -> float:
+        return super().value(self.square.observable.matrix() @ solution)
+
+
 def _is_formula(weights: object) -> bool:
     is_symbolic = isinstance(weights, sympy.Expr) and not weights.is_Matrix
     return is_function(weights) or is_symbolic or isinstance(weights, str | Expression)
 
 
-def _vector(weights: object, model: Model) -> Vector:
-    if model.grid:
-        return vector_of(model.grid, read_datum(model.grid, weights, _NAME), _NAME)
-    return Vector.of(weights, model.output_axes, _NAME)
+def _grids(quantity: Overlap | Norm | Expectation, model: Model) -> dict[str, Grid]:
+    """The fields that it sums over, with their points."""
+    grids = named_grids(model.fields, model.grid)
+    names = chosen(grids, quantity.field)
+    return {name: grids[name] for name in (names[:1] if isinstance(quantity, Overlap) else names)}
 
 
-def _operator(weights: Any, model: Model) -> Operator:
+def _vector(quantity: Overlap, model: Model) -> Vector:
+    for name, grid in _grids(quantity, model).items():
+        vector = vector_of(grid, read_datum(grid, quantity.weights, _NAME), _NAME)
+        unit = np.array([float(other == name) for other in model.fields])
+        return vector.behind(unit) if len(unit) > 1 else vector
+    return Vector.of(quantity.weights, model.output_axes, _NAME)
+
+
+def _by_field(parts: dict[str, Operator], model: Model) -> Operator:
+    """Each on its field, and 0 on the others."""
+    names = model.fields
+    return block([[parts.get(a) if a == b else None for a in names] for b in names])
+
+
+def _is_on_one_field(weights: Any, model: Model) -> bool:
+    """Whether they have the size of a field, and not that of the whole solution."""
     axes, size = model.output_axes, math.prod(model.output_axes)
+    if isinstance(weights, Separable):
+        return len(weights.factors) < len(axes)
+    if isinstance(weights, Operator | Bloq | cirq.Gate) or is_pauli_sum(weights):
+        return _operator(weights, axes, None).size < size
+    return _is_formula(weights) or _shape(weights) not in (axes, (size,), (size, size))
+
+
+def _shape(weights: Any) -> tuple[int, ...]:
+    return (weights if sp.issparse(weights) else finite_array(weights, _NAME)).shape
+
+
+def _operator(weights: Any, axes: Axes, grid: Grid | None) -> Operator:
     if isinstance(weights, Operator):
         return weights
     if is_pauli_sum(weights):
@@ -279,27 +330,27 @@ def _operator(weights: Any, model: Model) -> Operator:
     if isinstance(weights, Separable):
         Vector.of(weights, axes, _NAME)
         return functools.reduce(Operator.kron, (diagonal(np.asarray(f)) for f in factors))
-    if not _is_formula(weights):
-        shape = (weights if sp.issparse(weights) else finite_array(weights, _NAME)).shape
-        if shape == (size, size):
-            return from_matrix(weights, axes=axes, name="The observable")
-    if model.grid:
-        return multiplication(model.grid, read_datum(model.grid, weights, _NAME), _NAME)
+    if not _is_formula(weights) and _shape(weights) == (math.prod(axes),) * 2:
+        return from_matrix(weights, axes=axes, name="The observable")
+    if grid:
+        return multiplication(grid, read_datum(grid, weights, _NAME), _NAME)
     Vector.of(weights, axes, _NAME)
     return diagonal(finite_array(weights, _NAME).reshape(axes))
 
 
-def _observable(weights: object, model: Model) -> Operator:
-    operator = _operator(weights, model)
-    if canonical(operator.axes) != canonical(model.output_axes):
+def _hermitian(weights: object, model: Model, grid: Grid | None) -> Operator:
+    """On the points of one field, or else on the whole solution."""
+    axes = grid.points if grid else model.output_axes
+    operator = _operator(weights, axes, grid)
+    if canonical(operator.axes) != canonical(axes):
         hint = ""
         if names_qubits(weights):
             hint = " Name all of Cirq's qubits, with pauli_sum(terms, qubits)."
         if isinstance(model.initial.factors[0], DensityMatrix):
             hint = " For Tr(O rho) use qschr.Observable."
         raise InputError(
-            f"The observable acts on a grid of {operator.axes} points, but the solution has "
-            f"{model.output_axes}.{hint}"
+            f"The observable acts on a grid of {operator.axes} points, but "
+            f"{'a field' if axes != model.output_axes else 'the solution'} has {axes}.{hint}"
         )
     skew = float(operator.h2.bounds.radius)
     if skew and operator.bitsize <= _CHECKED_BITS:  # Its terms may cancel.
@@ -312,29 +363,44 @@ def _observable(weights: object, model: Model) -> Operator:
     return operator
 
 
+def _observable(quantity: Expectation, model: Model) -> Operator:
+    weights, grids = quantity.weights, _grids(quantity, model)
+    if len(model.fields) < 2:
+        return _hermitian(weights, model, model.grid)
+    if quantity.field is None and not _is_on_one_field(weights, model):
+        return _hermitian(weights, model, None)
+    return _by_field({name: _hermitian(weights, model, g) for name, g in grids.items()}, model)
+
+
 def measurement_of(quantity: Quantity, model: Model) -> Measurement:
-    """Checks a quantity's weights against the problem."""
-    volume = model.grid.cell_volume if model.grid else 1.0
-    if isinstance(quantity, Norm):
-        return _OfNorm(volume)
+    """Checks a quantity's field and weights against the problem."""
+    volume = model.grid.cell_volume if model.grid else 1.0  # Fields share their spacing.
     if isinstance(quantity, Observable):
         vector, offset, rounding, spectrum = read_observable(quantity.operator, model)
         return _OfObservable(volume, vector, 1, offset, rounding, spectrum)
+    if isinstance(quantity, Norm):
+        kept = {name: identity(*grid.points) for name, grid in _grids(quantity, model).items()}
+        if len(kept) < len(model.fields):
+            return _OfFieldNorm(volume, _OfExpectation(volume, _by_field(kept, model)))
+        return _OfNorm(volume)
     if not model.grid and _is_formula(quantity.weights):
         raise InputError(
             "The weights are a formula, but only a PDE has axes to evaluate it on. Give an array "
             f"of {math.prod(model.output_axes)} numbers."
         )
     if isinstance(quantity, Overlap):
-        phase = 1j if quantity.part == "imag" else 1
-        return _OfOverlap(volume, _vector(quantity.weights, model), phase)
-    return _OfExpectation(volume, _observable(quantity.weights, model))
+        return _OfOverlap(volume, _vector(quantity, model), 1j if quantity.part == "imag" else 1)
+    return _OfExpectation(volume, _observable(quantity, model))
 
 
 def plain_value(quantity: Quantity, model: Model, solution: NDArray) -> float:
     """The number for this u(T), with weights that are a formula evaluated plainly."""
     if model.grid and isinstance(quantity, Overlap | Expectation) and _is_formula(quantity.weights):
-        weights = model.grid.cell_volume * Mesh(model.grid).values(quantity.weights)
+        scope, grids = model.grid.scope, _grids(quantity, model)
+        formula = scope.read(quantity.weights) if scope else quantity.weights
+        values = {name: Mesh(grid).values(formula) for name, grid in grids.items()}
+        zero, names = np.zeros(math.prod(model.grid.points)), model.fields or grids
+        weights = model.grid.cell_volume * np.concatenate([values.get(n, zero) for n in names])
         if isinstance(quantity, Expectation):
             return float(np.vdot(solution, weights * solution).real)
         return float(getattr(np.vdot(weights, solution), quantity.part))

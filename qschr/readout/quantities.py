@@ -33,6 +33,14 @@ def _weighted(words: str, weights: Stated, model: Model) -> dict[str, str]:
     return {"Quantity": f"{words}, at the final time{volume}", "weights": weights.words}
 
 
+def _on_field(description: Description, field: str | None, default: list[str]) -> Description:
+    """With its field, or those that it takes if none is given."""
+    maker, arguments, rows = description
+    if field is not None:
+        return Description(maker, arguments | {"field": stated(field)}, rows | {"Field": field})
+    return Description(maker, arguments, rows | ({"Field": ", ".join(default)} if default else {}))
+
+
 def _check_part(_: object, __: object, part: object) -> None:
     if not isinstance(part, str) or part not in PARTS:
         raise InputError(f"The part of an overlap must be 'real' or 'imag', not {part!r}.")
@@ -46,26 +54,36 @@ class Overlap:
         weights: An array, a `Separable`, or a Bloq that prepares w as a unit vector. For a PDE
             also an expression or a function of the axes.
         part: "real" or "imag".
+        field: The name of a PDE's field, at whose points the weights lie. By default the first.
     """
 
     weights: object = attrs.field(converter=_kept)
     part: str = attrs.field(default="real", validator=_check_part)
+    field: str | None = None
 
     def describe(self, model: Model) -> Description:
         """It, for the report on a problem."""
         weights, part = _stated(self.weights), "imaginary" if self.part == "imag" else "real"
         rows = _weighted(f"the {part} part of Σ conj(weights) u", weights, model)
-        return Description("Overlap", {"weights": weights, "part": stated(self.part)}, rows)
+        own = Description("Overlap", {"weights": weights, "part": stated(self.part)}, rows)
+        return _on_field(own, self.field, [*model.fields][:1])
 
 
 @attrs.frozen
 class Norm:
-    """The 2-norm of u(T). For a PDE, times the square root of the cell volume."""
+    """The 2-norm of u(T). For a PDE, times the square root of the cell volume.
+
+    Args:
+        field: The name of a PDE's field. By default all count.
+    """
+
+    field: str | None = None
 
     def describe(self, model: Model) -> Description:
         """It, for the report on a problem."""
         volume = ", times the square root of the cell volume" if model.grid else ""
-        return Description("Norm", {}, {"Quantity": f"‖u(T)‖₂{volume}"})
+        own = Description("Norm", {}, {"Quantity": f"‖u(T)‖₂{volume}"})
+        return _on_field(own, self.field, [*model.fields])
 
 
 @attrs.frozen(eq=False)
@@ -76,15 +94,19 @@ class Expectation:
         weights: Real w as an array or a `Separable`, or for a PDE as an expression or a function
             of the axes. Or a Hermitian O as a matrix, an `Operator`, a Pauli sum or a
             `BlockEncoding`.
+        field: The name of a PDE's field. By default the sum is over all, each with the weights at
+            its own points. Weights of the whole solution's size then act on all fields at once.
     """
 
     weights: object = attrs.field(converter=_kept)
+    field: str | None = None
 
     def describe(self, model: Model) -> Description:
         """It, for the report on a problem."""
         weights = _stated(self.weights)
         rows = _weighted("u†Wu, for the weights W", weights, model)
-        return Description("Expectation", {"weights": weights}, rows)
+        own = Description("Expectation", {"weights": weights}, rows)
+        return _on_field(own, self.field, [*model.fields])
 
 
 @attrs.frozen(eq=False)
@@ -132,8 +154,9 @@ def quantity_of(problem: LinearODE, given: object) -> Quantity:
     model_of(problem)
     if given is None and (table := problem.readout):
         if table.quantity == "overlap":
-            return Overlap(table.weights, table.part)
-        return Norm() if table.quantity == "norm" else Expectation(table.weights)
+            return Overlap(table.weights, table.part, field=table.field)
+        is_norm = table.quantity == "norm"
+        return Norm(table.field) if is_norm else Expectation(table.weights, table.field)
     if not isinstance(given, Quantity):
         raise InputError(
             "The quantity must be qschr.Overlap(weights), qschr.Norm(), "

@@ -92,7 +92,8 @@ def _profile(report: Report, summary: PlannedSummary, problem: LinearODE) -> Pro
 
 def _request(problem: LinearODE, summary: ReadoutSummary, quantity: Quantity | None) -> Request:
     if quantity is None and summary.quantity == "norm":
-        quantity = Norm()
+        table = problem.readout
+        quantity = Norm(table.field if table and table.quantity == "norm" else None)
     if quantity is None and not problem.readout:
         raise InputError(
             f"The report is of an {summary.quantity}, and holds no weights. Give rebuild the "
@@ -107,7 +108,7 @@ def rebuild(problem: LinearODE, saved: Saved, quantity: Quantity | None = None) 
     Args:
         problem: The one that the report was made from. Any other is refused.
         saved: The report, in any form that `load_report` takes.
-        quantity: For a read-out with weights, unless the problem's file gives them.
+        quantity: For a read-out with weights or a field, unless the problem's file gives them.
 
     >>> import qschr
     >>> problem = qschr.LinearODE([[-1, 0.8], [-0.2, -0.3]], [1, 0], time=0.5)

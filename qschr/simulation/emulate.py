@@ -20,6 +20,7 @@ from bloqs.qsp.polynomial import bessel_degree
 from qschr.errors import InputError, TooLargeError
 from qschr.operators.layout import positions
 from qschr.planning.rounds import Amplification
+from qschr.problems.problem import model_of
 from qschr.progress import track
 from qschr.readout.circuit import Readout, parts_of
 from qschr.reductions.system import Generator, System
@@ -191,7 +192,8 @@ class Emulation(Simulation):
         """The grid p, and the paper's w(time, p), with a row for each point.
 
         In the recovery window it is exp(-p) u(time). H1 is shifted to end at 0, so everything moves
-        to the left, and comes round from the right. A problem with a clock has the final time only.
+        to the left, and comes round from the right. A problem with a clock, or whose fields are
+        evolved with weights, has the final time only.
         """
         solver, end = self._solver, self._solver.problem.time
         system, kernel = system_of(solver), solver.plan.kernel
@@ -200,6 +202,11 @@ class Emulation(Simulation):
             raise InputError("H1 is a multiple of the identity, so this solver has no p register.")
         if system.clock and fraction != 1:
             raise InputError("With a clock, w(t, p) has a meaning at the final time only.")
+        if model_of(solver.problem).evolution and fraction != 1:
+            raise InputError(
+                "The fields are evolved with weights, which are undone at the end, so w(t, p) has "
+                "a meaning at the final time only. Solve the problem for the earlier time."
+            )
         mu, psi, _ = _modes(solver)
         if len(mu) * 2**system.bitsize > 2**25:
             raise TooLargeError(

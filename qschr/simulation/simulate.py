@@ -1,5 +1,6 @@
 """Simulating a solver, and comparing the outcome with the classical solution."""
 
+from collections.abc import Mapping
 from typing import overload
 
 import attrs
@@ -9,7 +10,9 @@ from numpy.typing import NDArray
 
 from bloqs.core.base import netlist_of
 from qschr.classical.reference import reference
+from qschr.errors import InputError
 from qschr.operators.layout import Axes, positions
+from qschr.problems.fields import chosen, named_grids
 from qschr.problems.pde.grid import Grid
 from qschr.problems.problem import model_of
 from qschr.readout.circuit import Readout
@@ -31,7 +34,7 @@ class Simulation:
         reference: scipy's u(T).
         method: How this was obtained.
         axes: The shape of the solution, slowest axis first. The vectors above are flat.
-        grid: The points of a PDE, or None for an ODE.
+        grid: The points of a PDE, or of its first field. None for an ODE.
     """
 
     state: NDArray[np.complex128]
@@ -43,16 +46,40 @@ class Simulation:
     method: str
     axes: Axes | None = None
     grid: Grid | None = None
+    _grids: Mapping[str, Grid] = attrs.field(factory=dict)
+
+    @property
+    def fields(self) -> dict[str, NDArray[np.complex128]]:
+        """A PDE's `solution` by field, in the grid's shape. A named equation's is called u."""
+        if not self.grid:
+            return {}
+        arrays = self.solution.reshape(-1, *self.grid.points)
+        return dict(zip(named_grids(self._grids, self.grid), arrays, strict=True))
+
+    def coordinates(self, field: str | None = None) -> dict[str, NDArray[np.float64]]:
+        """Where a field's points lie, by the name of each axis. By default the first field's."""
+        grids = named_grids(self._grids, self.grid)
+        for grid in (grids[name] for name in chosen(grids, field)):
+            return {label: grid.coordinates(axis) for axis, label in enumerate(grid.labels)}
+        raise InputError("Only a PDE has coordinates.")
 
     def to_dict(self) -> dict[str, object]:
-        """The outcome as JSON values. A complex vector is a list of [re, im] pairs."""
-        fields = {name: getattr(self, name) for name in attrs.fields_dict(Simulation)}
-        del fields["axes"], fields["grid"]
+        """The outcome as JSON values. A complex vector is a list of [re, im] pairs.
+
+        For a typed equation, "fields" has the coordinates of each, in the solution's order.
+        """
+        own = {name: getattr(self, name) for name in attrs.fields_dict(Simulation)}
+        del own["axes"], own["grid"], own["_grids"]
+        if self._grids:
+            own["fields"] = {
+                name: {axis: line.tolist() for axis, line in self.coordinates(name).items()}
+                for name in self._grids
+            }
         return {
             name: np.column_stack([value.real, value.imag]).tolist()
             if isinstance(value, np.ndarray)
             else value
-            for name, value in fields.items()
+            for name, value in own.items()
         }
 
     def __str__(self) -> str:
@@ -60,6 +87,11 @@ class Simulation:
             f"Method               {self.method}",
             f"Error against scipy  {self.error:.3g} (bound {self.error_bound:.3g})",
             f"Success probability  {self.success_probability:.4f}",
+            *(
+                f"{'Field ' + name:<20} from index {k * len(self.solution) // len(self._grids)}, "
+                f"at {', '.join(f'{a} = {x[0]:.6g}' for a, x in self.coordinates(name).items())}"
+                for k, name in enumerate(self._grids)
+            ),
             "",
             f"{'index':>5}  {'solution':>26}  {'scipy':>26}",
         ]
@@ -86,6 +118,7 @@ def compare(
         "method": method,
         "axes": solver.problem.axes,
         "grid": model_of(solver.problem).grid,
+        "grids": model_of(solver.problem).fields,
     }
 
 

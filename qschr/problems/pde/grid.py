@@ -73,6 +73,11 @@ class Grid:
         """One letter for each axis."""
         return self.scope.letters if self.scope else "xyz"[: len(self.points)]
 
+    @property
+    def labels(self) -> tuple[str, ...]:
+        """The axes as the user knows them."""
+        return self.scope.axes if self.scope else tuple(self.names)
+
     def read(self, value: Any, *, in_time: bool = False) -> Any:
         """A user's text or sympy expression as an `Expression`. Anything else is kept."""
         if self.scope:
