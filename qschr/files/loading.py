@@ -19,6 +19,13 @@ def load(path: str | os.PathLike[str]) -> "LinearODE":
     file = read_problem_file(path)
     problem = _problem(file, Path(path))
     problem.readout = file.readout
+    if file.readout:
+        from qschr.problems.fields import chosen, named_grids
+        from qschr.problems.problem import model_of
+
+        model = model_of(problem)
+        with located(Path(path)), located("readout"), located("field"):
+            chosen(named_grids(model.fields, model.grid), file.readout.field)
     return problem
 
 

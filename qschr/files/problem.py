@@ -58,7 +58,7 @@ def _read_tables(table: TomlTable, folder: Path, scope: "Scope | None") -> Probl
     )
     if "readout" not in table:
         return file
-    readout = table.read("readout", lambda value: read_readout(value, folder, file))
+    readout = table.read("readout", lambda value: read_readout(value, folder, file, scope))
     return attrs.evolve(file, readout=readout)
 
 

@@ -3,6 +3,7 @@
 import math
 from functools import partial
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -10,9 +11,12 @@ from qschr.errors import InputError
 from qschr.files.ode import array_parts, is_path
 from qschr.files.pde import AXES
 from qschr.files.records import OdeTable, ProblemFile
-from qschr.files.values import TomlTable, to_expression, to_name, to_positive, to_real
+from qschr.files.values import TomlTable, show, to_expression, to_name, to_positive, to_real
 from qschr.functions.expression import Expression
 from qschr.problems.request import ReadoutTable
+
+if TYPE_CHECKING:
+    from qschr.functions.scope import Scope
 
 QUANTITIES = ("overlap", "norm", "expectation")
 PARTS = ("real", "imag")
@@ -20,22 +24,31 @@ DEFAULT_CONFIDENCE = 0.99
 MAX_CONFIDENCE = 0.999999
 
 
-def read_readout(content: object, folder: Path, file: ProblemFile) -> ReadoutTable:
+def read_readout(
+    content: object, folder: Path, file: ProblemFile, scope: "Scope | None" = None
+) -> ReadoutTable:
     """Validate a [readout] table against the file's equation. Paths are relative to `folder`."""
-    table = TomlTable(content, ("quantity", "weights", "part", "tolerance", "confidence"))
+    table = TomlTable(content, ("quantity", "weights", "part", "field", "tolerance", "confidence"))
     quantity = table.read("quantity", partial(to_name, names=QUANTITIES, kind="quantity"))
     if quantity == "norm" and "weights" in table:
         raise InputError("a norm has no weights. Remove them, or ask for an expectation.")
     if quantity != "overlap" and "part" in table:
         raise InputError(f"the {quantity} is real, so it has no part. Remove that line.")
-    to_weights = partial(_to_weights, folder=folder, file=file)
+    to_weights = partial(_to_weights, folder=folder, file=file, scope=scope)
     return ReadoutTable(
         quantity,
         weights=None if quantity == "norm" else table.read("weights", to_weights),
         part=table.read("part", partial(to_name, names=PARTS, kind="part"), "real"),
         tolerance=table.read("tolerance", to_positive),
         confidence=table.read("confidence", _to_confidence, DEFAULT_CONFIDENCE),
+        field=table.read("field", _to_field) if "field" in table else None,
     )
+
+
+def _to_field(value: object) -> str:
+    if not isinstance(value, str):
+        raise InputError(f"found {show(value)}. Give the name of one field, in quotes.")
+    return value
 
 
 def _to_confidence(value: object) -> float:
@@ -43,13 +56,16 @@ def _to_confidence(value: object) -> float:
     return to_real(value, wanted, lambda number: 0 < number <= MAX_CONFIDENCE)
 
 
-def _to_weights(value: object, folder: Path, file: ProblemFile) -> Expression | np.ndarray:
+def _to_weights(
+    value: object, folder: Path, file: ProblemFile, scope: "Scope | None"
+) -> Expression | str | np.ndarray:
     equation = file.equation
     if isinstance(equation, OdeTable):
         size = len(equation.u0)
     elif isinstance(value, list) or (isinstance(value, str) and is_path(value.strip())):
         size = math.prod(equation.points)
     else:
-        return to_expression(value, AXES[: len(equation.points)])
+        formula = to_expression(value, scope.letters if scope else AXES[: len(equation.points)])
+        return str(value) if scope else formula
     (part,) = array_parts(value, "weights", folder, size, None)
     return part.values

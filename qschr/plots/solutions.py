@@ -16,6 +16,7 @@ from qschr.validation import real_number
 _MAX_COMPONENTS = 6
 _REAL = 1e-9  # A relatively smaller imaginary part is the integrator's noise, and is not drawn.
 _FLOOR = 1e-17  # Where an error of zero is drawn on a logarithmic axis.
+_LEGEND_SHARE = 0.2  # Of the decades that the errors span, which is left free above them.
 _REACH = 1.001  # In steps. An edge of the box is at most one step from the nearest point.
 
 _Part = tuple[str, Callable[[NDArray], NDArray]]
@@ -124,8 +125,15 @@ def _method(result: Simulation) -> str:
     return result.method.split(",")[0].capitalize()
 
 
+def _symbol(result: Simulation) -> str:
+    names = list(result.fields)
+    return f"{names[0] if len(names) == 1 else 'u'}(T)"
+
+
 def _lines(result: Simulation, components: list[_Component], title: str) -> Figure:
-    (figure, (left, right)), parts = panels(2), _parts(result)
+    parts = _parts(result)
+    legend_rows = 2 * len(components) * len(parts) // 3
+    figure, (left, right) = panels(2, 3.4 + 0.25 * max(0, legend_rows - 1))
     if title:
         figure.suptitle(title)
     for i, (name, (axis,), (ours, theirs, errors), _) in enumerate(components):
@@ -136,7 +144,7 @@ def _lines(result: Simulation, components: list[_Component], title: str) -> Figu
             left.plot(x, part(ours), "o", color=colour, ms=size, label=_joined("qschr", label))
         colour, label = f"C{i * len(parts)}", "_nolegend_" if i else "each entry"
         right.semilogy(x, np.maximum(errors.real, _FLOOR), "o", color=colour, ms=size, label=label)
-    left.set(xlabel=axis.name, ylabel="u(T)", title=_method(result))
+    left.set(xlabel=axis.name, ylabel=_symbol(result), title=_method(result))
     if len(left.lines) <= 4:
         left.legend(frameon=False, fontsize="small" if len(components) > 1 else None)
     else:
@@ -145,7 +153,8 @@ def _lines(result: Simulation, components: list[_Component], title: str) -> Figu
     right.axhline(error, color="C0", linewidth=1, label="2-norm")
     right.axhline(bound, color="k", linestyle="--", linewidth=1, label="error bound")
     right.set(xlabel=axis.name, title="Error of the normalised state")
-    right.set_ylim(top=30 * max(error, bound))
+    highest = max(error, bound)
+    right.set_ylim(top=highest * max(30, (highest / right.get_ylim()[0]) ** _LEGEND_SHARE))
     right.legend(frameon=False, loc="upper center", ncols=3, columnspacing=1, handlelength=1.5)
     for panel in (left, right) if x.dtype.kind == "i" else ():
         panel.xaxis.get_major_locator().set_params(integer=True)  # type: ignore[call-arg]
@@ -158,12 +167,14 @@ def _heat_maps(result: Simulation, components: list[_Component], where: str) -> 
     if len(parts) > 1 and len(components) > 2:
         parts = [("modulus", np.abs)]
     rows = [(component, part) for component in components for part in parts]
+    noise = _REAL * np.abs(result.reference).max() or 1  # A field that is 0 is drawn as such.
     figure = blank(10.5, 0.6 + 2.7 * len(rows))
     figure.suptitle(f"{title}\n{where}".strip())
     grid = figure.subplots(len(rows), 3, squeeze=False, sharex=True, sharey=True)
     for row, ((name, (x, y), (ours, theirs, _), _), (kind, part)) in zip(grid, rows, strict=True):
         pair, error = np.array([part(ours), part(theirs)]), part(ours - theirs)
-        top, worst = np.abs(pair).max() or 1, np.abs(error).max() or 1
+        top, worst = max(np.abs(pair).max(), noise), np.abs(error).max() or 1
+        worst = max(worst, noise) if top == noise else worst
         is_signed = pair.min() < -0.02 * top
         scale = ("RdBu_r", -top, top) if is_signed else ("viridis", min(0, pair.min()), top)
         maps = ("qschr", pair[0], scale), ("scipy", pair[1], scale)
@@ -177,7 +188,7 @@ def _heat_maps(result: Simulation, components: list[_Component], where: str) -> 
             panel.set(title=_joined(source, name, kind), xlabel=x.name, ylabel=y.name)
             panel.title.set_fontsize("medium")
             panel.label_outer()
-        figure.colorbar(meshes[1], ax=row[1], label="u(T)")
+        figure.colorbar(meshes[1], ax=row[1], label=_symbol(result))
         figure.colorbar(meshes[2], ax=row[2])
     if x.points.dtype.kind == "i":
         for ticks in (grid[0, 0].xaxis, grid[0, 0].yaxis):

@@ -35,10 +35,11 @@ def _weighted(words: str, weights: Stated, model: Model) -> dict[str, str]:
 
 def _on_field(description: Description, field: str | None, default: list[str]) -> Description:
     """With its field, or those that it takes if none is given."""
-    maker, arguments, rows = description
     if field is not None:
-        return Description(maker, arguments | {"field": stated(field)}, rows | {"Field": field})
-    return Description(maker, arguments, rows | ({"Field": ", ".join(default)} if default else {}))
+        description.arguments["field"] = stated(field)
+    if names := default if field is None else [str(field)]:
+        description.rows["Field"] = ", ".join(names)
+    return description
 
 
 def _check_part(_: object, __: object, part: object) -> None:

@@ -54,9 +54,10 @@ def problem():
     return system()
 
 
+@pytest.mark.quick_cases(1, 4, 6, 9)
 @pytest.mark.parametrize(("quantity", "expected"), CASES.values(), ids=CASES)
 def test_a_quantity_is_its_sum_over_the_fields_own_points(problem, quantity, expected):
-    readout = qschr.build_readout(problem, quantity, 0.02, profile="optimal")
+    readout = qschr.build_readout(problem, quantity, 0.02)
     result = qschr.emulate(readout, progress=False)
     assert result.reference == pytest.approx(expected, abs=1e-8)
     assert abs(result.value - expected) <= 0.02 and result.probability_within_tolerance >= 0.99
@@ -82,13 +83,44 @@ def test_the_gates_read_out_one_of_three_fields(quantity):
 
 
 def test_a_report_states_the_field_and_only_that_field_rebuilds_it(problem):
-    readout = qschr.build_readout(problem, Norm(field="v"), 0.1, profile="optimal")
+    readout = qschr.build_readout(problem, Norm(field="v"), 0.1)
     saved = qschr.report(readout, estimate=True).to_json()
     assert '"Field": "v"' in saved and 'qschr.Norm(field=\\"v\\")' in saved
     assert qschr.rebuild(problem, saved, Norm(field="v")) == readout
     for other in (None, Norm(field="c")):
         with pytest.raises(InputError, match="another quantity"):
             qschr.rebuild(problem, saved, other)
+
+
+FILE = """time = 0.3
+[pde]
+equation = ["diff(p, t) = -diff(V, pos)", "diff(V, t) = -diff(p, pos)"]
+axes = ["pos"]
+parameters = { k = 2 }
+points = 4
+boundary = "periodic"
+u0 = { p = "cos(2*pi*pos)" }
+[readout]
+tolerance = 0.05
+"""
+
+
+def test_a_file_names_the_field_and_its_weights_use_the_equations_names(tmp_path):
+    path, y = tmp_path / "sound.toml", (np.arange(4) + 0.5) / 4
+    v = np.sin(2 * np.pi * y) * np.sin(0.3 * 8 * np.sin(np.pi / 4))
+    for lines, expected in (
+        ('quantity = "norm"', np.linalg.norm(v) / 2),
+        ('quantity = "expectation"\nweights = "k*pos"', np.mean(2 * y * v**2)),
+    ):
+        path.write_text(f'{FILE}{lines}\nfield = "V"')
+        readout = qschr.build_readout(problem := qschr.load(path))
+        assert qschr.emulate(readout).reference == pytest.approx(expected)
+        saved = qschr.report(readout, estimate=True).to_json()
+        assert qschr.rebuild(problem, saved) == readout
+    assert r"qschr.Expectation(weights=\"k*pos\", field=\"V\")" in saved
+    path.write_text(f'{FILE}quantity = "norm"\nfield = "v"')
+    with pytest.raises(InputError, match=r"sound.toml.*no field 'v'. The fields are p, V"):
+        qschr.load(path)
 
 
 def test_a_field_or_weights_that_do_not_fit_are_refused(problem):
@@ -115,6 +147,7 @@ def test_a_result_has_each_field_and_draws_it_at_its_points(problem):
         plots.solution(result, field="w")
 
 
+@pytest.mark.slow
 def test_weighted_fields_are_the_users_at_the_end_and_not_shown_before():
     u0, box = {"p": "cos(2*pi*x)"}, {"points": 8, "boundary": "periodic"}
     problem = qschr.pde(["p_t = -4*v_x - p", "v_t = -p_x - v"], u0, 0.1, **box)
