@@ -225,13 +225,13 @@ ADVICE = [
     ("qschr.state_vector", lambda: qschr.simulate(Ramp(2)), lambda: qschr.state_vector(Ramp(2))),
     (
         "Lower physical_error",
-        lambda: qschr.physical_cost(summary(), failure_probability=1e-32),
-        lambda: qschr.physical_cost(summary(), failure_probability=1e-32, physical_error=1e-5),
+        lambda: qschr.physical_cost(summary(), failure_probability=1e-100),
+        lambda: qschr.physical_cost(summary(), failure_probability=1e-100, physical_error=1e-15),
     ),
     (
         "a model of your own",
-        lambda: qschr.physical_cost(summary(), failure_probability=1e-32),
-        lambda: qschr.physical_cost(summary(), model=PhysicalCostModel.make_beverland_et_al(15)),
+        lambda: qschr.physical_cost(summary(), failure_probability=1e-100),
+        lambda: qschr.physical_cost(summary(), model=PhysicalCostModel.make_beverland_et_al(21)),
     ),
     ("Use qschr.build", lambda: qschr.rebuild(PLAIN, summary(Ramp(2))), lambda: build(PLAIN)),
     (

@@ -85,9 +85,10 @@ class Grid:
         return as_formula(value, self.names + "t" * in_time)
 
     def line(self, axis: int) -> "Grid":
-        """One of its axes, which is then called x."""
+        """One of its axes. Without a scope, that is then called x."""
         cut = slice(axis, axis + 1)
-        return Grid(self.points[cut], self.spacing[cut], self.first[cut], self.sides[cut])
+        scope = self.scope and Scope(self.scope.axes[cut], self.names[cut], self.scope.names)
+        return Grid(self.points[cut], self.spacing[cut], self.first[cut], self.sides[cut], scope)
 
     @property
     def cell_volume(self) -> float:

@@ -18,8 +18,8 @@ from qschr.problems.pde.grid import Grid
 from qschr.problems.pde.wave import precise_root
 from qschr.problems.typed.box import Box
 from qschr.problems.typed.coefficient import Coefficient
-from qschr.problems.typed.entries import Entry
-from qschr.problems.typed.lattice import RIPPLE, Places, Reading, differences
+from qschr.problems.typed.entries import Entry, Wall
+from qschr.problems.typed.lattice import RIPPLE, Places, Reading, differences, wall_weights
 from qschr.problems.typed.normal import Slot, System
 
 _MOST_PRODUCTS = 4  # More would make a longer sum of encodings than one formula is worth.
@@ -65,8 +65,8 @@ class Assembly:
     @property
     def axes(self) -> tuple[int, ...]:
         """The fields, if there are several, and the grid."""
-        count = len(self.system.fields)
-        return (count,) * (count > 1) + self.box.grid.points
+        count, points = len(self.system.fields), self.box.grid.points
+        return (count, *points) if count > 1 else points
 
     @property
     def zero(self) -> Operator:
@@ -111,17 +111,19 @@ class Assembly:
             for axis in (a for a in entry.test.orders if entry.test.orders.count(a) == 1):
                 yield self.lines(entry.test, entry.trial, True, axis)
 
-    def _at_wall(self, axis: int, end: int, weight: Fraction | float) -> Stretch:
-        lattice = self.box.lattices[0][axis]
-        point, place = end * (lattice.size - 1), end * (lattice.span or Fraction(0))
-        unit = matrix_unit(lattice.size, point, point) * weight
-        return Stretch(unit, identity(lattice.size), self.box.coordinate(axis, place), True)
+    def _at_wall(self, wall: Wall, reading: Reading) -> tuple[Reading, Fraction]:
+        """A field's value there, and the wall's place."""
+        weights = wall_weights(wall.derivatives, self.box.order)
+        inwards = {depth * (1 - 2 * wall.end): weight for depth, weight in weights.items()}
+        return reading._replace(weights=inwards), wall.end * (reading.lattice.span or Fraction(0))
 
     def _stretches(self, entry: Entry, axis: int, line: Line, varies: bool) -> list[Stretch]:
         (places, test, trial), one = line, identity(self.box.grid.points[axis])
         at = functools.partial(self.box.coordinate, axis)
-        if entry.wall and entry.wall[0] == axis:
-            return [self._at_wall(*entry.wall, 1 / self.box.grid.spacing[axis])]
+        if entry.wall and entry.wall.axis == axis:
+            (test, wall), (trial, _) = (self._at_wall(entry.wall, side) for side in (test, trial))
+            weight = 1 / (self.box.grid.spacing[axis] * places.share(wall))
+            return [Stretch(places.outer(test, trial, wall) * weight, one, at(wall), True)]
         if not varies:
             return [Stretch(places.gram(test, trial), one, at(places.first), True)]
         found = [Stretch(places.main(test).adjoint(), places.main(trial), at(places.first), False)]
@@ -211,8 +213,10 @@ class Assembly:
 
     def _root_stretch(self, like: Entry, axis: int, line: Line, place: Fraction | None) -> Stretch:
         (places, _, trial), one = line, identity(self.box.grid.points[axis])
-        if like.wall and like.wall[0] == axis:
-            return self._at_wall(*like.wall, precise_root(1 / self.box.grid.spacing[axis]))
+        if like.wall and like.wall.axis == axis:
+            value, wall = self._at_wall(like.wall, trial)
+            single = places.single(value, wall) * precise_root(1 / self.box.grid.spacing[axis])
+            return Stretch(one, single, self.box.coordinate(axis, wall), True)
         if place is None:
             return Stretch(one, places.main(trial), self.box.coordinate(axis, places.first), False)
         single = places.single(trial, place) * precise_root(places.share(place))

@@ -67,7 +67,8 @@ def _colours(forms: Sequence[Form], count: int, axis: int) -> list[tuple[int, in
             field = pending.pop()
             for *pair, step in (tie for tie in ties if field in tie[:2]):
                 other, colour = sum(pair) - field, (start, found[field][1] ^ step)
-                pending += [other] * (other not in found)
+                if other not in found:
+                    pending.append(other)
                 if found.setdefault(other, colour) != colour:
                     return None
     return [found[field] for field in range(count)]

@@ -45,6 +45,16 @@ def _is_complex(node: Node) -> bool:
     return any(isinstance(part.head, complex) for part in walk(node))
 
 
+def _conjugated(node: Node) -> Node:
+    if not _is_complex(node) or calculus.is_real(node):
+        return node
+    if not node.args or node.head == "conj":
+        return node.args[0] if node.args else Node(node.head.conjugate() + 0)
+    if node.head in _CUT and not _is_whole_power(node):
+        return Node("conj", (node,))
+    return Node(node.head, tuple(map(_conjugated, node.args)))
+
+
 def _is_whole_power(node: Node) -> bool:
     if node.head != "**" or node.args[1].variables:
         return False
@@ -91,6 +101,9 @@ class Coefficient:
             return cls.of(node.args[0]) * cls.of(node.args[1]) ** -1
         if _is_whole_power(node):
             return cls.of(node.args[0]) ** int(evaluate(node.args[1], {}).item())
+        if node.head == "exp" and _is_complex(node):  # So that it is known by its conjugate.
+            parts = node.args[0].args if node.args[0].head == "+" else node.args
+            node = Node("exp", (sum(map(cls.of, parts), ZERO).expanded().expression.root,))
         return cls({frozenset({(node, 1)}): 1})
 
     def __bool__(self) -> bool:
@@ -159,19 +172,12 @@ class Coefficient:
         return total
 
     def conjugate(self) -> "Coefficient":
-        """A base without a complex number in it counts as real, which `check_real` confirms."""
-
-        def conjugated(base: Node) -> Node:
-            if base.head == "conj":
-                return base.args[0]
-            return (
-                Node("conj", (base,)) if _is_complex(base) and not calculus.is_real(base) else base
-            )
-
-        return self.summed(
-            (frozenset((conjugated(base), n) for base, n in powers), number.conjugate())
-            for powers, number in self.terms.items()
-        )
+        """A base without a complex number in it counts as real. See `doubtful`."""
+        total = ZERO
+        for powers, number in self.terms.items():
+            factors = (self.of(_conjugated(base)) ** n for base, n in powers)
+            total += math.prod(factors, start=self.of(number.conjugate()))
+        return total
 
     @property
     def doubtful(self) -> list[Expression]:

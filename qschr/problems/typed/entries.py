@@ -1,25 +1,25 @@
 """The weak form of a system: Hermitian and skew entries, each with one function of the time."""
 
-import functools
 from collections.abc import Iterator, Sequence
-from fractions import Fraction
 from typing import NamedTuple
-
-import numpy as np
 
 from qschr.errors import InputError
 from qschr.functions.expression import Expression, constant
 from qschr.functions.given import as_time_function
 from qschr.functions.time import ONE, TimeFunction
-from qschr.problems.pde.grid import HALF
 from qschr.problems.typed.box import Box
 from qschr.problems.typed.coefficient import ZERO, Coefficient
-from qschr.problems.typed.lattice import Lattice, Places, Reading, differences
+from qschr.problems.typed.lattice import wall_weights
 from qschr.problems.typed.normal import Form, Slot, symmetrised
 from qschr.problems.typed.reading import quoting
 
-Wall = tuple[int, int]
-"""An axis, and 0 for its low end or 1 for its high one."""
+
+class Wall(NamedTuple):
+    """One end of an axis, 0 or 1, and how many derivatives the term had that left a part there."""
+
+    axis: int
+    end: int
+    derivatives: int
 
 
 class Entry(NamedTuple):
@@ -50,16 +50,6 @@ class Entry(NamedTuple):
         return f"The coefficient of '{self.texts[0]}'" if self.texts else "A coefficient"
 
 
-@functools.cache
-def robin_depth(order: int) -> Fraction:
-    """In steps: the first point's value is the wall's, less the outward slope times this."""
-    lattice = Lattice(32, HALF, Fraction(32))
-    slope = Reading(lattice, differences(1, order, True))
-    stiffness = Places.of(lattice, True).gram(slope, slope).matrix().toarray()
-    u = np.linalg.lstsq(stiffness, np.eye(32)[-1] - np.eye(32)[0], rcond=None)[0]
-    return Fraction(round((u[0] - u[15] + 15.5) * 2**12), 2**12)
-
-
 def _at_walls(form: Form, box: Box) -> Iterator[tuple[Wall, Coefficient]]:
     """What integrating by parts leaves on a wall at which neither field is 0."""
     axes, own = form.axes, box.grids[form.test.field]
@@ -69,10 +59,11 @@ def _at_walls(form: Form, box: Box) -> Iterator[tuple[Wall, Coefficient]]:
     for end, (edge, other) in enumerate(sides):
         if edge.condition[1] and other.condition[1] and len(axes) == 1:
             is_closed = bool(form.test.orders) and not edge.is_open
-            yield (axis, end), form.coefficient * ((end - 0.5) * (-1 if is_closed else 1))
+            yield Wall(axis, end, 1), form.coefficient * ((end - 0.5) * (-1 if is_closed else 1))
         elif other.rate and form.test.orders == form.trial.orders == (axis,):
-            lag = float(robin_depth(box.order) * own.spacing[axis])
-            yield (axis, end), form.coefficient * (-other.rate / (1 + other.rate * lag))
+            depth = sum(d * weight for d, weight in wall_weights(2, box.order).items())
+            lag = float(depth * own.spacing[axis])
+            yield Wall(axis, end, 2), form.coefficient * (-other.rate / (1 + other.rate * lag))
 
 
 def in_time(
@@ -81,7 +72,8 @@ def in_time(
     """As a sum of products of space and of real functions of the time, none always negative."""
     whole = coefficient.expression
     if "t" not in whole.variables:
-        yield from [(ONE, whole)] * bool(coefficient)
+        if coefficient:
+            yield ONE, whole
         return
     if (products := whole.separate("t", letters)) is None:
         raise InputError(
@@ -92,7 +84,8 @@ def in_time(
         function = as_time_function(formula, name, time)
         for part, unit in ((function.apply("real"), 1), (function.apply("imag"), 1j)):
             if part.is_steady:
-                yield from [(ONE, space * constant(unit * part.value))] * bool(part.value)
+                if part.value:
+                    yield ONE, space * constant(unit * part.value)
             elif part.values.max() <= 0:
                 yield as_time_function(-part.formula, name, time), space * -unit
             else:

@@ -43,6 +43,21 @@ def differences(count: int, order: int, is_between: bool) -> Weights:
     return {node: weight for node, weight in found.items() if weight}
 
 
+@functools.cache
+def wall_weights(count: int, order: int) -> Weights:
+    """For the value on the low wall, in the term that a first or a second derivative leaves there.
+
+    They spread it over the points as the stencil does, so that a constant or a line is exact.
+    """
+    slope, depths = differences(1, order, count == 2), [HALF + j for j in range(order)]
+    if count == 1:
+        found = {d: 2 * sum((w for k, w in slope.items() if k > d), _NONE) for d in depths}
+    else:
+        pairs = [(k + m, v * w) for k, v in slope.items() for m, w in slope.items()]
+        found = {d: sum((w * abs(d + k) for k, w in pairs), _NONE) for d in depths}
+    return {depth: weight for depth, weight in found.items() if weight}
+
+
 class Lattice(NamedTuple):
     """A field's points on one axis, in steps from the low wall.
 

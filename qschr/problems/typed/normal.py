@@ -82,8 +82,8 @@ def _like(form: Form, outer: Orders, inner: Orders, coefficient: Coefficient) ->
 def _balanced(form: Form, letters: str) -> Iterator[Form]:
     """Forms of the first order stay as they were typed, and so does a flux that varies."""
     axes, outer = form.axes, form.test.orders
-    is_flux = len(outer) == len(form.trial.orders) == 1 and form.coefficient.variables - {"t"}
-    if len(axes) < 2 or is_flux:
+    is_flux = len(outer) == len(form.trial.orders) == 1
+    if len(axes) < 2 or (is_flux and (form.is_cross or form.coefficient.variables - {"t"})):
         yield form
         return
     for half in (axes[::2], axes[1::2]):
@@ -91,6 +91,29 @@ def _balanced(form: Form, letters: str) -> Iterator[Form]:
         yield moved
         for part in rest:
             yield from _balanced(part, letters)
+
+
+def _shared_out(forms: list[Form]) -> list[Form]:
+    """With each constant v_xy in u's equation split between ∂_x v_y and ∂_y v_x as best fits.
+
+    That is in proportion to the geometric means of the entries on the diagonal beside each, which
+    makes the tensor of an elastic solid definite.
+    """
+    numbers = {form[:2]: form.coefficient.number for form in forms}
+
+    def room(test: Slot, trial: Slot) -> float:
+        return abs((numbers.get((test, test)) or 0) * (numbers.get((trial, trial)) or 0)) ** 0.5
+
+    def shared(form: Form) -> Form:
+        test, trial = form[:2]
+        twin = Slot(test.field, trial.orders), Slot(trial.field, test.orders)
+        is_mixed = form.is_cross and len({*form.axes}) == len(form.axes) == 2 * len(test.orders)
+        total = room(test, trial) + room(*twin)
+        if not (is_mixed and total and numbers.get(twin) == (numbers[test, trial] or 0)):
+            return form
+        return form._replace(coefficient=form.coefficient * (2 * room(test, trial) / total))
+
+    return gathered([*map(shared, forms)])
 
 
 def symmetrised(form: Form, letters: str) -> list[Form]:
@@ -159,7 +182,8 @@ def _with(
                         (dampers if term.rate else forms).extend(_balanced(form, letters))
     scales = [left * right for left, right in zip(lefts, rights, strict=True)]
     fields, rates = [row.field for row in rows], [row.rate for row in rows]
-    return System(fields, rates, scales, rights, gathered(forms), gathered(dampers), sources)
+    forms = _shared_out(gathered(forms))
+    return System(fields, rates, scales, rights, forms, gathered(dampers), sources)
 
 
 def _divided(term: Term, right: Coefficient, letters: str) -> Iterator[Term]:

@@ -18,7 +18,6 @@ from qschr.problems.pde.plain import Mesh
 from qschr.problems.plain import Plain, Rows, plain_in_time
 from qschr.problems.typed.box import Box
 from qschr.problems.typed.coefficient import Coefficient
-from qschr.problems.typed.entries import robin_depth
 from qschr.problems.typed.lattice import Lattice
 from qschr.problems.typed.normal import Form, Slot, System
 
@@ -29,6 +28,14 @@ def _weights(count: int, order: int, is_between: bool) -> tuple[NDArray, NDArray
     steps = np.arange(size) - (size - 1) / 2
     moments = np.eye(size)[count] * math.factorial(count)
     return steps, np.linalg.solve(np.vander(steps, increasing=True).T, moments)
+
+
+def _wall(count: int, order: int) -> tuple[NDArray, NDArray]:
+    """Depths and weights: twice the slope of a step at the wall, or the curvature of a kink."""
+    depths, (steps, weights) = np.arange(order) + 0.5, _weights(1, order, count == 2)
+    if count == 1:
+        return depths, np.sign(depths[:, None] + steps) @ weights
+    return depths, np.abs(depths[:, None, None] + steps[:, None] + steps) @ weights @ weights
 
 
 def _reading(line: Lattice, places: NDArray, steps: NDArray, weights: NDArray) -> sp.csr_array:
@@ -49,15 +56,17 @@ class _Differences(NamedTuple):
     box: Box
     centred: set[Slot]
 
-    def _axis(self, form: Form, axis: int, ripple: int, wall: tuple[int, int] | None) -> tuple:
+    def _axis(self, form: Form, axis: int, ripple: int, wall: tuple[int, int, int] | None) -> tuple:
         """The coordinates of the places, and the two sides' matrices."""
         box, slots = self.box, (form.test, form.trial)
         lines, h = [box.lattices[s.field][axis] for s in slots], float(box.grid.spacing[axis])
         counts = [slot.orders.count(axis) for slot in slots]
         low = float(box.grid.first[axis]) - h * float(box.lattices[0][axis].first)
         if wall and wall[0] == axis:
-            unit = sp.csr_array(np.eye(1, lines[0].size, wall[1] * (lines[0].size - 1)))
-            return np.array([low + wall[1] * h * float(lines[0].span or 0)]), unit / h, unit
+            depths, weights = _wall(wall[2], box.order)
+            place = np.array([wall[1] * float(lines[0].span or 0)])
+            test, trial = (_reading(n, place, depths * (1 - 2 * wall[1]), weights) for n in lines)
+            return low + h * place, test / h, trial
         k = min((0, 1), key=lambda k: (counts[k] % 2, counts[k], slots[k].field))
         home, shift = lines[k], counts[k] % 2 / 2
         if axis == ripple:
@@ -91,7 +100,7 @@ class _Differences(NamedTuple):
         form: Form,
         function: Expression,
         ripple: int = -1,
-        wall: tuple[int, int] | None = None,
+        wall: tuple[int, int, int] | None = None,
     ) -> sp.csr_array:
         """Of conj(test) function trial."""
         names = self.box.grid.names
@@ -122,10 +131,10 @@ class _Differences(NamedTuple):
             if len(axes) == 1 and edge.condition[1] and other_edge.condition[1]:
                 weight = (end - 0.5) * (1 if edge.is_open or inner else -1)
             elif outer == inner == axes[:1]:
-                depth = float(robin_depth(box.order) * box.grid.spacing[axes[0]])
+                depth = np.dot(*_wall(2, box.order)) * float(box.grid.spacing[axes[0]])
                 weight = -other_edge.rate / (1 + other_edge.rate * depth)
             if weight:
-                total += weight * self.integral(local, c, wall=(axes[0], end))
+                total += weight * self.integral(local, c, wall=(axes[0], end, len(axes)))
         return total
 
 

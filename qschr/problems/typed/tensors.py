@@ -1,8 +1,9 @@
 """Diffusion tensors and their like: whether they damp, by how much, and their square roots."""
 
 import functools
+import itertools
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from fractions import Fraction
 from typing import NamedTuple
 
@@ -18,12 +19,12 @@ from qschr.operators import Operator
 from qschr.operators.operator import Hermitian
 from qschr.problems.typed.assembly import Assembly
 from qschr.problems.typed.coefficient import Coefficient
-from qschr.problems.typed.entries import Entry
+from qschr.problems.typed.entries import Entry, Wall
+from qschr.problems.typed.lattice import wall_weights
 from qschr.problems.typed.normal import Slot
 
 _MOST_VALUES = 2**22  # Of a tensor's entries, that are looked at.
 _FLAT = 2.0**-44  # An eigenvalue of a correlation matrix is computed to within this.
-_SINGULAR = 1e-7  # Below this, a pivot of the square root would be mostly rounding.
 LEAST_SHARE = Fraction(1, 2)
 """Of the squared differences between neighbours, that those of every order and kind exceed."""
 
@@ -62,10 +63,8 @@ class Tensor:
         grid, entry = self.assembly.box.closed(), self.entries[0]
         function = self.entry(slot, slot)
         if entry.wall:
-            place = grid.first[entry.wall[0]] + entry.wall[1] * grid.spacing[entry.wall[0]] * (
-                grid.points[entry.wall[0]] - 1
-            )
-            function = function.pinned(grid.names[entry.wall[0]], place, float(place))
+            axis, end, _ = entry.wall
+            function = grid.pinned(function, axis, end, 0)
         return grid.on_points(entry.name, function)
 
     @functools.cached_property
@@ -127,25 +126,43 @@ class Tensor:
     def assumptions(self) -> list[str]:
         """What its sign rests on without proof."""
         is_loose = any(bounds(self.diagonal(slot))[0] < 0 for slot in self.slots)
-        return [_NOT_NEGATIVE] * is_loose + [_SAMPLED] * (not self.spectrum.is_complete)
+        doubts = {_NOT_NEGATIVE: is_loose, _SAMPLED: not self.spectrum.is_complete}
+        return [sentence for sentence, holds in doubts.items() if holds]
+
+    @functools.cached_property
+    def _factors(self) -> list[dict[Slot, Expression]] | None:
+        """The rows of Cholesky's factor of K, without those that vanish, if that can be taken."""
+        slots, grid, rows = self.slots, self.assembly.box.closed(), []
+        pairs = itertools.combinations_with_replacement(slots, 2)
+        rest = {pair: Coefficient.of(self.entry(*pair)) for pair in pairs}
+        for i, slot in enumerate(slots):
+            pivot, row = (
+                rest[slot, slot],
+                {b: rest[slot, b] for b in slots[i + 1 :] if rest[slot, b]},
+            )
+            if (row and not pivot) or (
+                i and is_negative(grid.on_points("A pivot", pivot.expression))
+            ):
+                return None
+            for a, b in itertools.combinations_with_replacement(row, 2):
+                rest[a, b] -= row[a].conjugate() * row[b] * pivot**-1
+            if pivot:
+                root = pivot.expression.square_root()
+                rows.append({slot: root} | {b: part.expression / root for b, part in row.items()})
+        return rows
 
     @property
     def has_root(self) -> bool:
         """Whether `roots` can be taken."""
-        return self.spectrum.least >= _SINGULAR
+        return self.damps and self._factors is not None
 
     def roots(self) -> Iterator[list[tuple[int, Operator]]]:
-        """Square pieces L whose -L†L add up to it, by Cholesky's factorisation of K."""
-        slots, like, assembly = self.slots, self.entries[0], self.assembly
-        rest = {(a, b): self.entry(a, b) for i, a in enumerate(slots) for b in slots[i:]}
-        for i, slot in enumerate(slots):
-            pivot = rest[slot, slot].square_root()
-            row = {slot: pivot} | {b: rest[slot, b] / pivot for b in slots[i + 1 :]}
-            row = {b: factor for b, factor in row.items() if not factor.is_zero}
-            for a, b in (pair for pair in rest if slot < pair[0] and {*pair} <= row.keys()):
-                rest[a, b] -= Coefficient.of(row[a]).conjugate().expression * row[b]
+        """Square pieces L whose -L†L add up to it."""
+        like, assembly = self.entries[0], self.assembly
+        for row in self._factors or ():
             yield from assembly.roots(like, list(row.items()))
-            for axis in (a for a in slot.orders if like.is_centred and slot.orders.count(a) == 1):
+        for slot in self.slots if like.is_centred else ():
+            for axis in (axis for axis in slot.orders if slot.orders.count(axis) == 1):
                 yield from assembly.roots(
                     like, [(slot, self.entry(slot, slot).square_root())], axis
                 )
@@ -182,45 +199,54 @@ class Group:
     def _margin(self, field: int, axis: int) -> Fraction:
         return sum((t.margin(Slot(field, (axis,))) for t in self.tensors), Fraction(0))
 
-    def _wall_growth(self, entry: Entry) -> Fraction | None:
-        """What a wall's gain g comes to beside diffusion, if there is any.
+    def _gain(self, entry: Entry) -> Fraction | None:
+        """A wall's entry is at most this times |u_j|² / h, for one of the points that it reads.
 
-        Over m points, |u_e|² <= |u|²/m + 2 |u| |Δu|, and diffusion takes margin |Δu|²/h² away.
+        None if it is no wall of one field, or gains where no diffusion can carry that away.
         """
-        assert entry.wall
-        box, axis = self.assembly.box, entry.wall[0]
+        if not entry.wall or entry.is_skew or entry.test != entry.trial:
+            return None
+        box, axis = self.assembly.box, entry.wall.axis
+        weights = wall_weights(entry.wall.derivatives, box.order).values()
         gain = -bounds(Tensor(self.assembly, [entry]).diagonal(entry.test))[0]
         if gain <= 0:
             return Fraction(0)
-        margin, depth = self._margin(entry.test.field, axis), box.grid.points[axis] // 2
-        return (
-            gain / (depth * box.grid.spacing[axis]) + gain**2 / margin if margin and depth else None
+        is_spread = (
+            self._margin(entry.test.field, axis) and 2 * len(weights) <= box.grid.points[axis]
         )
+        return gain * sum(map(abs, weights)) ** 2 if is_spread else None
+
+    def _growth(self, field: int, gains: Mapping[Wall, Fraction]) -> Fraction:
+        """What a field's walls come to beside its diffusion.
+
+        Over m points, |u_j|² <= |u|²/m + 2 |u| |Δu|, and diffusion takes margin |Δu|²/h² away.
+        Each end of an axis has half of the points.
+        """
+        grid, total = self.assembly.box.grids[field], Fraction(0)
+        for axis in {wall.axis for wall, gain in gains.items() if gain}:
+            g = max(sum(v for w, v in gains.items() if w[:2] == (axis, end)) for end in (0, 1))
+            half = grid.points[axis] // 2 * grid.spacing[axis]
+            total += g / half + g**2 / self._margin(field, axis)
+        scale = self.assembly.system.scales[field].expression
+        return total * largest(grid.on_points("A field's weight", scale))
 
     def operator(self) -> Operator:
         """Their sum. If the equation has a bound on its growth, so has H1, whatever the grid."""
         assembly, zero = self.assembly, self.assembly.zero
-        damping = sum((t.operator for t in self.tensors if t.damps), zero)
+        together = damping = sum((t.operator for t in self.tensors if t.damps), zero)
         rest = sum((t.operator for t in self.tensors if not t.damps), zero)
-        gains: dict[int, dict[int, Fraction]] = {}
-        together = damping
+        gains: dict[int, dict[Wall, Fraction]] = {}
         for entry in self.others:
-            is_own = entry.wall and not entry.is_skew and entry.test == entry.trial
-            if entry.wall and is_own and (growth := self._wall_growth(entry)) is not None:
+            if entry.wall and (gain := self._gain(entry)) is not None:
                 own = gains.setdefault(entry.test.field, {})
-                own[entry.wall[0]] = max(growth, own.get(entry.wall[0], Fraction(0)))
+                own[entry.wall] = own.get(entry.wall, 0) + gain
                 together += assembly.operator(entry)
             else:
                 rest += assembly.operator(entry)
-        tops = (
-            sum(own.values())
-            * largest(
-                assembly.box.grids[f].on_points("A weight", assembly.system.scales[f].expression)
-            )
-            for f, own in gains.items()
-        )
-        top = max(Fraction(0), damping.h1.bounds.high) + max(tops, default=0)
-        return (with_top(together, top) if gains else together) + rest
+        if gains:
+            top = max(self._growth(field, own) for field, own in gains.items())
+            together = with_top(together, top + max(Fraction(0), damping.h1.bounds.high))
+        return together + rest
 
     def slope(self, entry: Entry) -> float:
         """For a skew entry, the most that |<u, entry u>| is over |u| and the tensors' |L u|."""

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from qschr.classical.reference import reference
+from qschr.errors import InputError
 from qschr.problems.problem import model_of
 from tests.drawn import Drawn
 from tests.grids import classical
@@ -19,7 +20,11 @@ def seeds(default):
 @pytest.mark.parametrize("seed", seeds("0:24"))
 def test_the_model_and_the_reference_solve_the_manuals_equation(seed):
     drawn = Drawn(seed)
-    problem, expected = drawn.problem(), drawn.solution()
+    if not (expected := drawn.solution()).any():
+        with pytest.raises(InputError, match="nothing to evolve"):
+            drawn.problem()
+        return
+    problem = drawn.problem()
     tolerance = 1e-9 * max(1, np.linalg.norm(expected), drawn.offset)
     assert np.linalg.norm(classical(problem) - expected) <= tolerance
     assert np.linalg.norm(reference(model_of(problem)) - expected) <= tolerance
