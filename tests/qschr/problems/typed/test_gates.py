@@ -22,7 +22,7 @@ def wave(size):
 
 def acoustics():
     up, zero, u0 = ring(2, {0: -1, 1: 1}), np.zeros((2, 2)), {"p": "exp(i*x) + x"}
-    problem = qschr.pde(["p_t = -v_x", "v_t = -p_x"], u0, 0.2, points=2, boundary="periodic")
+    problem = qschr.pde(["p_t = -v_x", "v_t = -p_x"], u0, 0.3, points=2, boundary="periodic")
     return problem, np.block([[zero, up.T], [-up, zero]]), np.append(wave(2), [0, 0])
 
 
@@ -33,7 +33,7 @@ def mixed():
 
 
 def fourth_order():
-    problem = qschr.pde("u_t = u_x", "exp(i*x) + x", 0.1, points=4, order=4, boundary="periodic")
+    problem = qschr.pde("u_t = u_x", "exp(i*x) + x", 0.3, points=4, order=4, boundary="periodic")
     return problem, ring(4, FOURTH), wave(4)
 
 

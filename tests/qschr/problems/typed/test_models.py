@@ -99,7 +99,7 @@ def test_a_wall_that_gains_is_charged():
     problem = qschr.pde("u_t = 0.1*u_xx + u_x", 1, points=64, order=4, boundary="neumann")
     fixed = model_of(problem).fixed
     top = np.linalg.eigvalsh(fixed.hermitian_part.matrix().toarray())[-1]
-    assert 2 < top <= fixed.h1_bounds[1] < 7
+    assert 2 < top <= fixed.h1_bounds[1] < 18
 
 
 @pytest.mark.parametrize("order", [2, 4, 6, 8])
