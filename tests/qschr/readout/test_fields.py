@@ -194,3 +194,18 @@ def test_four_axes_are_read_out_and_sliced_by_their_names():
     for at, message in (({"x": 0}, "axes q, r, s1, s2"), ({"q": 3}, "outside the box")):
         with pytest.raises(InputError, match=message):
             plots.solution(result, at=at)
+
+
+def test_the_gates_give_the_fields_and_read_fitted_weights_at_their_points(monkeypatch):
+    u0, box = {"p": "1 - 4*x", "v": "i*x"}, {"points": 2, "boundary": "periodic"}
+    problem = qschr.pde(["p_t = -v_x", "v_t = -p_x"], u0, 0.1, **box)
+    G, zero = 2 * np.array([[-1, 1], [1, -1]]), np.zeros((2, 2))
+    u = scipy.linalg.expm(0.1 * np.block([[zero, G], [-G, zero]])) @ [1, -1, 0.25j, 0.75j]
+    result = qschr.simulate(qschr.build(problem, 0.01), progress=False)
+    np.testing.assert_allclose(result.fields["v"], u[2:], atol=0.02)
+    monkeypatch.setattr("qschr.pricing.LONGEST_UNFITTED", 0)
+    readout = qschr.build_readout(problem, Expectation("exp(x)"), 0.1)
+    assert readout.plan.budget.weights > 1e-11
+    number = qschr.simulate(readout, progress=False)
+    expected = np.exp([0, 0.5, 0.25, 0.75]) @ abs(u) ** 2 / 2
+    assert number.reference + number.bias == pytest.approx(expected, abs=0.02)
