@@ -13,6 +13,7 @@ from bloqs.encodings.links import Links
 from qschr.classical.extrapolate import extrapolated_norm
 from qschr.classical.solution import log_solution_norm
 from qschr.errors import InputError, TooLargeError
+from qschr.operators.spectrum import by_axis
 from qschr.planning.rounds import LOOSEST_ERROR, least_amplitude
 from qschr.problems.model import Model
 from qschr.reductions.allowance import (
@@ -68,12 +69,18 @@ def _estimated(model: Model) -> Yardstick | None:
     return Yardstick(log - doubt, "extrapolated from coarse grids", False, (sentence,), doubt)
 
 
+def _is_slow_to_solve(model: Model) -> bool:
+    """Whether it is a typed equation that cannot be solved axis by axis."""
+    is_product = len(model.initial.factors) == len(model.axes)
+    return bool(model.fields) and not (is_product and by_axis(model.fixed) and not model.varying)
+
+
 def _computed(model: Model) -> Yardstick:
     """From the solution where that is affordable, and otherwise from coarse grids."""
     terms = [term for part in (model.fixed.h1, model.fixed.h2) for term in part.terms]
     has_links = any(t.fits or any(isinstance(f, Links) for _, f in t.factors) for t in terms)
     if (
-        (has_links or model.offset)
+        (has_links or model.offset or _is_slow_to_solve(model))
         and math.prod(model.axes) > _LARGEST_SOLVED
         and (estimate := _estimated(model))
     ):

@@ -4,6 +4,7 @@ import functools
 import math
 from collections import Counter
 from collections.abc import Iterable, Mapping
+from fractions import Fraction
 from typing import TypeAlias
 
 import attrs
@@ -170,6 +171,11 @@ class Coefficient:
                 slope = self.of(calculus.derivative(base, letter))
                 total += Coefficient({powers: n * number}) * self.of(base) ** -1 * slope
         return total
+
+    def pinned(self, letter: str, place: Fraction) -> "Coefficient":
+        """Term by term, so that like ones still cancel."""
+        terms = (Coefficient({powers: number}).expression for powers, number in self.terms.items())
+        return sum((self.of(term.pinned(letter, place, float(place))) for term in terms), ZERO)
 
     def conjugate(self) -> "Coefficient":
         """A base without a complex number in it counts as real. See `doubtful`."""

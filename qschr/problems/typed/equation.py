@@ -182,11 +182,11 @@ class Typed(Equation):
         own |= {"u0": u0} | ({"v0": v0} if kind is DampedWave else {})
         return kind(points, self.time, length, edges, origin, own, self.scope)
 
-    def _data(self, name: str, lifts: list[Expression]) -> list[Datum]:
+    def _data(self, name: str, lifts: list[Coefficient]) -> list[Datum]:
         found = []
         for grid, given, phi in zip(self.box.grids, self._given(name), lifts, strict=True):
             datum = read_datum(grid, given, name)
-            start = rate_of(Coefficient.of(phi), name == "v0").expression.replace("t", constant(0))
+            start = rate_of(phi, name == "v0").expression.replace("t", constant(0))
             found.append(datum if start.is_zero else as_function(grid, datum) - start)
         return found
 
@@ -194,7 +194,7 @@ class Typed(Equation):
     def _discrete(self) -> Discrete:
         system, box, letters = self._plain_system, self.box, self.scope.letters
         lifts = [lift(system, box, field, self._duration) for field in range(len(self._rows))]
-        if not all(phi.is_zero for phi in lifts):
+        if any(lifts):
             system = system_of(with_lifts(self._rows, lifts, letters), letters, self._sign)
         for form in system.forms:
             for base in form.coefficient.doubtful:
@@ -210,7 +210,7 @@ class Typed(Equation):
             time=self._duration,
             starts=starts,
             speeds=speeds,
-            lifts=lifts,
+            lifts=[phi.expression for phi in lifts],
         )
 
     def _seams(self) -> Iterator[str]:

@@ -17,6 +17,7 @@ from bloqs.core.table import bits_for
 from qschr import pricing
 from qschr.errors import InputError
 from qschr.functions.expression import Expression, constant, variable
+from qschr.functions.jumps import Gap
 from qschr.functions.on_grid import DOUBLE, bounds
 from qschr.functions.time import ONE, TimeFunction
 from qschr.operators import Operator, identity
@@ -36,7 +37,17 @@ from qschr.states.stack import stacked
 from qschr.states.vector import Vector
 
 _ROOT_ROUNDING = 16 * DOUBLE  # Of the constants in Cholesky's factors, relative to the norm.
+_NEAR = 2.0**-46  # A jump is found to within this share of the time.
 _MOST_SUMMED = 8  # Products in one datum. Each more makes the initial norm larger.
+
+
+class _Switched(TimeFunction):
+    """One that jumps at exactly half the time, so that no rounding of that time is charged."""
+
+    @functools.cached_property
+    def gaps(self) -> list[Gap]:
+        found = TimeFunction(self.formula, self.name, self.time).gaps
+        return [(0.5, 0.5) if 0.5 - _NEAR < a <= b < 0.5 + _NEAR else (a, b) for a, b in found]
 
 
 @attrs.frozen(eq=False, kw_only=True)
@@ -219,9 +230,9 @@ class Discrete:
 
         def hurried(function: TimeFunction) -> TimeFunction:
             formula = (half - t).apply("heaviside") * function.formula.replace("t", t * 2) * 2
-            return TimeFunction(formula, function.name, self.time)
+            return _Switched(formula, function.name, self.time)
 
-        late = TimeFunction((t - half).apply("heaviside"), "the undoing of the weights", self.time)
+        late = _Switched((t - half).apply("heaviside"), "the undoing of the weights", self.time)
         steady = sum((part for f, part in A if f is ONE), 0 * undoing)
         A = [(hurried(f), part) for f, part in [(ONE, steady), *(p for p in A if p[0] is not ONE)]]
         b = [(hurried(function), vector) for function, vector in b]

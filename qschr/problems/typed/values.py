@@ -7,10 +7,10 @@ from fractions import Fraction
 import numpy as np
 
 from qschr.errors import InputError
-from qschr.functions.expression import Expression, as_constant, constant, exact
+from qschr.functions.expression import Expression, as_constant
 from qschr.problems.pde.edges import Edge
 from qschr.problems.typed.box import Box
-from qschr.problems.typed.coefficient import ZERO, Coefficient
+from qschr.problems.typed.coefficient import ONE, ZERO, Coefficient
 from qschr.problems.typed.linear import Term
 from qschr.problems.typed.normal import System
 from qschr.problems.typed.reading import Row, quoting
@@ -32,17 +32,13 @@ def _walls(box: Box, axis: int) -> tuple[Fraction, Fraction]:
     return box.coordinate(axis, Fraction(0)), box.coordinate(axis, span)
 
 
-def _misses(phi: Expression, box: Box, field: int, axis: int) -> Iterator[Expression]:
+def _misses(phi: Coefficient, box: Box, field: int, axis: int) -> Iterator[Coefficient]:
     """What φ lacks of each edge's value."""
-    letter = box.grid.names[axis]
-    for end, (edge, wall) in enumerate(
-        zip(box.grids[field].sides[axis], _walls(box, axis), strict=True)
-    ):
+    letter, sides = box.grid.names[axis], box.grids[field].sides[axis]
+    for edge, wall, normal in zip(sides, _walls(box, axis), (-1, 1), strict=True):
         a, b = edge.condition
-        slope = Coefficient.of(phi).derivative(letter).expression if b else constant(0)
-        yield (_value(edge) - phi * a - slope * (b * (2 * end - 1))).pinned(
-            letter, wall, float(wall)
-        )
+        met = phi * a + (phi.derivative(letter) * (b * normal) if b else ZERO)
+        yield (Coefficient.of(_value(edge)) - met).pinned(letter, wall)
 
 
 def _check_plain(system: System, box: Box, field: int) -> None:
@@ -61,9 +57,9 @@ def _check_plain(system: System, box: Box, field: int) -> None:
                 )
 
 
-def lift(system: System, box: Box, field: int, time: float) -> Expression:
+def lift(system: System, box: Box, field: int, time: float) -> Coefficient:
     """φ: axis by axis, the polynomial of least degree that mends both edges is added."""
-    grid, phi = box.grids[field], constant(0)
+    grid, phi = box.grids[field], ZERO
     if all(_value(edge).is_zero for sides in grid.sides for edge in sides):
         return phi
     _check_plain(system, box, field)
@@ -71,9 +67,9 @@ def lift(system: System, box: Box, field: int, time: float) -> Expression:
     axes = [axis for axis in sorted(moving) if not grid.is_ring(axis)]
     for axis in axes:
         (low, high), ((a, b), (c, d)) = _walls(box, axis), (e.condition for e in grid.sides[axis])
-        s, length = grid.variable(axis) + exact(-low), float(high - low)
+        s, length = Coefficient.of(grid.variable(axis) - float(low)), float(high - low)
         if a or c:
-            powers, rows = (constant(1), s), [[a, -b], [c, c * length + d]]
+            powers, rows = (ONE, s), [[a, -b], [c, c * length + d]]
         else:
             powers, rows = (s, s * s), [[-b, 0], [d, 2 * d * length]]
         misses = list(_misses(phi, box, field, axis))
@@ -84,11 +80,11 @@ def lift(system: System, box: Box, field: int, time: float) -> Expression:
         letter: closed.at(axis, random.integers(closed.points[axis], size=_SAMPLES))
         for axis, letter in enumerate(grid.names)
     } | {"t": random.uniform(0, time, _SAMPLES)}
-    size = np.abs(phi.evaluate(**places)).max()
+    size = np.abs(phi.expression.evaluate(**places)).max()
     for axis in axes:
         scale = size * max(1, 1 / float(grid.spacing[axis] * grid.points[axis]))
         if any(
-            np.abs(m.evaluate(**places)).max() > _MET * scale
+            np.abs(m.expression.evaluate(**places)).max() > _MET * scale
             for m in _misses(phi, box, field, axis)
         ):
             raise InputError(
@@ -103,15 +99,15 @@ def rate_of(function: Coefficient, count: int) -> Coefficient:
     return rate_of(function.derivative("t"), count - 1) if count else function
 
 
-def with_lifts(rows: list[Row], lifts: list[Expression], letters: str) -> list[Row]:
+def with_lifts(rows: list[Row], lifts: list[Coefficient], letters: str) -> list[Row]:
     """The equations of u - φ."""
     found = []
     for own, row in zip(lifts, rows, strict=True):
         with quoting(f"{row.field}_{'t' * row.rate}"):
-            source = ZERO - row.mass * rate_of(Coefficient.of(own), row.rate)
+            source = ZERO - row.mass * rate_of(own, row.rate)
         for term in (term for term in row.terms if term.field is not None):
             with quoting(term.text):
-                value = rate_of(Coefficient.of(lifts[term.field or 0]), term.rate)
+                value = rate_of(lifts[term.field or 0], term.rate)
                 for axes, factor in ((term.inner, term.middle), (term.outer, term.left)):
                     for axis in axes:
                         value = value.derivative(letters[axis])
