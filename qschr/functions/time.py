@@ -303,10 +303,15 @@ class TimeFunction:
         return float(sum(np.abs(p.samples).mean() * float(span.length) for span, p in self.pieces))
 
     @property
+    def rounded_gaps(self) -> list[Gap]:
+        """Those within which the time of a jump is not known."""
+        return merged(self.gaps)
+
+    @property
     def gap_error(self) -> float:
         """Bound on the mean distance of its pieces from it, as a jump's time is rounded."""
         total = 0.0
-        for low, high in merged(self.gaps):
+        for low, high in self.rounded_gaps:
             size = np.inf
             if self.formula.is_formula:
                 size = largest_size(self.formula, low * self.time, high * self.time)

@@ -149,7 +149,8 @@ class Dissipative(Equation):
         parts |= {} if self.drift is None else {"drift": stated(self.drift)}
         return describe_ode("dissipative", "(B − L†L)", parts, model)
 
-    def _coupling(self) -> Operator:
+    def coupling(self) -> Operator:
+        """That of its `Splitting`."""
         B, components = self._operators
         parts: list = components or _squares(self._matrix)
         if len(parts) > _MOST_COMPONENTS:
@@ -166,7 +167,7 @@ class Dissipative(Equation):
         return from_matrix(sp.block_array(rows), axes=axes, name="L")
 
     def split(self) -> Splitting:
-        (B, _), coupling, time = self._operators, self._coupling(), real_number(self.time, "time")
+        (B, _), coupling, time = self._operators, self.coupling(), real_number(self.time, "time")
         if coupling.is_zero:
             raise InputError("L is zero")
         drifts = [Drift(0, float(B.h2.bounds.radius + Fraction(B.rounding)))]

@@ -17,7 +17,7 @@ from bloqs.core.table import bits_for
 from qschr import pricing
 from qschr.errors import InputError
 from qschr.functions.expression import Expression, constant, variable
-from qschr.functions.jumps import Gap
+from qschr.functions.jumps import Gap, merged
 from qschr.functions.on_grid import DOUBLE, bounds
 from qschr.functions.time import ONE, TimeFunction
 from qschr.operators import Operator, identity
@@ -48,6 +48,10 @@ class _Switched(TimeFunction):
     def gaps(self) -> list[Gap]:
         found = TimeFunction(self.formula, self.name, self.time).gaps
         return [(0.5, 0.5) if 0.5 - _NEAR < a <= b < 0.5 + _NEAR else (a, b) for a, b in found]
+
+    @property
+    def rounded_gaps(self) -> list[Gap]:
+        return merged([gap for gap in self.gaps if gap != (0.5, 0.5)])
 
 
 @attrs.frozen(eq=False, kw_only=True)
@@ -275,6 +279,6 @@ class Discrete:
             else:
                 offset += float(part.h2.bounds.radius) * (1 + DOUBLE)
         roots = [self._copied(part) for part in self._roots(tensors)]
-        found = Dissipative(self._copied(B), roots, None, self.time, None, None).split()
-        drift = Drift(sum(slopes), offset + B.rounding)
-        return attrs.evolve(found, drift=min(found.drift, drift, key=lambda d: d.reach(self.time)))
+        B = self._copied(B)
+        coupling = Dissipative(B, roots, None, self.time, None, None).coupling()
+        return Splitting(B=B, coupling=coupling, drift=Drift(sum(slopes), offset + B.rounding))

@@ -29,7 +29,7 @@ _REMEDY = "Leave out fast_forward."
 def _split_of(model: Model) -> Splitting:
     """A as B - L†L, or an error that says why it has no such form."""
     reason = (
-        "it needs A as B - L†L. qschr finds that form for advection-diffusion, and "
+        "it needs A as B - L†L. qschr finds that form for equations with diffusion, and "
         "qschr.dissipative takes a B and an L of your own"
     )
     equation = model.equation if model.equation and model.equation.has_split else None

@@ -127,6 +127,12 @@ def test_a_driven_wall_of_a_weighted_system():
     np.testing.assert_allclose(classical(problem), reference(model_of(problem)), atol=1e-8)
 
 
+def test_the_weights_are_undone_from_exactly_half_the_time():
+    model = model_of(drawn("layers", 0))
+    assert [(span.start, span.end) for span in model.spans] == [(0, 0.5), (0.5, 1)]
+    assert not any(function.gap_error for function, _ in model.varying)
+
+
 def test_a_sum_of_products_takes_copies_of_the_system(monkeypatch):
     monkeypatch.setattr("qschr.pricing.LONGEST_STATE_TABLE", 4)
     monkeypatch.setattr("qschr.pricing.LONGEST_NARROW_TABLE", 4)
