@@ -1,18 +1,21 @@
 """The names that a typed equation declares, which every expression of its problem may use."""
 
+import functools
 import re
 import string
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import attrs
 import sympy
 
 from qschr.errors import InputError, TooLargeError
-from qschr.functions.expression import Expression, as_constant, calculus, parser
+from qschr.functions.callables import parameter_names
+from qschr.functions.expression import Expression, as_constant, calculus, opaque, parser
 from qschr.functions.expression.functions import ALIASES, FUNCTIONS
 from qschr.functions.expression.tree import Node, walk
 from qschr.functions.from_sympy import from_sympy
+from qschr.validation import evaluate_at
 
 MAX_AXES = 64
 _MOST_NODES = 20_000  # Parameters that each use the last one twice would double in length.
@@ -58,6 +61,8 @@ class Scope:
                 value = scope.read(given, in_time=True)
             except InputError as error:
                 raise type(error)(f"In the parameter {name}: {error}") from None
+            if callable(given) and not isinstance(given, sympy.Basic):
+                raise InputError(f"The parameter {name} must be a number or a formula.")
             if not isinstance(value, Expression):
                 value = as_constant(value, f"The parameter {name}")
             names[name] = value.root
@@ -68,14 +73,23 @@ class Scope:
         return text.translate(dict(zip(map(ord, self.letters), self.axes, strict=True)))
 
     def read(self, value: Any, *, in_time: bool = False) -> Any:
-        """Text and sympy expressions as an `Expression`. Anything else is kept."""
+        """Text, sympy and a callable that names axes as an `Expression`. All else is kept."""
         value = value.expr if isinstance(value, sympy.Lambda) else value
         if not isinstance(value, str | sympy.Expr):
-            return value
+            return self._called(value) if callable(value) else value
         root = parser.parse(value, (), self.names) if isinstance(value, str) else self._of(value)
         if "t" in root.variables and not in_time:
             raise InputError(f"'{value}' depends on t, where only the axes may vary.")
         return Expression(limited(root))
+
+    def _called(self, function: Callable[..., object]) -> object:
+        """Its parameters mean the axes that they name, in whatever order."""
+        names, letters = parameter_names(function), dict(zip(self.axes, self.letters, strict=True))
+        named = [[letters[axis] for axis in self.axes if axis.lower() == name] for name in names]
+        if not named or any(len(found) != 1 for found in named):
+            return function
+        run = functools.partial(evaluate_at, function, "A function of the axes")
+        return opaque(function, run, [letter for (letter,) in named])
 
     def _of(self, function: sympy.Expr) -> Node:
         symbols = sorted(function.free_symbols, key=str)

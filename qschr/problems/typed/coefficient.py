@@ -3,7 +3,7 @@
 import functools
 import math
 from collections import Counter
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from fractions import Fraction
 from typing import TypeAlias
 
@@ -192,14 +192,14 @@ class Coefficient:
         unsure = (b for b in bases if not (_is_complex(b) or calculus.is_real(b)))
         return sorted(map(Expression, unsure), key=str)
 
-    def expanded(self) -> "Coefficient":
-        """With the sums that hold complex numbers multiplied out, so that their parts separate."""
+    def expanded(self, is_wanted: Callable[[Node], bool] = _is_complex) -> "Coefficient":
+        """With some sums multiplied out. By default the complex ones, whose parts then separate."""
         total = ZERO
         for powers, number in self.terms.items():
             product = self.of(number)
             for base, n in powers:
-                if base.head == "+" and n == 1 and _is_complex(base):
-                    product *= sum((self.of(arg).expanded() for arg in base.args), ZERO)
+                if base.head == "+" and n == 1 and is_wanted(base):
+                    product *= sum((self.of(arg).expanded(is_wanted) for arg in base.args), ZERO)
                 else:
                     product *= self.of(base) ** n
             total += product

@@ -81,6 +81,8 @@ def in_time(
             "each of the latter can be loaded once."
         )
     for formula, space in products:
+        if not Coefficient.of(formula).expanded(lambda _: True):
+            continue  # Its terms cancel, and their rounding would be taken for a function.
         function = as_time_function(formula, name, time)
         for part, unit in ((function.apply("real"), 1), (function.apply("imag"), 1j)):
             if part.is_steady:

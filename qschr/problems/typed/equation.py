@@ -176,7 +176,9 @@ class Typed(Equation):
         found = as_named(self._plain_system, count) if self.box.order == 2 else None
         (u0, *_), (v0, *_) = self._given("u0"), self._given("v0")
         is_sum = isinstance(u0, Expression) and len(u0.separate(*self.scope.letters) or ()) > 1
-        if not found or (is_sum and count > 3):
+        values = (edge.value for sides in self.box.grid.sides for edge in sides)
+        is_driven = any(isinstance(v, Expression) and "t" in v.variables for v in values)
+        if not found or (is_sum and count > 3) or (is_driven and found[0] is DampedWave):
             return None
         (kind, own), (points, length, edges, origin) = found, self._box_keys(self._first_boundary)
         own |= {"u0": u0} | ({"v0": v0} if kind is DampedWave else {})

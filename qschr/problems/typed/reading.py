@@ -17,7 +17,7 @@ from qschr.problems.typed.linear import Reader, Term
 
 MAX_FIELDS, MAX_LENGTH = 64, 20_000
 _RATE = re.compile(rf"(?<!\w)({parser.NAME}?)_(t+)\b")
-_DIFF = re.compile(rf"diff\s*\((?:[^(),]*\*)?\s*({parser.NAME})\s*((?:,\s*t\s*)+)\)")
+_DIFF = re.compile(rf"diff\s*\((?:[^,]*\*)?\s*({parser.NAME})\s*((?:,\s*t\s*)+)\)")
 
 
 class Row(NamedTuple):

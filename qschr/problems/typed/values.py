@@ -38,7 +38,9 @@ def _misses(phi: Coefficient, box: Box, field: int, axis: int) -> Iterator[Coeff
     for edge, wall, normal in zip(sides, _walls(box, axis), (-1, 1), strict=True):
         a, b = edge.condition
         met = phi * a + (phi.derivative(letter) * (b * normal) if b else ZERO)
-        yield (Coefficient.of(_value(edge)) - met).pinned(letter, wall)
+        yield (Coefficient.of(_value(edge)).expanded(lambda n: "t" in n.variables) - met).pinned(
+            letter, wall
+        )
 
 
 def _check_plain(system: System, box: Box, field: int) -> None:

@@ -194,6 +194,22 @@ def test_edges_with_values_have_the_stated_order(case):
     assert measured_order(make, exact, (24, 48)) == pytest.approx(expected, abs=0.3)
 
 
+@pytest.mark.parametrize(
+    "equation, solution",
+    [
+        ("u_t = u_xx + 2*u_yy + u_xy", "x^2 + x*y + y^2 + 7*t"),
+        ("u_tt = laplace(u)", "(x + t)^2 + y"),
+    ],
+)
+def test_a_polynomial_on_the_edges_is_exact(equation, solution):
+    """Its sources cancel."""
+    edge, u0 = {"kind": "dirichlet", "value": solution}, solution.replace("t", "0")
+    rate = {"v0": "2*x"} if "tt" in equation else {}
+    problem = qschr.pde(equation, u0, 0.1, points=[4, 5], boundary=edge, **rate)
+    exact = sympy.lambdify((x, y), sympy.sympify(solution).subs(t, 0.1))
+    assert error(problem, {"u": exact}) < 1e-9
+
+
 def test_no_flux_keeps_the_stationary_density():
     def make(n):
         equation = "u_t = diff((1 + x)*u, x, x) + diff(x*(1 + x)*u, x)"

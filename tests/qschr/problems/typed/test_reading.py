@@ -78,6 +78,18 @@ def test_names_keep_their_case_and_hide_constants():
     np.testing.assert_allclose(classical(problem), classical(same), atol=1e-13)
 
 
+def test_a_callables_parameters_name_its_axes():
+    problem = qschr.pde(
+        "u_t = 0", lambda b, a: a + 10 * b, points=[1, 2], axes=["a", "b"], length=6
+    )
+    np.testing.assert_allclose(classical(problem), [23, 43])
+
+
+def test_a_time_derivative_of_a_product():
+    problem = qschr.pde("diff(exp(t)*u, t) = 0", 1, points=1)
+    np.testing.assert_allclose(classical(problem), [np.exp(-1)])
+
+
 def test_fields_come_in_the_order_of_their_equations():
     equations = ["0 = diff(b, t) + b", "2*a_t = b_x - a"]
     assert list(model_of(qschr.pde(equations, {"a": 1}, points=4)).fields) == ["b", "a"]
