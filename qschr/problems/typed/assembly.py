@@ -16,24 +16,24 @@ from qschr.operators.structured import matrix_unit
 from qschr.problems.pde.diagonals import multiplication
 from qschr.problems.pde.grid import Grid
 from qschr.problems.pde.wave import precise_root
-from qschr.problems.typed.box import Box
+from qschr.problems.typed.box import Domain
 from qschr.problems.typed.coefficient import Coefficient
 from qschr.problems.typed.entries import Entry, Wall
-from qschr.problems.typed.lattice import RIPPLE, Places, Reading, differences, wall_weights
-from qschr.problems.typed.normal import Slot, System
+from qschr.problems.typed.lattice import RIPPLE, Places, Probe, differences, wall_weights
+from qschr.problems.typed.normal import NormalForm, Slot
 
 _MOST_PRODUCTS = 4  # More would make a longer sum of encodings than one formula is worth.
 
 
-class Line(NamedTuple):
+class AxisRule(NamedTuple):
     """One axis of an entry: where its coefficient is taken, and the two sides' differences."""
 
     places: Places
-    test: Reading
-    trial: Reading
+    test: Probe
+    trial: Probe
 
 
-class Stretch(NamedTuple):
+class Portion(NamedTuple):
     """Some places of one axis. The operator on it is left, then the coefficient, then right.
 
     Attributes:
@@ -59,8 +59,8 @@ def _product(*factors: Operator) -> Operator:
 class Assembly:
     """Makes the operators of one system on one box. They act on the energy variables."""
 
-    system: System
-    box: Box
+    system: NormalForm
+    box: Domain
 
     @property
     def axes(self) -> tuple[int, ...]:
@@ -82,7 +82,7 @@ class Assembly:
         """On the points of one field."""
         return multiplication(self.box.grids[field], function, "A field's weight")
 
-    def lines(self, test: Slot, trial: Slot, is_centred: bool, ripple: int = -1) -> list[Line]:
+    def lines(self, test: Slot, trial: Slot, is_centred: bool, ripple: int = -1) -> list[AxisRule]:
         """For each axis. Along the axis `ripple`, that difference stands for the derivative."""
         box, found = self.box, []
         for axis in range(len(box.grid.points)):
@@ -99,67 +99,67 @@ class Assembly:
                 lattice, h = box.lattices[field][axis], box.grid.spacing[axis]
                 weights = differences(count, box.order, (places.first - lattice.first) % 1 != 0)
                 readings.append(
-                    Reading(lattice, {k: w / h ** abs(count) for k, w in weights.items()})
+                    Probe(lattice, {k: w / h ** abs(count) for k, w in weights.items()})
                 )
-            found.append(Line(places, *readings))
+            found.append(AxisRule(places, *readings))
         return found
 
-    def variants(self, entry: Entry) -> Iterator[list[Line]]:
+    def variants(self, entry: Entry) -> Iterator[list[AxisRule]]:
         """Its own lines. Centred differences miss a ripple, so a diagonal entry adds that too."""
         yield self.lines(entry.test, entry.trial, entry.is_centred)
         if entry.is_centred and entry.test == entry.trial:
             for axis in (a for a in entry.test.orders if entry.test.orders.count(a) == 1):
                 yield self.lines(entry.test, entry.trial, True, axis)
 
-    def _at_wall(self, wall: Wall, reading: Reading) -> tuple[Reading, Fraction]:
+    def _at_wall(self, wall: Wall, reading: Probe) -> tuple[Probe, Fraction]:
         """A field's value there, and the wall's place."""
         weights = wall_weights(wall.derivatives, self.box.order)
         inwards = {depth * (1 - 2 * wall.end): weight for depth, weight in weights.items()}
         return reading._replace(weights=inwards), wall.end * (reading.lattice.span or Fraction(0))
 
-    def _stretches(self, entry: Entry, axis: int, line: Line, varies: bool) -> list[Stretch]:
+    def _portions(self, entry: Entry, axis: int, line: AxisRule, varies: bool) -> list[Portion]:
         (places, test, trial), one = line, identity(self.box.grid.points[axis])
         at = functools.partial(self.box.coordinate, axis)
         if entry.wall and entry.wall.axis == axis:
             (test, wall), (trial, _) = (self._at_wall(entry.wall, side) for side in (test, trial))
             weight = 1 / (self.box.grid.spacing[axis] * places.share(wall))
-            return [Stretch(places.outer(test, trial, wall) * weight, one, at(wall), True)]
+            return [Portion(places.outer(test, trial, wall) * weight, one, at(wall), True)]
         if not varies:
-            return [Stretch(places.gram(test, trial), one, at(places.first), True)]
-        found = [Stretch(places.main(test).adjoint(), places.main(trial), at(places.first), False)]
+            return [Portion(places.gram(test, trial), one, at(places.first), True)]
+        found = [Portion(places.main(test).adjoint(), places.main(trial), at(places.first), False)]
         for place in (place for place in places.others() if test.at(place) and trial.at(place)):
-            found.append(Stretch(places.outer(test, trial, place), one, at(place), True))
+            found.append(Portion(places.outer(test, trial, place), one, at(place), True))
         return found
 
     def _around(
-        self, function: Expression, stretches: Sequence[Stretch], axes: range, name: str
+        self, function: Expression, portions: Sequence[Portion], axes: range, name: str
     ) -> Operator:
         """On these axes alone, which are one or all."""
         grid, first = self.box.grid, list(self.box.grid.first)
-        for axis, stretch in zip(axes, stretches, strict=True):
-            first[axis] = stretch.first
-            if stretch.is_single:
-                function = function.pinned(grid.names[axis], stretch.first, float(stretch.first))
+        for axis, portion in zip(axes, portions, strict=True):
+            first[axis] = portion.first
+            if portion.is_single:
+                function = function.pinned(grid.names[axis], portion.first, float(portion.first))
         grid = attrs.evolve(grid, first=tuple(first))
         if len(axes) < len(grid.points):
             grid, letter = grid.line(axes[0]), grid.names[axes[0]]
             function = function.replace(letter, grid.variable(0))
-        left, right = _kron([s.left for s in stretches]), _kron([s.right for s in stretches])
+        left, right = _kron([s.left for s in portions]), _kron([s.right for s in portions])
         return _product(left, multiplication(grid, function, name), right)
 
     def sandwich(
-        self, function: Expression, stretches_of: Callable[..., list[Stretch]], name: str
+        self, function: Expression, portions_of: Callable[..., list[Portion]], name: str
     ) -> Operator:
-        """The sum over all stretches. A short sum of products is taken axis by axis."""
+        """The sum over all portions. A short sum of products is taken axis by axis."""
         grid: Grid = self.box.grid
         products, every = function.separate(*grid.names) or (), range(len(grid.points))
         if not 0 < len(products) <= _MOST_PRODUCTS:
-            options = (stretches_of(a, grid.names[a] in function.variables) for a in every)
+            options = (portions_of(a, grid.names[a] in function.variables) for a in every)
             parts = [self._around(function, s, every, name) for s in itertools.product(*options)]
             return sum(parts[1:], parts[0])
 
         def along(axis: int, factor: Expression) -> Operator:
-            options = stretches_of(axis, bool(factor.variables))
+            options = portions_of(axis, bool(factor.variables))
             parts = [self._around(factor, [s], every[axis : axis + 1], name) for s in options]
             return sum(parts[1:], parts[0])
 
@@ -177,7 +177,7 @@ class Assembly:
         for lines in self.variants(entry):
             block = self.sandwich(
                 function,
-                lambda a, varies, own=lines: self._stretches(entry, a, own[a], varies),
+                lambda a, varies, own=lines: self._portions(entry, a, own[a], varies),
                 entry.name,
             )
             if not block.is_zero:
@@ -202,8 +202,8 @@ class Assembly:
 
                 def rule(
                     axis: int, _: bool, lines: list = lines, chosen: tuple = chosen
-                ) -> list[Stretch]:
-                    return [self._root_stretch(like, axis, lines[axis], chosen[axis])]
+                ) -> list[Portion]:
+                    return [self._root_portion(like, axis, lines[axis], chosen[axis])]
 
                 block = self.sandwich(function, rule, like.name)
                 if not block.is_zero:
@@ -211,13 +211,15 @@ class Assembly:
                     pieces.setdefault(chosen, []).append((slot.field, block))
         yield from pieces.values()
 
-    def _root_stretch(self, like: Entry, axis: int, line: Line, place: Fraction | None) -> Stretch:
+    def _root_portion(
+        self, like: Entry, axis: int, line: AxisRule, place: Fraction | None
+    ) -> Portion:
         (places, _, trial), one = line, identity(self.box.grid.points[axis])
         if like.wall and like.wall.axis == axis:
             value, wall = self._at_wall(like.wall, trial)
             single = places.single(value, wall) * precise_root(1 / self.box.grid.spacing[axis])
-            return Stretch(one, single, self.box.coordinate(axis, wall), True)
+            return Portion(one, single, self.box.coordinate(axis, wall), True)
         if place is None:
-            return Stretch(one, places.main(trial), self.box.coordinate(axis, places.first), False)
+            return Portion(one, places.main(trial), self.box.coordinate(axis, places.first), False)
         single = places.single(trial, place) * precise_root(places.share(place))
-        return Stretch(one, single, self.box.coordinate(axis, place), True)
+        return Portion(one, single, self.box.coordinate(axis, place), True)

@@ -14,13 +14,13 @@ from qschr.errors import InputError
 from qschr.problems.pde.edges import Dirichlet, Edge, Neumann
 from qschr.problems.pde.grid import HALF, Grid
 from qschr.problems.typed.lattice import Lattice
-from qschr.problems.typed.normal import Form, System
+from qschr.problems.typed.normal import Form, NormalForm
 from qschr.problems.typed.reading import quoting
 
 Sides = tuple[Edge, Edge]
 
 
-class Box(NamedTuple):
+class Domain(NamedTuple):
     """The points of all fields.
 
     Attributes:
@@ -74,7 +74,7 @@ def _colours(forms: Sequence[Form], count: int, axis: int) -> list[tuple[int, in
     return [found[field] for field in range(count)]
 
 
-def _check_edges(system: System, field: int, axis: int, sides: Sides, name: str) -> None:
+def _check_edges(system: NormalForm, field: int, axis: int, sides: Sides, name: str) -> None:
     own = [f for f in system.forms if field in (f.test.field, f.trial.field) and axis in f.axes]
     most = max(form.axes.count(axis) for form in own)
     for edge in (edge for edge in sides if edge.kind != "periodic"):
@@ -98,7 +98,7 @@ def _is_node(edge: Edge) -> bool:
 
 
 def _staggered(
-    system: System, given: Mapping[int, Sides], default: Sides, colours: list[tuple[int, int]]
+    system: NormalForm, given: Mapping[int, Sides], default: Sides, colours: list[tuple[int, int]]
 ) -> list[Sides]:
     """Where one field of a pair is 0 on a wall, the other has no slope."""
     found = []
@@ -119,7 +119,7 @@ def _staggered(
 
 
 def _line(
-    system: System, grids: Mapping[int, Grid], shared: Grid, axis: int
+    system: NormalForm, grids: Mapping[int, Grid], shared: Grid, axis: int
 ) -> tuple[list[Sides], list[Lattice]]:
     """Along one axis. `grids` holds the edges of the fields that were given their own."""
     count, size = len(system.fields), shared.points[axis]
@@ -159,7 +159,7 @@ def _line(
     ]
 
 
-def box_of(system: System, shared: Grid, grids: Mapping[int, Grid], order: int) -> Box:
+def box_of(system: NormalForm, shared: Grid, grids: Mapping[int, Grid], order: int) -> Domain:
     """From the grids that the edges of all fields, and those of single ones, would make alone."""
     lines = [_line(system, grids, shared, axis) for axis in range(len(shared.points))]
     lattices = list(zip(*(lattices for _, lattices in lines), strict=True))
@@ -179,4 +179,4 @@ def box_of(system: System, shared: Grid, grids: Mapping[int, Grid], order: int) 
         )
         for field, own in enumerate(lattices)
     ]
-    return Box(found, lattices, order)
+    return Domain(found, lattices, order)

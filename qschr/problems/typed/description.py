@@ -14,9 +14,9 @@ from qschr.functions.expression import Expression, parser
 from qschr.functions.scope import Scope
 from qschr.problems.pde.description import edges_in_words, unusual
 from qschr.problems.pde.edges import Edge
-from qschr.problems.typed.box import Box
-from qschr.problems.typed.normal import System
-from qschr.problems.typed.reading import Row, rows_of
+from qschr.problems.typed.box import Domain
+from qschr.problems.typed.normal import NormalForm
+from qschr.problems.typed.reading import FieldEquation, rows_of
 
 _MIRRORED = (
     "2 at the walls of {}, unless the solution and the coefficients are symmetric or "
@@ -63,7 +63,7 @@ def _value(given: Any, scope: Scope) -> Stated:
     return stated(given)
 
 
-def _content(row: Row) -> tuple:
+def _content(row: FieldEquation) -> tuple:
     terms = [t._replace(middle=t.middle.terms, left=t.left.terms, text="") for t in row.terms]  # type: ignore[arg-type]
     return row.field, row.rate, row.mass.terms, terms
 
@@ -86,7 +86,7 @@ def _with_diff(text: str, names: Sequence[str]) -> str:
     return parser.TOKEN.sub(spelt, text.translate(parser.TYPOGRAPHY))
 
 
-def _jumps(system: System, letters: str) -> bool:
+def _jumps(system: NormalForm, letters: str) -> bool:
     forms = (*system.forms, *system.dampers)
     for factor in (*(form.coefficient for form in forms), *system.scales, *system.rights):
         try:
@@ -97,7 +97,9 @@ def _jumps(system: System, letters: str) -> bool:
     return False
 
 
-def _lowered(edge: Edge, system: System, field: int, axis: int, *, is_named: bool) -> str | None:
+def _lowered(
+    edge: Edge, system: NormalForm, field: int, axis: int, *, is_named: bool
+) -> str | None:
     """The order that a wall gives, with {} for its axis. None if it only mirrors the field."""
     forms = [f for f in system.forms if f.test.field == field and axis in f.axes and not is_named]
     drifts = [form for form in forms if len(form.axes) == 1]
@@ -111,7 +113,7 @@ def _lowered(edge: Edge, system: System, field: int, axis: int, *, is_named: boo
     return None if is_zero else "2 at an edge of {} that has a value"
 
 
-def _order(system: System, box: Box, scope: Scope, *, is_named: bool) -> str:
+def _order(system: NormalForm, box: Domain, scope: Scope, *, is_named: bool) -> str:
     found: dict[str, dict[str, None]] = {}
     for field, grid in enumerate(box.grids):
         for axis, line in enumerate(box.lattices[field]):
@@ -125,7 +127,7 @@ def _order(system: System, box: Box, scope: Scope, *, is_named: bool) -> str:
     return f"{box.order}, but {'; '.join(sorted(notes))}" if notes else str(box.order)
 
 
-def _edges(system: System, box: Box, axis: int) -> str:
+def _edges(system: NormalForm, box: Domain, axis: int) -> str:
     groups: dict[str, list[str]] = {}
     for name, grid, lines in zip(system.fields, box.grids, box.lattices, strict=True):
         words = edges_in_words(grid.sides[axis]) if lines[axis].is_held else "none needed"
@@ -135,7 +137,7 @@ def _edges(system: System, box: Box, axis: int) -> str:
     return ". ".join(f"For {', '.join(names)}: {words}" for words, names in groups.items())
 
 
-def _staggered(system: System, box: Box, scope: Scope) -> Iterator[str]:
+def _staggered(system: NormalForm, box: Domain, scope: Scope) -> Iterator[str]:
     for axis, name in enumerate(scope.axes):
         pairs = zip(system.fields, box.grids, strict=True)
         if moved := [field for field, grid in pairs if grid.first[axis] != box.grid.first[axis]]:
@@ -145,8 +147,8 @@ def _staggered(system: System, box: Box, scope: Scope) -> Iterator[str]:
 def described(
     make: Callable[..., object],
     given: Mapping[str, Any],
-    system: System,
-    box: Box,
+    system: NormalForm,
+    box: Domain,
     spans: Mapping[str, str],
     *,
     is_named: bool,

@@ -7,7 +7,7 @@ from qschr.errors import InputError
 from qschr.functions.expression import Expression, constant
 from qschr.functions.given import as_time_function
 from qschr.functions.time import ONE, TimeFunction
-from qschr.problems.typed.box import Box
+from qschr.problems.typed.box import Domain
 from qschr.problems.typed.coefficient import ZERO, Coefficient
 from qschr.problems.typed.lattice import wall_weights
 from qschr.problems.typed.normal import Form, Slot, symmetrised
@@ -50,7 +50,7 @@ class Entry(NamedTuple):
         return f"The coefficient of '{self.texts[0]}'" if self.texts else "A coefficient"
 
 
-def _at_walls(form: Form, box: Box) -> Iterator[tuple[Wall, Coefficient]]:
+def _at_walls(form: Form, box: Domain) -> Iterator[tuple[Wall, Coefficient]]:
     """What integrating by parts leaves on a wall at which neither field is 0."""
     axes, own = form.axes, box.grids[form.test.field]
     if not axes or own.is_ring(axis := axes[0]):
@@ -95,7 +95,7 @@ def in_time(
 
 
 def entries_of(
-    forms: Sequence[Form], box: Box, time: float
+    forms: Sequence[Form], box: Domain, time: float
 ) -> list[tuple[TimeFunction, list[Entry]]]:
     """Gathered by their function of the time."""
     letters = box.grid.names

@@ -25,16 +25,16 @@ from qschr.problems.plain import Plain
 from qschr.problems.problem import LinearODE, problem_of
 from qschr.problems.split import Splitting
 from qschr.problems.typed.assembly import Assembly
-from qschr.problems.typed.box import Box, box_of
+from qschr.problems.typed.box import Domain, box_of
 from qschr.problems.typed.coefficient import Coefficient
 from qschr.problems.typed.description import described
 from qschr.problems.typed.entries import in_time
 from qschr.problems.typed.model import Discrete
 from qschr.problems.typed.named import as_named
-from qschr.problems.typed.normal import System, system_of
+from qschr.problems.typed.normal import NormalForm, system_of
 from qschr.problems.typed.plain import plain_system
 from qschr.problems.typed.posed import check_posed
-from qschr.problems.typed.reading import Row, axes_named, quoting, rows_of
+from qschr.problems.typed.reading import FieldEquation, axes_named, quoting, rows_of
 from qschr.problems.typed.values import lift, rate_of, with_lifts
 from qschr.validation import copied, per_axis, real_number
 
@@ -92,7 +92,7 @@ class Typed(Equation):
         return real_number(self.time, "The time", 0)
 
     @cached_property
-    def _rows(self) -> list[Row]:
+    def _rows(self) -> list[FieldEquation]:
         return rows_of(_listed(self.equation), self.scope)
 
     def _by_field(self, given: Any, name: str) -> dict[int, Any]:
@@ -155,11 +155,11 @@ class Typed(Equation):
         return 0
 
     @cached_property
-    def _plain_system(self) -> System:
+    def _plain_system(self) -> NormalForm:
         return system_of(self._rows, self.scope.letters, self._sign)
 
     @cached_property
-    def box(self) -> Box:
+    def box(self) -> Domain:
         """The points and the edges of each field."""
         if (order := 2 if self.order is None else self.order) not in ORDERS:
             raise InputError(f"The order must be 2, 4, 6 or 8, not {order!r}.")

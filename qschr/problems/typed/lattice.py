@@ -86,7 +86,7 @@ class Lattice(NamedTuple):
         return (index, sign) if is_free else (0, 0)
 
 
-class Reading(NamedTuple):
+class Probe(NamedTuple):
     """A field's derivative along one axis, times the spacing to that power, at some places."""
 
     lattice: Lattice
@@ -155,7 +155,7 @@ class Places(NamedTuple):
         near = (self.first - 1, last, last + 1, last + 2) if self.lattice.span else ()
         return (place for place in near if self.share(place) and not self._is_main(place))
 
-    def main(self, reading: Reading) -> Operator:
+    def main(self, reading: Probe) -> Operator:
         """From the points to the main places."""
         lag = self.first - reading.lattice.first
         inner = {int(step + lag): weight for step, weight in reading.weights.items()}
@@ -165,11 +165,11 @@ class Places(NamedTuple):
 
         return _banded(self.lattice, inner, row, reading.reach + 2)
 
-    def single(self, reading: Reading, place: Fraction) -> Operator:
+    def single(self, reading: Probe, place: Fraction) -> Operator:
         """From the points to one place, which takes the first row."""
         return _banded(self.lattice, {}, lambda i: {} if i else reading.at(place), 1)
 
-    def outer(self, test: Reading, trial: Reading, place: Fraction) -> Operator:
+    def outer(self, test: Probe, trial: Probe, place: Fraction) -> Operator:
         """One place's share of test† trial."""
         rows, columns = test.at(place), trial.at(place)
 
@@ -178,7 +178,7 @@ class Places(NamedTuple):
 
         return _banded(self.lattice, {}, row, test.reach + 2)
 
-    def gram(self, test: Reading, trial: Reading) -> Operator:
+    def gram(self, test: Probe, trial: Probe) -> Operator:
         """The sum over all places of test† trial."""
         inner: Any = Counter()
         lag = test.lattice.first - trial.lattice.first

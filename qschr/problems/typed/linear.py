@@ -25,7 +25,7 @@ def minus(orders: Orders, axis: int) -> Orders:
     return orders[: orders.index(axis)] + orders[orders.index(axis) + 1 :]
 
 
-class Term(NamedTuple):
+class Summand(NamedTuple):
     """left ∂_outer (middle ∂_inner field), where the field has `rate` derivatives in time.
 
     Without outer derivatives `left` is 1. A source has no field, and is `middle` alone.
@@ -44,13 +44,13 @@ class Term(NamedTuple):
         """In space."""
         return len(self.inner + self.outer)
 
-    def times(self, factor: Coefficient) -> "Term":
+    def times(self, factor: Coefficient) -> "Summand":
         """From the left."""
         if self.outer:
             return self._replace(left=self.left * factor)
         return self._replace(middle=self.middle * factor)
 
-    def inside(self, letters: str) -> Iterator["Term"]:
+    def inside(self, letters: str) -> Iterator["Summand"]:
         """The same with `left` moved into the middle, by a ∂w = ∂(a w) - a' w."""
         if self.left.variables.isdisjoint(letters[axis] for axis in self.outer):
             yield self._replace(middle=self.left * self.middle, left=ONE)
@@ -68,7 +68,7 @@ class Reader(NamedTuple):
     letters: str
     fields: Mapping[str, int]
 
-    def terms(self, node: Node) -> list[Term]:
+    def terms(self, node: Node) -> list[Summand]:
         """Refuses what is not linear."""
         found = [term for term in self._terms(node) if term.middle and term.left]
         if len(found) > _MOST_TERMS:
@@ -80,15 +80,15 @@ class Reader(NamedTuple):
             raise InputError(f"it is not linear, as {fault}.")
         return sum((term.middle for term in self.terms(node)), ZERO)
 
-    def _terms(self, node: Node) -> list[Term]:
+    def _terms(self, node: Node) -> list[Summand]:
         head, args = node.head, node.args
         if head in self.fields:
-            return [Term(ONE, self.fields[head])]
+            return [Summand(ONE, self.fields[head])]
         if head in OPERATIONS:
             return self._operation(node)
         if node.variables.isdisjoint(self.fields):
             if not any(part.head in OPERATIONS for part in walk(node)):
-                return [Term(Coefficient.of(node))]
+                return [Summand(Coefficient.of(node))]
         if head == "+":
             return [term for arg in args for term in self.terms(arg)]
         if head == "-":
@@ -104,9 +104,9 @@ class Reader(NamedTuple):
             return found
         fault = "it has a power of a field" if head == "**" else f"it takes {head} of a field"
         inner = (self._coefficient(arg, fault).expression.root for arg in args)
-        return [Term(Coefficient.of(Node(head, tuple(inner))))]
+        return [Summand(Coefficient.of(Node(head, tuple(inner))))]
 
-    def _operation(self, node: Node) -> list[Term]:
+    def _operation(self, node: Node) -> list[Summand]:
         if not node.args or (node.head == "laplace") != (len(node.args) == 1):
             raise InputError("write diff(expression, x, ...) or laplace(expression).")
         subject, *ways = node.args
@@ -124,7 +124,7 @@ class Reader(NamedTuple):
             found += terms
         return found
 
-    def _derivative(self, term: Term, letter: str, is_bare: bool) -> Iterator[Term]:
+    def _derivative(self, term: Summand, letter: str, is_bare: bool) -> Iterator[Summand]:
         """A derivative of more than a bare field stays outside, so that the flux is as typed."""
         if term.field is None:
             yield term._replace(middle=term.middle.derivative(letter))

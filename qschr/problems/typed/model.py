@@ -32,7 +32,7 @@ from qschr.problems.typed.assembly import Assembly
 from qschr.problems.typed.entries import entries_of, in_time
 from qschr.problems.typed.normal import Form
 from qschr.problems.typed.reading import quoting
-from qschr.problems.typed.tensors import Group, Tensor
+from qschr.problems.typed.tensors import Group, Stiffness
 from qschr.states.stack import stacked
 from qschr.states.vector import Vector
 
@@ -117,7 +117,7 @@ class Discrete:
                 found += [(function, v) for v in self._of_one(field, space, "A source")]
         return found
 
-    def _roots(self, tensors: Sequence[Tensor]) -> list[Operator]:
+    def _roots(self, tensors: Sequence[Stiffness]) -> list[Operator]:
         """Operators L on all fields, whose -L†L add up to the tensors."""
         assembly, rows = self.assembly, [[] for _ in self.starts]  # type: ignore[var-annotated]
         for tensor in tensors:
@@ -141,7 +141,7 @@ class Discrete:
         tensors, rest = [], []
         for function, group in self._groups(forms):
             own = (e for e in group.others if e.test == e.trial and not e.is_skew)
-            every = [*group.tensors, *(Tensor(self.assembly, [entry]) for entry in own)]
+            every = [*group.tensors, *(Stiffness(self.assembly, [entry]) for entry in own)]
             found = [t for t in every if t.has_root and function.is_steady]
             others = [e for e in group.entries if not any(e in t.entries for t in found)]
             for entry in (entry for entry in others if entry.order or entry.wall):

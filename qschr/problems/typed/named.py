@@ -4,14 +4,14 @@ from typing import Any
 
 from qschr.problems.pde.presets import AdvectionDiffusion, DampedWave, Preset, Schrodinger
 from qschr.problems.typed.coefficient import ZERO, Coefficient
-from qschr.problems.typed.normal import System
+from qschr.problems.typed.normal import NormalForm
 
 
 def _is_real(coefficient: Coefficient) -> bool:
     return not coefficient - coefficient.conjugate()
 
 
-def as_named(system: System, count: int) -> tuple[type[Preset], dict[str, Any]] | None:
+def as_named(system: NormalForm, count: int) -> tuple[type[Preset], dict[str, Any]] | None:
     """The preset and its own arguments, for an equation on this many axes."""
     if len(system.fields) > 1 or system.is_weighted:
         return None

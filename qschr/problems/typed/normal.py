@@ -11,8 +11,8 @@ from typing import NamedTuple
 from qschr.errors import InputError
 from qschr.functions.expression import Expression
 from qschr.problems.typed.coefficient import ONE, SAME, ZERO, Coefficient, common_factor
-from qschr.problems.typed.linear import Orders, Term, minus, plus
-from qschr.problems.typed.reading import Row, quoting
+from qschr.problems.typed.linear import Orders, Summand, minus, plus
+from qschr.problems.typed.reading import FieldEquation, quoting
 
 
 class Slot(NamedTuple):
@@ -124,7 +124,7 @@ def symmetrised(form: Form, letters: str) -> list[Form]:
     return [half, moved, *rest]
 
 
-class System(NamedTuple):
+class NormalForm(NamedTuple):
     """For z = right u: each field's highest rate is scale (its forms + its damping + its source).
 
     The energy variable is z / √scale, in which a form stands between two roots of scales.
@@ -156,7 +156,7 @@ class System(NamedTuple):
         return any(factor.number != 1 for factor in (*self.scales, *self.rights))
 
 
-def _leading(terms: list[tuple[int, Term]]) -> list[Term]:
+def _leading(terms: list[tuple[int, Summand]]) -> list[Summand]:
     """The derivatives of other fields or, if there are none, those of the highest order."""
     most = max((term.order for _, term in terms), default=0)
     cross = [term for row, term in terms if term.order and term.field != row]
@@ -164,8 +164,8 @@ def _leading(terms: list[tuple[int, Term]]) -> list[Term]:
 
 
 def _with(
-    rows: list[Row], lefts: list[Coefficient], rights: list[Coefficient], letters: str
-) -> System:
+    rows: list[FieldEquation], lefts: list[Coefficient], rights: list[Coefficient], letters: str
+) -> NormalForm:
     forms: list[Form] = []
     dampers: list[Form] = []
     sources = [ZERO] * len(rows)
@@ -183,10 +183,10 @@ def _with(
     scales = [left * right for left, right in zip(lefts, rights, strict=True)]
     fields, rates = [row.field for row in rows], [row.rate for row in rows]
     forms = _shared_out(gathered(forms))
-    return System(fields, rates, scales, rights, forms, gathered(dampers), sources)
+    return NormalForm(fields, rates, scales, rights, forms, gathered(dampers), sources)
 
 
-def _divided(term: Term, right: Coefficient, letters: str) -> Iterator[Term]:
+def _divided(term: Summand, right: Coefficient, letters: str) -> Iterator[Summand]:
     """The term as one in z = right u."""
     if not (term.inner and right.variables):
         yield term._replace(middle=term.middle * right**-1)
@@ -199,7 +199,7 @@ def _divided(term: Term, right: Coefficient, letters: str) -> Iterator[Term]:
         yield term._replace(middle=term.middle * moved.coefficient, inner=moved.trial.orders)
 
 
-def _balance(system: System) -> list[float]:
+def _balance(system: NormalForm) -> list[float]:
     """A constant for each field's scale, with which pairs of couplings become skew or symmetric."""
     pairs: dict[tuple, Coefficient] = {}
     for form in (form for form in system.forms if form.is_cross and form.axes):
@@ -219,7 +219,9 @@ def _balance(system: System) -> list[float]:
     return [1.0 if abs(found[k] - 1) <= SAME else found[k] for k in range(len(found))]
 
 
-def system_of(rows: list[Row], letters: str, sign_of: Callable[[Coefficient], int]) -> System:
+def system_of(
+    rows: list[FieldEquation], letters: str, sign_of: Callable[[Coefficient], int]
+) -> NormalForm:
     """Weights are used where they help. `sign_of` is 0 unless a factor keeps clear of zero."""
 
     def usable(factor: Coefficient) -> Coefficient:

@@ -16,10 +16,10 @@ from numpy.typing import NDArray
 from qschr.functions.expression import Expression
 from qschr.problems.pde.plain import Mesh
 from qschr.problems.plain import Plain, Rows, plain_in_time
-from qschr.problems.typed.box import Box
+from qschr.problems.typed.box import Domain
 from qschr.problems.typed.coefficient import Coefficient
 from qschr.problems.typed.lattice import Lattice
-from qschr.problems.typed.normal import Form, Slot, System
+from qschr.problems.typed.normal import Form, NormalForm, Slot
 
 
 def _weights(count: int, order: int, is_between: bool) -> tuple[NDArray, NDArray]:
@@ -53,7 +53,7 @@ def _reading(line: Lattice, places: NDArray, steps: NDArray, weights: NDArray) -
 
 
 class _Differences(NamedTuple):
-    box: Box
+    box: Domain
     centred: set[Slot]
 
     def _axis(self, form: Form, axis: int, ripple: int, wall: tuple[int, int, int] | None) -> tuple:
@@ -139,7 +139,7 @@ class _Differences(NamedTuple):
 
 
 def plain_system(
-    system: System, box: Box, starts: list, speeds: list, lifts: list[Expression]
+    system: NormalForm, box: Domain, starts: list, speeds: list, lifts: list[Expression]
 ) -> Plain:
     """Its unknowns are the fields, and then the rates of u - φ over the top frequency."""
     count, meshes, names = len(starts), [Mesh(grid) for grid in box.grids], box.grid.names

@@ -6,8 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from qschr.errors import InputError
-from qschr.problems.typed.box import Box
-from qschr.problems.typed.normal import Form, System
+from qschr.problems.typed.box import Domain
+from qschr.problems.typed.normal import Form, NormalForm
 from qschr.problems.typed.reading import quoting
 
 _SAMPLES = 2048
@@ -17,7 +17,7 @@ _NOISE = (
 )  # Of one field's symbol, and of the eigenvalues of several, which may be double.
 
 
-def _places(box: Box, time: float) -> dict[str, NDArray]:
+def _places(box: Domain, time: float) -> dict[str, NDArray]:
     grid, random = box.closed(), np.random.default_rng(0)
     found = {"t": time * random.uniform(size=_SAMPLES)}
     for axis, count in enumerate(grid.points):
@@ -34,7 +34,9 @@ def _directions(count: int) -> Iterator[NDArray]:
         yield random.normal(size=(count, _SAMPLES)) * (ranks < kept)
 
 
-def _check(system: System, fields: list[int], forms: Sequence[Form], box: Box, time: float) -> None:
+def _check(
+    system: NormalForm, fields: list[int], forms: Sequence[Form], box: Domain, time: float
+) -> None:
     """For fields that have the same number of derivatives in time."""
     places, grid = _places(box, time), box.grid
     values = [
@@ -72,7 +74,7 @@ def _check(system: System, fields: list[int], forms: Sequence[Form], box: Box, t
             is_open &= (size == 0) | ((len(fields) == 1) & (growth.min(axis=1) >= -noise * size))
 
 
-def check_posed(system: System, box: Box, time: float) -> None:
+def check_posed(system: NormalForm, box: Domain, time: float) -> None:
     """Refuses an equation in which the rate of growth rises with the wave number."""
     for rate in set(system.rates):
         fields = [field for field, own in enumerate(system.rates) if own == rate]

@@ -13,20 +13,20 @@ from qschr.functions.expression import parser
 from qschr.functions.expression.tree import Node
 from qschr.functions.scope import Scope, check_name, limited
 from qschr.problems.typed.coefficient import ONE, ZERO, Coefficient
-from qschr.problems.typed.linear import Reader, Term
+from qschr.problems.typed.linear import Reader, Summand
 
 MAX_FIELDS, MAX_LENGTH = 64, 20_000
 _RATE = re.compile(rf"(?<!\w)({parser.NAME}?)_(t+)\b")
 _DIFF = re.compile(rf"diff\s*\((?:[^,]*\*)?\s*({parser.NAME})\s*((?:,\s*t\s*)+)\)")
 
 
-class Row(NamedTuple):
+class FieldEquation(NamedTuple):
     """mass times the field's derivative of this `rate` in time is the sum of the terms."""
 
     field: str
     rate: int
     mass: Coefficient
-    terms: list[Term]
+    terms: list[Summand]
 
 
 @contextlib.contextmanager
@@ -152,7 +152,7 @@ def axes_named(equations: Sequence[Any]) -> list[str]:
     return [str(arg) for arg in first.args if str(arg) != "t"] if first is not None else []
 
 
-def _row(field: int, fields: list[str], terms: list[Term]) -> Row:
+def _row(field: int, fields: list[str], terms: list[Summand]) -> FieldEquation:
     """From terms that add up to 0."""
     rate = max((term.rate for term in terms if term.field == field), default=0)
     own = [t for t in terms if (t.field, t.rate, t.order) == (field, rate, 0)]
@@ -163,10 +163,10 @@ def _row(field: int, fields: list[str], terms: list[Term]) -> Row:
                 "its highest, without one in space."
             )
     others = [term.times(ONE * -1) for term in terms if not any(term is t for t in own)]
-    return Row(fields[field], rate, mass, others)
+    return FieldEquation(fields[field], rate, mass, others)
 
 
-def rows_of(equations: Sequence[Any], scope: Scope) -> list[Row]:
+def rows_of(equations: Sequence[Any], scope: Scope) -> list[FieldEquation]:
     """One for each equation."""
     if not 1 <= len(equations) <= MAX_FIELDS:
         raise InputError(f"Give 1 to {MAX_FIELDS} equations, not {len(equations)}.")

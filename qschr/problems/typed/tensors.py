@@ -42,7 +42,7 @@ class Spectrum(NamedTuple):
 
 
 @attrs.frozen(eq=False)
-class Tensor:
+class Stiffness:
     """Hermitian entries that are tied to each other. Their sum is -(∂u)† K (∂u)."""
 
     assembly: Assembly
@@ -182,14 +182,14 @@ class Group:
     entries: list[Entry]
 
     @functools.cached_property
-    def tensors(self) -> list[Tensor]:
+    def tensors(self) -> list[Stiffness]:
         """Every Hermitian entry with as many derivatives on each side is in one."""
         found: list[list[Entry]] = []
         for entry in self.entries:
             if not entry.is_skew and len(entry.test.orders) == len(entry.trial.orders) > 0:
                 tied = [g for g in found if any({e.test, e.trial} & {*entry[:2]} for e in g)]
                 found = [g for g in found if g not in tied] + [[*sum(tied, []), entry]]
-        return [Tensor(self.assembly, entries) for entries in found]
+        return [Stiffness(self.assembly, entries) for entries in found]
 
     @property
     def others(self) -> list[Entry]:
@@ -208,7 +208,7 @@ class Group:
             return None
         box, axis = self.assembly.box, entry.wall.axis
         weights = wall_weights(entry.wall.derivatives, box.order).values()
-        gain = -bounds(Tensor(self.assembly, [entry]).diagonal(entry.test))[0]
+        gain = -bounds(Stiffness(self.assembly, [entry]).diagonal(entry.test))[0]
         if gain <= 0:
             return Fraction(0)
         is_spread = (

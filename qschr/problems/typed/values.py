@@ -9,11 +9,11 @@ import numpy as np
 from qschr.errors import InputError
 from qschr.functions.expression import Expression, as_constant
 from qschr.problems.pde.edges import Edge
-from qschr.problems.typed.box import Box
+from qschr.problems.typed.box import Domain
 from qschr.problems.typed.coefficient import ONE, ZERO, Coefficient
-from qschr.problems.typed.linear import Term
-from qschr.problems.typed.normal import System
-from qschr.problems.typed.reading import Row, quoting
+from qschr.problems.typed.linear import Summand
+from qschr.problems.typed.normal import NormalForm
+from qschr.problems.typed.reading import FieldEquation, quoting
 
 _MET = 2.0**-40  # Of φ's size. Values that differ by less at a corner differ by rounding.
 _SAMPLES = 256
@@ -27,12 +27,12 @@ def _value(edge: Edge) -> Expression:
     return as_constant(edge.value, "A boundary value")
 
 
-def _walls(box: Box, axis: int) -> tuple[Fraction, Fraction]:
+def _walls(box: Domain, axis: int) -> tuple[Fraction, Fraction]:
     span = box.lattices[0][axis].span or Fraction(0)
     return box.coordinate(axis, Fraction(0)), box.coordinate(axis, span)
 
 
-def _misses(phi: Coefficient, box: Box, field: int, axis: int) -> Iterator[Coefficient]:
+def _misses(phi: Coefficient, box: Domain, field: int, axis: int) -> Iterator[Coefficient]:
     """What φ lacks of each edge's value."""
     letter, sides = box.grid.names[axis], box.grids[field].sides[axis]
     for edge, wall, normal in zip(sides, _walls(box, axis), (-1, 1), strict=True):
@@ -43,7 +43,7 @@ def _misses(phi: Coefficient, box: Box, field: int, axis: int) -> Iterator[Coeff
         )
 
 
-def _check_plain(system: System, box: Box, field: int) -> None:
+def _check_plain(system: NormalForm, box: Domain, field: int) -> None:
     """The conditions that φ meets are about u and its normal slope alone."""
     for axis, sides in enumerate(box.grids[field].sides):
         forms = [f for f in system.forms if f.trial.field == field and axis in f.axes]
@@ -59,7 +59,7 @@ def _check_plain(system: System, box: Box, field: int) -> None:
                 )
 
 
-def lift(system: System, box: Box, field: int, time: float) -> Coefficient:
+def lift(system: NormalForm, box: Domain, field: int, time: float) -> Coefficient:
     """φ: axis by axis, the polynomial of least degree that mends both edges is added."""
     grid, phi = box.grids[field], ZERO
     if all(_value(edge).is_zero for sides in grid.sides for edge in sides):
@@ -101,7 +101,9 @@ def rate_of(function: Coefficient, count: int) -> Coefficient:
     return rate_of(function.derivative("t"), count - 1) if count else function
 
 
-def with_lifts(rows: list[Row], lifts: list[Coefficient], letters: str) -> list[Row]:
+def with_lifts(
+    rows: list[FieldEquation], lifts: list[Coefficient], letters: str
+) -> list[FieldEquation]:
     """The equations of u - φ."""
     found = []
     for own, row in zip(lifts, rows, strict=True):
@@ -115,5 +117,5 @@ def with_lifts(rows: list[Row], lifts: list[Coefficient], letters: str) -> list[
                         value = value.derivative(letters[axis])
                     value *= factor
             source += value
-        found.append(row._replace(terms=[*row.terms, Term(source)]))
+        found.append(row._replace(terms=[*row.terms, Summand(source)]))
     return found

@@ -87,7 +87,7 @@ def test_callables():
 def test_growth_and_drift_do_not_depend_on_the_grid(form, boundary, velocity):
     options = {"form": form, "boundary": boundary, "diffusivity": 1, "velocity": velocity}
     for points in (64, 2**20):
-        split = model_of(advection_diffusion(points, 1, **options)).split()
+        split = model_of(advection_diffusion(points, 1, **options)).equation.split()
         assert split.B.h1_bounds[1] <= 5.1 and split.drift.offset < 1e-4
         assert 0.9 <= split.drift.slope <= 2.01
 
@@ -99,7 +99,7 @@ def test_the_gates_on_a_padded_grid_with_gains_at_the_edges(points):
         "diffusivity": "1 + x",
         "velocity": ["9 - 20*x", 1][: len(points)],
     }
-    coupling = model_of(advection_diffusion(points, 1, **options)).split().coupling
+    coupling = model_of(advection_diffusion(points, 1, **options)).equation.split().coupling
     ((term, weight),), kept = coupling.h2.terms.items(), positions(coupling.axes)
     bloq = term.tuned(precision=1e-5, by_comparison=False)
     state = np.zeros((2**bloq.system_bitsize, 2**bloq.ancilla_bitsize), complex)

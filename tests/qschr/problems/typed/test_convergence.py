@@ -161,7 +161,7 @@ def edge(kind, end):
     return {"kind": kind, "value": value.subs(x, end)} | ({"rate": 2} if kind == "robin" else {})
 
 
-@pytest.mark.quick_cases(0, 2)
+@pytest.mark.quick_cases(0)
 @pytest.mark.parametrize(
     "case",
     range(len(CASES := [

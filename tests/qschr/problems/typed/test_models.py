@@ -51,6 +51,7 @@ KINDS = {
     "beam": ("u_tt + diff((1 + x)*u_xx, x, x) = 0", LINE, ENDS, 1),
     "plate": ("100*u_t = -laplace(laplace(u))", PLANE, ENDS, 2),
 }
+COSTLY = ("shares", "solid", "plate", "no product", "membrane")
 
 
 def drawn(name, seed, points=None):
@@ -62,7 +63,9 @@ def drawn(name, seed, points=None):
     return qschr.pde(equation, u0, 0.02, parameters=MEDIUM, **box)
 
 
-@pytest.mark.parametrize("name", KINDS)
+@pytest.mark.parametrize(
+    "name", [pytest.param(k, marks=pytest.mark.slow) if k in COSTLY else k for k in KINDS]
+)
 @pytest.mark.parametrize(
     "seed", [0, *(pytest.param(k, marks=pytest.mark.slow) for k in range(1, 6))]
 )
@@ -88,6 +91,7 @@ def test_the_bound_on_growth_does_not_grow_with_the_grid(name, seed):
     assert fine <= 1.1 * coarse + 0.01 and fine < 15
 
 
+@pytest.mark.slow
 def test_a_tensor_on_a_large_grid_is_said_to_be_sampled():
     def is_sampled(points):
         return any("sampled" in s for s in model_of(drawn("shares", 0, points)).assumptions)

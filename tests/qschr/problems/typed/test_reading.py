@@ -58,7 +58,9 @@ TERMS = [
 ]
 
 
-@pytest.mark.parametrize("terms", TERMS)
+@pytest.mark.parametrize(
+    "terms", [TERMS[0], *(pytest.param(k, marks=pytest.mark.slow) for k in TERMS[1:])]
+)
 def test_moving_derivatives_keeps_the_operator(terms):
     """On a function that is negligible at the edges, against sympy's derivatives."""
     bump = sympy.exp(-150 * ((x - 0.5) ** 2 + (y - 0.5) ** 2) + 3j * x)
