@@ -222,10 +222,12 @@ class Typed(Equation):
             letter: grid.at(axis, random.integers(grid.points[axis], size=_SEAM_SAMPLES))
             for axis, letter in enumerate(grid.names)
         } | {"t": random.uniform(0, self._duration, _SEAM_SAMPLES)}
-        for form in self._plain_system.forms:
-            is_exact = form.test.orders == form.trial.orders or (
-                self._named and len(form.axes) == 1
+        for form in (forms := self._plain_system.forms):
+            is_moved = any(
+                len(f.axes) < len(form.axes) and {*f.texts} & {*form.texts} for f in forms
             )
+            is_flux = form.test.orders == form.trial.orders or (self._named and len(form.axes) == 1)
+            is_exact = is_flux and not is_moved
             for axis in (a for a in form.axes if grid.is_ring(a) and not is_exact):
                 ends = (grid.at(axis, k) for k in (0, grid.points[axis]))
                 low, high = (

@@ -80,10 +80,9 @@ def _like(form: Form, outer: Orders, inner: Orders, coefficient: Coefficient) ->
 
 
 def _balanced(form: Form, letters: str) -> Iterator[Form]:
-    """Forms of the first order stay as they were typed, and so does a flux that varies."""
+    """Forms of the first order stay as they were typed, and so does a flux."""
     axes, outer = form.axes, form.test.orders
-    is_flux = len(outer) == len(form.trial.orders) == 1
-    if len(axes) < 2 or (is_flux and (form.is_cross or form.coefficient.variables - {"t"})):
+    if len(axes) < 2 or len(outer) == len(form.trial.orders) == 1:
         yield form
         return
     for half in (axes[::2], axes[1::2]):
@@ -100,6 +99,7 @@ def _shared_out(forms: list[Form]) -> list[Form]:
     makes the tensor of an elastic solid definite.
     """
     numbers = {form[:2]: form.coefficient.number for form in forms}
+    texts = {form[:2]: form.texts for form in forms}
 
     def room(test: Slot, trial: Slot) -> float:
         return abs((numbers.get((test, test)) or 0) * (numbers.get((trial, trial)) or 0)) ** 0.5
@@ -109,7 +109,8 @@ def _shared_out(forms: list[Form]) -> list[Form]:
         twin = Slot(test.field, trial.orders), Slot(trial.field, test.orders)
         is_mixed = form.is_cross and len({*form.axes}) == len(form.axes) == 2 * len(test.orders)
         total = room(test, trial) + room(*twin)
-        if not (is_mixed and total and numbers.get(twin) == (numbers[test, trial] or 0)):
+        is_half = numbers.get(twin) == (numbers[test, trial] or 0) and texts[twin] == form.texts
+        if not (is_mixed and is_half and total):
             return form
         return form._replace(coefficient=form.coefficient * (2 * room(test, trial) / total))
 

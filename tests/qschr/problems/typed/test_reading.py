@@ -162,8 +162,17 @@ def test_values_that_clash_at_a_corner_are_refused():
 
 
 def test_a_coefficient_that_is_not_periodic_is_listed():
-    def assumed(drift):
-        problem = qschr.pde(f"u_t = {drift}*u_x", 1, points=8, order=4, boundary="periodic")
+    def assumed(term):
+        problem = qschr.pde(f"u_t = {term}", 1, points=8, order=4, boundary="periodic")
         return any("not periodic" in sentence for sentence in model_of(problem).assumptions)
 
-    assert assumed("x") and not assumed("sin(2*pi*x)")
+    assert assumed("x*u_x") and assumed("(1 + x)*u_xx")
+    assert not assumed("sin(2*pi*x)*u_x") and not assumed("diff((1 + x)*u_x, x)")
+
+
+def test_a_typed_flux_decides_what_a_wall_closes():
+    """Here the flux along y is u_y alone, so a function of x stays one."""
+    equation, u0 = "u_t = diff(u_x + u_y, x) + diff(u_y, y)", "sin(2*pi*x)"
+    problem = qschr.pde(equation, u0, points=[8, 6], boundary=["periodic", "no-flux"])
+    rate = (matrix(problem) @ np.repeat(np.sin(np.arange(8) * np.pi / 4), 6)).reshape(8, 6)
+    assert np.ptp(rate, axis=1).max() < 1e-12 < np.abs(rate).max()
