@@ -231,7 +231,7 @@ ADVICE = [
     (
         "a model of your own",
         lambda: qschr.physical_cost(summary(), failure_probability=1e-100),
-        lambda: qschr.physical_cost(summary(), model=PhysicalCostModel.make_beverland_et_al(21)),
+        lambda: qschr.physical_cost(summary(), model=PhysicalCostModel.make_beverland_et_al(15)),
     ),
     ("Use qschr.build", lambda: qschr.rebuild(PLAIN, summary(Ramp(2))), lambda: build(PLAIN)),
     (

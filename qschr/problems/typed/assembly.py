@@ -170,7 +170,7 @@ class Assembly:
         """With its adjoint."""
         row, column, function = entry.test.field, entry.trial.field, entry.coefficient
         roots = [self.system.root(field) for field in (row, column)]
-        if not entry.order and self.box.lattices[row] == self.box.lattices[column]:
+        if not (entry.order or entry.wall) and self.box.lattices[row] == self.box.lattices[column]:
             scale = self.system.scales[row].expression if row == column else math.prod(roots)
             function, roots = Coefficient.of(function * scale).expression, [constant(1)] * 2
         total = self.zero
