@@ -141,7 +141,8 @@ class Vector:
 
         A formula of up to `longest_table` entries becomes a table.
         """
-        tolerance /= max(1, len(self.factors) - 3)  # Each takes up to a quarter.
+        formulas = sum(isinstance(factor, FormulaFactor) for factor in self.factors)
+        tolerance /= max(1, formulas / 3)  # Each takes up to a quarter.
         factors, errors = zip(
             *(f.fitted(tolerance, longest_table) for f in self.factors), strict=True
         )
