@@ -102,6 +102,12 @@ def _on_one_axis(grid: Grid, formula: Expression, axis: int, name: str) -> Opera
     return diagonal(table(line.on_points(name, renamed))[0])
 
 
+def short_sum(grid: Grid, function: Expression) -> tuple[tuple[Expression, ...], ...]:
+    """Its products of one factor for each axis, or none if they are not worth loading apart."""
+    products = function.separate(*grid.names) or ()
+    return products if len(products) <= _MOST_PRODUCTS else ()
+
+
 def multiplication(grid: Grid, datum: Datum, name: str) -> Operator:
     """By a datum. A short sum of products is loaded axis by axis."""
     if isinstance(datum, Vector):
@@ -113,8 +119,7 @@ def multiplication(grid: Grid, datum: Datum, name: str) -> Operator:
         return identity(*grid.points) * finite_array(datum.evaluate(), f"'{datum}'").item()
     if not datum.is_formula:
         return diagonal(doubles(grid.on_points(name, datum)))
-    products = datum.separate(*grid.names) or ()
-    if not 0 < len(products) <= _MOST_PRODUCTS:
+    if not (products := short_sum(grid, datum)):
         return _by_formula(grid, datum, name)
     lines = ([_on_one_axis(grid, f, a, name) for a, f in enumerate(p)] for p in products)
     return functools.reduce(operator.add, (functools.reduce(Operator.kron, line) for line in lines))

@@ -13,7 +13,7 @@ import attrs
 from qschr.functions.expression import Expression, constant
 from qschr.operators import Operator, identity
 from qschr.operators.structured import matrix_unit
-from qschr.problems.pde.diagonals import multiplication
+from qschr.problems.pde.diagonals import multiplication, short_sum
 from qschr.problems.pde.grid import Grid
 from qschr.problems.pde.wave import precise_root
 from qschr.problems.typed.box import Domain
@@ -21,8 +21,6 @@ from qschr.problems.typed.coefficient import Coefficient
 from qschr.problems.typed.entries import Entry, Wall
 from qschr.problems.typed.lattice import RIPPLE, Places, Probe, differences, wall_weights
 from qschr.problems.typed.normal import NormalForm, Slot
-
-_MOST_PRODUCTS = 4  # More would make a longer sum of encodings than one formula is worth.
 
 
 class AxisRule(NamedTuple):
@@ -142,8 +140,7 @@ class Assembly:
                 function = function.pinned(grid.names[axis], portion.first, float(portion.first))
         grid = attrs.evolve(grid, first=tuple(first))
         if len(axes) < len(grid.points):
-            grid, letter = grid.line(axes[0]), grid.names[axes[0]]
-            function = function.replace(letter, grid.variable(0))
+            grid = grid.line(axes[0])
         left, right = _kron([s.left for s in portions]), _kron([s.right for s in portions])
         return _product(left, multiplication(grid, function, name), right)
 
@@ -152,8 +149,8 @@ class Assembly:
     ) -> Operator:
         """The sum over all portions. A short sum of products is taken axis by axis."""
         grid: Grid = self.box.grid
-        products, every = function.separate(*grid.names) or (), range(len(grid.points))
-        if not 0 < len(products) <= _MOST_PRODUCTS:
+        products, every = short_sum(grid, function), range(len(grid.points))
+        if not products:
             options = (portions_of(a, grid.names[a] in function.variables) for a in every)
             parts = [self._around(function, s, every, name) for s in itertools.product(*options)]
             return sum(parts[1:], parts[0])

@@ -9,6 +9,8 @@ from fractions import Fraction
 from typing import NamedTuple
 
 import attrs
+import numpy as np
+from numpy.typing import NDArray
 
 from qschr.errors import InputError
 from qschr.problems.pde.edges import Dirichlet, Edge, Neumann
@@ -42,6 +44,14 @@ class Domain(NamedTuple):
         """So many steps from the low wall."""
         steps = place - self.lattices[0][axis].first
         return self.grid.first[axis] + steps * self.grid.spacing[axis]
+
+    def samples(self, count: int, time: float) -> dict[str, NDArray]:
+        """Seeded places of the `closed` grid by their letters, and times."""
+        grid, random = self.closed(), np.random.default_rng(0)
+        return {
+            letter: grid.at(axis, random.integers(grid.points[axis], size=count))
+            for axis, letter in enumerate(grid.names)
+        } | {"t": random.uniform(0, time, count)}
 
     def closed(self) -> Grid:
         """Every whole and half step from wall to wall."""

@@ -143,8 +143,9 @@ class Typed(Equation):
         """With the edges of the fields that are given none of their own."""
         points, length, edges, origin = self._box_keys(self._first_boundary)
         grid = Grid.of(points, length, edges, origin, self.scope)
-        if self._boundaries:
-            edges = ["periodic" if grid.is_ring(a) else "dirichlet" for a in range(len(points))]
+        if not self._boundaries:
+            return grid
+        edges = ["periodic" if grid.is_ring(a) else "dirichlet" for a in range(len(points))]
         return Grid.of(points, length, edges, origin, self.scope)
 
     def _sign(self, factor: Coefficient) -> int:
@@ -217,11 +218,7 @@ class Typed(Equation):
 
     def _seams(self) -> Iterator[str]:
         """Moving a derivative past a coefficient takes it to be continuous round a ring."""
-        grid, random = self.box.closed(), np.random.default_rng(0)
-        places = {
-            letter: grid.at(axis, random.integers(grid.points[axis], size=_SEAM_SAMPLES))
-            for axis, letter in enumerate(grid.names)
-        } | {"t": random.uniform(0, self._duration, _SEAM_SAMPLES)}
+        grid, places = self.box.closed(), self.box.samples(_SEAM_SAMPLES, self._duration)
         for form in (forms := self._plain_system.forms):
             is_moved = any(
                 len(f.axes) < len(form.axes) and {*f.texts} & {*form.texts} for f in forms

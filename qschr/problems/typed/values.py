@@ -77,11 +77,7 @@ def lift(system: NormalForm, box: Domain, field: int, time: float) -> Coefficien
         misses = list(_misses(phi, box, field, axis))
         for power, row in zip(powers, np.linalg.inv(rows), strict=True):
             phi += (misses[0] * row[0] + misses[1] * row[1]) * power
-    random, closed = np.random.default_rng(0), box.closed()
-    places = {
-        letter: closed.at(axis, random.integers(closed.points[axis], size=_SAMPLES))
-        for axis, letter in enumerate(grid.names)
-    } | {"t": random.uniform(0, time, _SAMPLES)}
+    places = box.samples(_SAMPLES, time)
     size = np.abs(phi.expression.evaluate(**places)).max()
     for axis in axes:
         scale = size * max(1, 1 / float(grid.spacing[axis] * grid.points[axis]))
