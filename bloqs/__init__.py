@@ -16,7 +16,7 @@ from bloqs.fourier import CenteredQFT, ModePhase
 from bloqs.gates.preparation import PrepareState
 from bloqs.gates.rotations import ZRotation
 from bloqs.ham_t import HamT, Walk
-from bloqs.interference import ExpectationTest, OverlapTest
+from bloqs.interference import ExpectationTest, HalvedOverlapTest, OverlapTest
 from bloqs.piecewise import PiecewiseEvolution
 from bloqs.profile import PrepareErfState, PrepareProfileState, PrepareWindowState
 from bloqs.propagator import Propagator
@@ -33,6 +33,7 @@ __all__ = [
     "Diagonal",
     "ExpectationTest",
     "GroverIterate",
+    "HalvedOverlapTest",
     "HamT",
     "HermitianPart",
     "Hop",

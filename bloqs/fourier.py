@@ -87,8 +87,33 @@ class ModePhase(GateBloq):
     def registers(self) -> dict[str, int]:
         return {"p": self.bitsize}
 
-    def circuit(self, c: Circuit) -> None:
-        for place, q in enumerate(c["p"]):
-            rotate_z(c, q, in_half_turns(self.slope / 2**place), self.precision)
+    @property
+    def half_turns(self) -> tuple[list[Fraction], Fraction]:
+        """The Z rotation of each qubit, and the global phase that is then left."""
+        turns = [in_half_turns(self.slope / 2**place) for place in range(self.bitsize)]
         leftover = self.constant - (self.slope / 2**self.bitsize if self.bitsize else 0)
-        shift_phase(c, in_half_turns(leftover), self.precision)
+        return turns, in_half_turns(leftover)
+
+    def circuit(self, c: Circuit) -> None:
+        turns, leftover = self.half_turns
+        for q, turn in zip(c["p"], turns, strict=True):
+            rotate_z(c, q, turn, self.precision)
+        shift_phase(c, leftover, self.precision)
+
+
+@attrs.frozen(cache_hash=True)
+class SplitPhase(GateBloq):
+    """Half of a `ModePhase` where `flag` is 1, and the inverse of that half where it is 0."""
+
+    whole: ModePhase
+    stage = "identity phase"
+
+    def registers(self) -> dict[str, int]:
+        return {"flag": 1, "p": self.whole.bitsize}
+
+    def circuit(self, c: Circuit) -> None:
+        (turns, leftover), (flag,) = self.whole.half_turns, c["flag"]
+        for q, turn in zip(c["p"], turns, strict=True):
+            with c.frame(on(CNOT, flag, q)):
+                rotate_z(c, q, -turn / 2, self.whole.precision)
+        rotate_z(c, flag, leftover, self.whole.precision)

@@ -4,7 +4,7 @@ import itertools
 
 import attrs
 
-from bloqs.amplification import condensed
+from bloqs.amplification import Attempt, condensed
 from bloqs.core.base import GateBloq, tally
 from bloqs.core.builder import Circuit
 from bloqs.core.netlist import H, Wires
@@ -12,6 +12,7 @@ from bloqs.core.tally import Tally
 from bloqs.encodings.base import GateBlockEncoding
 from bloqs.foreign.imported import adopt
 from bloqs.initial_state import state_bitsize
+from bloqs.propagator import Propagator
 
 
 def _sizes(attempt: GateBloq) -> tuple[int, int]:
@@ -88,6 +89,60 @@ class OverlapTest(GateBloq):
             with c.when(c["flag"], 0):
                 helpers = c["work"][: self.weights.helper_bitsize]
                 c.add(_Weights(self.weights), c["system"], helpers)
+
+
+@attrs.frozen(cache_hash=True)
+class HalvedOverlapTest(OverlapTest):
+    r"""An `OverlapTest` at half of the queries, none of them under its control.
+
+    $\langle w|e^{-iH}|u\rangle$ is the overlap of $e^{iH/2} w$ with $e^{-iH/2} u$. The flag
+    chooses between the two states, and between the signs of H, which takes a Clifford gate.
+
+    Args:
+        attempt: An `Attempt` whose `Propagator` has halves, as one of an even number of segments
+            does. The chance of success errs by no more than the whole propagator does.
+        weights: Any Bloq that takes zero to the unit vector w.
+
+    Registers:
+        system: The attempt's.
+        work: The helpers of both states, then the propagator's ancillas.
+        flag: Zero on success.
+
+    References:
+        Our own.
+    """
+
+    def __attrs_post_init__(self) -> None:
+        super().__attrs_post_init__()
+        if not getattr(getattr(self.attempt, "propagator", None), "has_halves", False):
+            raise ValueError(
+                "This needs an Attempt whose evolution has an even number of segments."
+            )
+
+    @property
+    def _parts(self) -> tuple[GateBloq, Propagator]:
+        assert isinstance(self.attempt, Attempt) and isinstance(self.attempt.propagator, Propagator)
+        return self.attempt.prepare, self.attempt.propagator
+
+    def registers(self) -> dict[str, int]:
+        prepare, propagator = self._parts
+        work = max(prepare.helper_bitsize, self.weights.helper_bitsize) + propagator.ancilla_bitsize
+        return {"system": propagator.system_bitsize, "work": work, "flag": 1}
+
+    def charged(self, of_steps: Tally) -> Tally:
+        return attrs.evolve(of_steps, attempts=1)
+
+    def circuit(self, c: Circuit) -> None:
+        (prepare, propagator), (flag,), system = self._parts, c["flag"], c["system"]
+        split = len(c["work"]) - propagator.ancilla_bitsize
+        helpers, ancilla = c["work"][:split], c["work"][split:]
+        with c.uniform([flag]):
+            with c.when(flag):
+                state = (ancilla + system)[-state_bitsize(prepare) :]
+                c.add(prepare, state, helpers[: prepare.helper_bitsize])
+            with c.when(flag, 0):
+                c.add(_Weights(self.weights), system, helpers[: self.weights.helper_bitsize])
+            propagator.add_halves(c, flag, system, ancilla)
 
 
 @attrs.frozen(cache_hash=True)

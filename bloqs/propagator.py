@@ -1,19 +1,30 @@
 """The Schrödingerized evolution as a block-encoding of exp(A T)."""
 
 from functools import cached_property
+from typing import NamedTuple
 
 import attrs
 
 from bloqs.clock import PrepareClockState
 from bloqs.core.base import GateBloq
 from bloqs.core.builder import Circuit
-from bloqs.core.netlist import on
+from bloqs.core.netlist import Wires, on
 from bloqs.core.tally import Tally
 from bloqs.encodings.base import GateBlockEncoding
-from bloqs.fourier import CenteredQFT, ModePhase
+from bloqs.fourier import CenteredQFT, ModePhase, SplitPhase
 from bloqs.piecewise import PiecewiseEvolution
 from bloqs.profile import PrepareWindowState
 from bloqs.qsvt import QSVTSequence
+
+
+class Ancillas(NamedTuple):
+    """A propagator's ancillas by their use. `inner` is `p`, `clock` and `hidden` together."""
+
+    work: Wires
+    inner: Wires
+    p: Wires
+    clock: Wires
+    hidden: Wires
 
 
 @attrs.frozen(cache_hash=True, kw_only=True)
@@ -90,19 +101,24 @@ class Propagator(GateBlockEncoding):
     def charged(self, of_steps: Tally) -> Tally:
         return attrs.evolve(of_steps, attempts=1)
 
-    def circuit(self, c: Circuit) -> None:
+    def divided(self, ancilla: Wires) -> Ancillas:
+        """The wires of the register `ancilla`."""
         split = self.ancilla_bitsize - self._inner_bitsize
-        work, inner = c["ancilla"][:split], c["ancilla"][split:]
-        p = inner[: self.phase.bitsize]
-        clock = inner[len(p) : len(inner) - self.hidden_bitsize]
+        work, inner = ancilla[:split], ancilla[split:]
+        clock, hidden = self.phase.bitsize, len(inner) - self.hidden_bitsize
+        return Ancillas(work, inner, inner[:clock], inner[clock:hidden], inner[hidden:])
+
+    @property
+    def _to_modes(self) -> GateBloq:
+        return CenteredQFT(self.phase.bitsize, precision=self.phase.precision).adjoint()
+
+    def circuit(self, c: Circuit) -> None:
+        work, inner, p, clock, hidden = self.divided(c["ancilla"])
         if self.clock:
             c.add(self.clock, clock)
         if self.profile:
             c.add(self.profile, p)
-        to_modes = (
-            [on(CenteredQFT(len(p), precision=self.phase.precision).adjoint(), p)] if p else []
-        )
-        with c.frame(*to_modes):
+        with c.frame(*([on(self._to_modes, p)] if p else [])):
             if self.evolution:
                 with c.frame(*([on(self.basis, c["system"])] if self.basis else [])):
                     c.add(self.evolution, inner, c["system"], work)
@@ -112,5 +128,31 @@ class Propagator(GateBlockEncoding):
         if self.clock:
             c.add(self.clock.adjoint(), clock)
         if self.output:
-            hidden = inner[len(inner) - self.hidden_bitsize :]
             c.add(self.output.adjoint(), hidden[: self.output.signature.n_qubits()])
+
+    @property
+    def has_halves(self) -> bool:
+        """Whether its evolution is one Bloq applied twice, as `add_halves` needs."""
+        return isinstance(self.evolution, QSVTSequence) and self.evolution.n_segments % 2 == 0
+
+    def add_halves(self, c: Circuit, flag: int, system: Wires, ancilla: Wires) -> None:
+        """Adds its first half where `flag` is 1, and the inverse of its second half where it is 0.
+
+        The overlap of the two results is then that across the whole. Whatever both would end with
+        is left out, since it changes no overlap.
+        """
+        assert isinstance(self.evolution, QSVTSequence)
+        work, inner, p, clock, hidden = self.divided(ancilla)
+        if self.clock:
+            c.add(self.clock, clock)
+        if self.output:
+            with c.when(flag, 0):
+                c.add(self.output, hidden[: self.output.signature.n_qubits()])
+        if self.profile and self.window:
+            for is_first in c.cases((flag,), (0, 1)):
+                c.add(self.profile if is_first else self.window, p)
+            c.add(self._to_modes, p)
+        c.add(SplitPhase(self.phase), flag, p)
+        if self.basis:
+            c.add(self.basis, system)
+        self.evolution.add_halves(c, flag, (*inner, *system), work)

@@ -9,7 +9,7 @@ from qualtran import Bloq, Signature
 
 from bloqs.core.base import GateBloq, Repeat, tally
 from bloqs.core.builder import Circuit
-from bloqs.core.netlist import CZ, S_DAG, S, Z, on
+from bloqs.core.netlist import CNOT, CZ, S_DAG, S, Wires, X, Z, on
 from bloqs.core.table import as_fraction
 from bloqs.core.tally import Tally
 from bloqs.encodings.base import Encoding, GateBlockEncoding
@@ -212,6 +212,16 @@ class QSVTSequence(GateBlockEncoding):
     @property
     def ancilla_bitsize(self) -> int:
         return 1 + self.encoding.ancilla_bitsize
+
+    def add_halves(self, c: Circuit, flag: int, system: Wires, ancilla: Wires) -> None:
+        """Adds half of the segments, forwards in time where `flag` is 1, and else backwards.
+
+        Negating the encoding is the same as flipping the signal before and after the sequence.
+        """
+        segments, degree = self.n_segments // 2, self.polynomial.degree
+        half = attrs.evolve(self, time=self.time / 2, segments=segments, degree=degree)
+        with c.frame(on(X, ancilla[0]), on(CNOT, flag, ancilla[0])):
+            c.add(half, system, ancilla)
 
     def circuit(self, c: Circuit) -> None:
         system, signal, ancilla = c["system"], c["ancilla"][:1], c["ancilla"][1:]

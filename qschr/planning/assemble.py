@@ -40,7 +40,11 @@ class SequenceShape(NamedTuple):
 
 @attrs.frozen(eq=False, kw_only=True)
 class Blueprint:
-    """All that fixes one attempt. The fields with defaults are chosen last."""
+    """All that fixes one attempt. The fields with defaults are chosen last.
+
+    Attributes:
+        halved: Whether the evolution is cut in the middle, for an overlap that runs half of it.
+    """
 
     system: System
     kernel: Kernel | None
@@ -51,6 +55,7 @@ class Blueprint:
     max_temporaries: int | None = None
     workspace: int | None = None
     model_error: float = 0.0
+    halved: bool = False
 
     def phase_sequences(self, tolerance: float = 1.0) -> list[QSVTSequence]:
         """One on the HAM-T of each piece of time that is more than a phase."""
@@ -60,8 +65,9 @@ class Blueprint:
             generator.ham_t(mu_max, bitsize, self.precision, self.by_comparison, self.workspace)
             for generator in self.system.queried
         ]
+        parts = 2 if self.halved else 1
         counts = [
-            shape.segments or n_segments(ham_t.exact_alpha, pricing.LONGEST_SEGMENT)
+            shape.segments or parts * n_segments(ham_t.exact_alpha / parts, pricing.LONGEST_SEGMENT)
             for ham_t, shape in zip(ham_ts, self.sequences, strict=True)
         ]
         try:

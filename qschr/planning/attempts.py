@@ -37,6 +37,13 @@ class Schrodingerization:
     profile: Profile
     overrides: Overrides
     alphas: Alphas
+    may_halve: bool = False
+
+    @property
+    def _is_halved(self) -> bool:
+        """Pieces of time differ, so the two halves of several would not share their queries."""
+        is_even = not (self.overrides.segments or 0) % 2
+        return self.may_halve and is_even and len(self.task.system.queried) == 1
 
     @property
     def _left(self) -> float:
@@ -59,7 +66,9 @@ class Schrodingerization:
             support_bitsize=overrides.support_bitsize,
             window_bitsize=overrides.window_bitsize,
         )
-        kernel = choose_kernel(task.system, search, self.alphas, overrides, per_qubit)
+        kernel = choose_kernel(
+            task.system, search, self.alphas, overrides, per_qubit, halved=self._is_halved
+        )
         is_overridden = overrides.fixes_the_grid or self.profile.is_overridden
         if kernel.error > 1.03 * tolerance and not is_overridden:
             raise TooPreciseError(
@@ -85,7 +94,7 @@ class Schrodingerization:
             left = min(left, UNAMPLIFIED_ERROR)
         shapes = [SequenceShape(overrides.segments, overrides.degree) for _ in task.system.queried]
         blueprint = draft(task, kernel, self.profile.name, self.compares(kernel), shapes)
-        blueprint = blueprint.with_polynomials(share * left)
+        blueprint = attrs.evolve(blueprint, halved=self._is_halved).with_polynomials(share * left)
         left = max(left - blueprint.polynomial_error, _LEAST_SHARE * left)
         if workspace is not None:
             return self._with_precision(blueprint.with_workspace(workspace), left)

@@ -88,6 +88,7 @@ def certify(task: Task, blueprint: Blueprint, overrides: Overrides) -> Planned:
         pieces=pieces,
         precision=blueprint.precision,
         by_comparison=blueprint.by_comparison,
+        halved=blueprint.halved,
         max_temporaries=blueprint.max_temporaries,
         workspace=blueprint.workspace,
         longest_table=task.longest_table,

@@ -175,6 +175,7 @@ class Plan:
         pieces: The same for each piece of time that needs queries. Without jumps there is one.
         precision: The error of each rotation.
         by_comparison: Whether weights may be made by comparisons on many ancillas.
+        halved: Whether an overlap is read from the two halves of the evolution, at once.
         choices: Those of the reductions that were applied, as pairs of a key and a value.
         rounds: Of amplitude amplification. The attempt runs 2 rounds + 1 times.
         fixed_point_phases: Their angles in half turns, if they are not plain reflections.
@@ -212,6 +213,7 @@ class Plan:
     norm_source: str
     pieces: tuple[PlannedPiece, ...] = ()
     choices: tuple[tuple[str, Any], ...] = ()
+    halved: bool = False
     max_temporaries: int | None = None
     workspace: int | None = None
     longest_table: int | None = None

@@ -29,6 +29,7 @@ from qschr.reductions.base import ANOTHER_PROBLEM, as_saved, reading
 from qschr.validation import finite_array, positive_number, real_number, whole_number
 
 _PLAIN = ("epsilon", "profile", "precision", "by_comparison", "max_temporaries")
+_SWITCHES = ("halved",)  # Each is off in a report that lacks it.
 _OPTIONAL = {"workspace": math.inf, "longest_table": LONGEST_NARROW_TABLE}  # With their limits.
 _CHECKSUM_NOISE = 1e-7  # What another machine's rounding may change in a checksum.
 
@@ -48,7 +49,7 @@ def to_choices(plan: Plan, circuit: AmplitudeAmplification) -> dict[str, Any]:
             "error": plan.kernel.error,
         }
     return {
-        **{name: getattr(plan, name) for name in (*_PLAIN, *_OPTIONAL)},
+        **{name: getattr(plan, name) for name in (*_PLAIN, *_SWITCHES, *_OPTIONAL)},
         "kernel": kernel,
         **as_saved(dict(plan.choices)),
         "pieces": [attrs.asdict(piece) for piece in plan.pieces],
@@ -108,6 +109,7 @@ def saved_attempt(
         precision=saved["precision"],
         max_temporaries=saved["max_temporaries"],
         workspace=workspace,
+        **{name: bool(saved.get(name)) for name in _SWITCHES},
     )
     return task, blueprint, options
 

@@ -95,6 +95,11 @@ class Purpose(abc.ABC, Generic[_Result]):
     def candidate(self, task: Task, blueprint: Blueprint) -> Candidate[_Result]:
         """The whole circuit around this attempt."""
 
+    @property
+    def may_halve(self) -> bool:
+        """Whether it can do with the two halves of the evolution, which share their queries."""
+        return False
+
     def tabulated(self, longest_table: int | None) -> Self:
         """With tables for its own formulas of up to this many entries, or itself if it has none."""
         return self
@@ -144,7 +149,8 @@ class _Candidates:
             decide = choosing(dict(overrides.given))
             task = make_task(purpose.model, purpose.allowance(), decide, longest_table)
             self.tasks.append(task)
-            method = Schrodingerization(task, purpose.profile, overrides, purpose.alphas(task))
+            alphas = purpose.alphas(task)
+            method = Schrodingerization(task, purpose.profile, overrides, alphas, purpose.may_halve)
             for family in method.families(thorough=purpose.is_thorough):
                 with self._refusable(purpose):
                     for candidate in _widths(functools.partial(at, family), max_qubits):

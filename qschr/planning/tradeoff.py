@@ -51,6 +51,7 @@ class _Attempts:
     overrides: Overrides
     tolerance: float
     per_qubit: float | None
+    halved: bool
     _models: dict[tuple[Generator, bool], HamT] = attrs.field(factory=dict)
 
     @functools.cached_property
@@ -85,7 +86,10 @@ class _Attempts:
         generators = self.system.queried
         steps, ancillas = zip(*(self._step(g, mu_max, bitsize) for g in generators), strict=True)
         taus = [float(mu_max * g.h1.alpha + g.h2.alpha) for g in generators]
-        counts = pricing.sequence_steps(taus, self.tolerance / 20)
+        parts = 2 if self.halved else 1
+        counts = pricing.sequence_steps(
+            [tau / parts for tau in taus], self.tolerance / 20 / parts**2
+        )
         t_count = math.fsum(count * step for count, step in zip(counts, steps, strict=True))
         t_count += pricing.p_register_t_count(bitsize, support_bitsize, self._precision)
         t_count, beside = t_count + self._preparation, bitsize + max(ancillas)
@@ -115,6 +119,8 @@ def choose_kernel(
     alphas: Alphas,
     overrides: Overrides,
     per_qubit: float | None = None,
+    *,
+    halved: bool = False,
 ) -> Kernel:
     """The cheapest kernel found, or the nearest miss.
 
@@ -124,8 +130,9 @@ def choose_kernel(
         alphas: Those to try.
         overrides: The user's choices.
         per_qubit: The factor in T gates that a qubit is worth, in place of the usual markup.
+        halved: Whether an attempt runs half of the evolution only.
     """
-    price = _Attempts(system, overrides, search.tolerance, per_qubit)
+    price = _Attempts(system, overrides, search.tolerance, per_qubit, halved)
     found: dict[float, tuple[float, Search, Kernel]] = {}
 
     def total(step: int) -> float:

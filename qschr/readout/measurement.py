@@ -17,7 +17,7 @@ from numpy.typing import NDArray
 from qualtran import Bloq
 from qualtran.bloqs.block_encoding import BlockEncoding
 
-from bloqs import ExpectationTest, LinearCombination, OverlapTest, Tensor
+from bloqs import ExpectationTest, HalvedOverlapTest, LinearCombination, OverlapTest, Tensor
 from bloqs.core.base import GateBloq
 from bloqs.encodings.spectrum import Range
 from bloqs.initial_state import PrepareInitialState
@@ -63,6 +63,7 @@ class Measurement(abc.ABC):
 
     name: ClassVar[str]
     weights_share: ClassVar[float] = WEIGHTS_SHARE
+    may_halve: ClassVar[bool] = False
 
     @property
     def assumptions(self) -> tuple[str, ...]:
@@ -136,6 +137,7 @@ class _OfOverlap(Measurement):
     longest_table: int = attrs.field(default=0, kw_only=True)
 
     name = "overlap"
+    may_halve = True
 
     @property
     def assumptions(self) -> tuple[str, ...]:
@@ -166,7 +168,7 @@ class _OfOverlap(Measurement):
     def test(self, attempt: GateBloq, plan: Plan) -> GateBloq:
         state, phase = self._fitted[0].prepare(plan.precision, plan.max_temporaries)
         whole = PrepareInitialState([phase * self.phase], [state], precision=plan.precision)
-        return OverlapTest(attempt, whole)
+        return (HalvedOverlapTest if plan.halved else OverlapTest)(attempt, whole)
 
     def decoder(self, unit: float, ceiling: float) -> Decoder:
         return Decoder(offset=-self._size * unit, scale=2 * self._size * unit, power=2)

@@ -93,6 +93,10 @@ class _Estimate(Purpose[PlannedReadout]):
     def alphas(self, task: Task) -> Alphas:
         return free_alphas(self.measurement.alpha_power)
 
+    @property
+    def may_halve(self) -> bool:
+        return self.measurement.may_halve
+
     def tabulated(self, longest_table: int | None) -> Self:
         narrow = self.measurement.tabulated(longest_table)
         return self if narrow is self.measurement else attrs.evolve(self, measurement=narrow)

@@ -75,6 +75,7 @@ class Outline:
     clock_bitsize: int | None = None
     ladder: Mapping[str, float] | None = None
     pieces: int = 1
+    halved: bool = False
     amplification: str = ""
     norm_is_lower_bound: bool = False
 

@@ -32,6 +32,7 @@ def _planned(kind: type[_Planned], plan: Plan | ReadoutPlan, attempt: Plan, **ow
         clock_bitsize=attempt.clock.bitsize if attempt.clock else None,
         ladder=attrs.asdict(attempt.ladder) if attempt.ladder else None,
         pieces=len(attempt.pieces),
+        halved=attempt.halved,
         amplification="fixed-point" if attempt.fixed_point_phases else "plain",
         norm_is_lower_bound=attempt.norm_is_lower_bound,
     )

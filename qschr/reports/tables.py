@@ -68,6 +68,8 @@ def _attempt(plan: PlannedSummary) -> _Rows:
     if plan.segments:
         note = f"{'at most, ' if outline.pieces > 1 else ''}in each of {plan.segments:,} segments"
         yield "Degree", grouped(plan.degree), note if plan.segments > 1 else ""
+    if outline.halved:
+        yield "Evolution", "halved", "u0 and the weights go through half of it each, at once"
     if ladder := outline.ladder:
         rates = f"cut-off {ladder['cutoff']:.4g} / T, loss {ladder['loss']:.4g} / T"
         yield "Ladder sites", grouped(ladder["sites"]), f"fast-forwarded: {rates}"
