@@ -1,12 +1,13 @@
 """The circuits of Schrödingerization, as Qualtran Bloqs that decompose to Clifford+T gates."""
 
 from bloqs.amplification import AmplitudeAmplification, Attempt
-from bloqs.clock import ClockMomentum, PrepareClockState
+from bloqs.clock import ClockMomentum, PrepareClockLevels, PrepareClockState
 from bloqs.encodings.combination import LinearCombination
 from bloqs.encodings.dense import Dense
 from bloqs.encodings.diagonal import Diagonal
 from bloqs.encodings.elementary import MatrixUnit, PauliString, Ramp
 from bloqs.encodings.external import HermitianPart, Oracle
+from bloqs.encodings.harmonics import Harmonics
 from bloqs.encodings.hop import Hop
 from bloqs.encodings.products import Tensor
 from bloqs.encodings.schedule import ClockCoefficients
@@ -35,6 +36,7 @@ __all__ = [
     "GroverIterate",
     "HalvedOverlapTest",
     "HamT",
+    "Harmonics",
     "HermitianPart",
     "Hop",
     "LinearCombination",
@@ -45,6 +47,7 @@ __all__ = [
     "PauliString",
     "PhaseTransform",
     "PiecewiseEvolution",
+    "PrepareClockLevels",
     "PrepareClockState",
     "PrepareErfState",
     "PreparePhaseWindow",

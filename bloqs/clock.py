@@ -1,5 +1,8 @@
 """The clock register, which makes a time-dependent system autonomous (the paper's section 2.2)."""
 
+from fractions import Fraction
+from typing import Self
+
 import attrs
 import numpy as np
 import scipy.linalg
@@ -8,13 +11,21 @@ from numpy.typing import NDArray
 
 from bloqs.core.base import GateBloq
 from bloqs.core.builder import Circuit
-from bloqs.core.netlist import on
+from bloqs.core.netlist import H, on
+from bloqs.core.table import as_fraction
 from bloqs.encodings.base import Encoding
 from bloqs.encodings.elementary import Ramp
-from bloqs.fourier import CenteredQFT
+from bloqs.fourier import CenteredQFT, ModePhase
 from bloqs.gates.lookup import temporaries_field
 from bloqs.gates.preparation import PrepareState
 from bloqs.gates.rotations import precision_field
+
+_MARGIN_BITS = 7  # The leading qubits of a level, which say whether it starts empty.
+
+
+def margin_step(bitsize: int) -> int:
+    """The empty levels of a clock come in multiples of this."""
+    return 2 ** max(0, bitsize - _MARGIN_BITS)
 
 
 def clock_pulse(bitsize: int, center: float, width: float) -> NDArray[np.float64]:
@@ -56,10 +67,71 @@ class PrepareClockState(GateBloq):
     def registers(self) -> dict[str, int]:
         return {"clock": self.bitsize}
 
+    @property
+    def final(self) -> Self:
+        """The state in which the clock is found on success: it comes round to the same."""
+        return self
+
     def circuit(self, c: Circuit) -> None:
         pulse = clock_pulse(self.bitsize, self.center, self.width)
         state = PrepareState(pulse, precision=self.precision, max_temporaries=self.max_temporaries)
         c.add(state, c["clock"])
+
+
+@attrs.frozen(cache_hash=True)
+class PrepareClockLevels(GateBloq):
+    r"""Prepares $\sum_l e^{-ils} |l\rangle$, normalised, on the middle levels of a clock.
+
+    That is the paper's $\delta$ at the angle s, in the momentum basis. The register holds
+    l + 2**bitsize / 2.
+
+    Args:
+        bitsize: The qubits of the level.
+        margin: The levels at each end that stay empty. It is a multiple of 2**(bitsize - 7).
+        start: s, in radians.
+        end: The angle at which the clock is read. It changes only `final`.
+        precision: The error of each rotation.
+
+    Registers:
+        clock: The level.
+
+    References:
+        Mizuta and Fujii, Optimal Hamiltonian simulation for time-periodic systems,
+        arXiv:2209.05048.
+    """
+
+    bitsize: int = attrs.field(validator=attrs.validators.ge(1))
+    margin: int
+    start: Fraction = attrs.field(converter=as_fraction)
+    end: Fraction = attrs.field(converter=as_fraction)
+    precision: float = precision_field()
+    stage = "clock state"
+
+    def __attrs_post_init__(self) -> None:
+        if not 0 <= 2 * self.margin < 2**self.bitsize or self.margin % margin_step(self.bitsize):
+            raise ValueError(
+                f"The margin must leave a level, and be a multiple of {margin_step(self.bitsize)}."
+            )
+
+    def registers(self) -> dict[str, int]:
+        return {"clock": self.bitsize}
+
+    @property
+    def final(self) -> Self:
+        """The state in which the clock is found on success: at `end`, on all levels."""
+        return attrs.evolve(self, margin=0, start=self.end)
+
+    def circuit(self, c: Circuit) -> None:
+        wires = c["clock"]
+        leading = wires[:_MARGIN_BITS] if self.margin else ()
+        if leading:
+            empty = self.margin // margin_step(self.bitsize)
+            box = np.pad(np.ones(2 ** len(leading) - 2 * empty), empty)
+            c.add(PrepareState(box, precision=self.precision), leading)
+        for q in wires[len(leading) :]:
+            c.add(H, q)
+        slope = -self.start * 2 ** (self.bitsize - 1)
+        c.add(ModePhase(self.bitsize, slope, precision=self.precision), wires)
 
 
 @attrs.frozen(cache_hash=True)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import attrs
 
-from bloqs.clock import PrepareClockState
+from bloqs.clock import PrepareClockLevels, PrepareClockState
 from bloqs.core.base import GateBloq
 from bloqs.core.builder import Circuit
 from bloqs.core.netlist import Wires, on
@@ -43,7 +43,7 @@ class Propagator(GateBlockEncoding):
         basis: Takes `system` to the basis in which `evolution` is written, and is undone after it.
         profile: Prepares psi on a register named p.
         window: The state of p that is read out.
-        clock: For a time-dependent system, the clock's state, to which it comes round again.
+        clock: For a time-dependent system, the clock's first state. It is read in its `final` one.
         hidden_bitsize: Leading qubits of an enlarged system, which count as ancillas.
         output: Prepares the state of the first hidden qubits that is read out, if it is not zero.
         subnormalisation: Its `alpha`.
@@ -64,7 +64,7 @@ class Propagator(GateBlockEncoding):
     basis: GateBloq | None = None
     profile: GateBloq | None = None
     window: PrepareWindowState | None = None
-    clock: PrepareClockState | None = None
+    clock: PrepareClockState | PrepareClockLevels | None = None
     hidden_bitsize: int = 0
     output: GateBloq | None = None
     subnormalisation: float = 1.0
@@ -126,7 +126,7 @@ class Propagator(GateBlockEncoding):
         if self.window:
             c.add(self.window.adjoint(), p)
         if self.clock:
-            c.add(self.clock.adjoint(), clock)
+            c.add(self.clock.final.adjoint(), clock)
         if self.output:
             c.add(self.output.adjoint(), hidden[: self.output.signature.n_qubits()])
 
@@ -143,8 +143,11 @@ class Propagator(GateBlockEncoding):
         """
         assert isinstance(self.evolution, QSVTSequence)
         work, inner, p, clock, hidden = self.divided(ancilla)
-        if self.clock:
+        if self.clock and self.clock.final == self.clock:
             c.add(self.clock, clock)
+        elif self.clock:
+            for is_first in c.cases((flag,), (0, 1)):
+                c.add(self.clock if is_first else self.clock.final, clock)
         if self.output:
             with c.when(flag, 0):
                 c.add(self.output, hidden[: self.output.signature.n_qubits()])

@@ -73,6 +73,9 @@ _SETTINGS = {
         choices=PROFILES,
     ),
     "fast_forward": _option(_ALL, "", "relax the system, to fast-forward its dissipation"),
+    "proved_clock": _option(
+        _ALL, "", "prove the clock, even if only an estimated one fits in Cirq"
+    ),
     "max_qubits": _option(_ALL, "N", "the fewest T gates within N qubits", type=_count),
     "estimate": _option(_COUNTS, "", "skip phase finding and synthesis"),
 }
@@ -130,7 +133,7 @@ def _problem(args: argparse.Namespace) -> "qschr.LinearODE":
 
 
 def _solver(args: argparse.Namespace, problem: "qschr.LinearODE") -> "Solver | Readout":
-    options = _given(args, ("profile", "fast_forward", "max_qubits"))
+    options = _given(args, ("profile", "fast_forward", "proved_clock", "max_qubits"))
     if problem.readout:
         return qschr.build_readout(problem, None, args.tolerance, args.confidence, **options)
     return qschr.build(problem, args.epsilon, **options)

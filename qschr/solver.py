@@ -101,6 +101,7 @@ def build(
         **overrides: Any of `mu_max`, `p_bitsize`, `support_bitsize`, `window_bitsize`, `rounds`,
             `segments`, `degree`, `precision`, `clock_bitsize` and `by_comparison`, as in `Plan`.
             The error bound stays true, and a warning says so if it then exceeds epsilon.
+            `proved_clock` says whether a clock must be the proved one, or the estimated one.
             `max_qubits` asks for the fewest T gates within that width, temporaries included. One
             that cannot be met is refused with the least that can.
 

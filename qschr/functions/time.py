@@ -4,22 +4,25 @@ import bisect
 import contextlib
 import functools
 import itertools
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from fractions import Fraction
 from typing import Any
 
 import attrs
 import numpy as np
 import sympy
+from flint import acb
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
+from qschr import first_release
 from qschr.errors import InputError, TooLargeError
-from qschr.functions.expression import Expression, constant
+from qschr.functions.expression import Expression, calculus, constant, variable
 from qschr.functions.expression.pieces import (
     Piece,
     has_bounded_slope,
     has_kinks,
+    holds_throughout,
     largest_size,
     point_above,
     pole,
@@ -67,6 +70,7 @@ class TimeFunction:
         name: By which errors refer to it.
         span: If set, it is one piece of the formula, stretched to the whole and never cut again.
         given: What the user wrote, for the reference solution.
+        is_trusted: Whether its samples have decided something that no bound on it confirms.
     """
 
     formula: Expression
@@ -74,9 +78,10 @@ class TimeFunction:
     time: float = 1.0
     span: Span | None = None
     given: Any = attrs.field(default=None, kw_only=True)
+    is_trusted: bool = attrs.field(default=False, kw_only=True)
 
     def _like(self, formula: Expression, span: Span | None = None) -> "TimeFunction":
-        return TimeFunction(formula, self.name, self.time, span)
+        return TimeFunction(formula, self.name, self.time, span, is_trusted=self.is_trusted)
 
     @property
     def is_steady(self) -> bool:
@@ -116,7 +121,13 @@ class TimeFunction:
         if ONE.formula in (self.formula, other.formula):
             return other if self.formula == ONE.formula else self
         name = f"{self.name} times {other.name}"
-        return TimeFunction(self.formula * other.formula, name, self.time)
+        is_trusted = self.is_trusted or other.is_trusted
+        return TimeFunction(self.formula * other.formula, name, self.time, is_trusted=is_trusted)
+
+    def _holds(self, claim: Callable[[acb], bool]) -> bool:
+        """Whether this is proved of its values between the jumps."""
+        pieces = self._formulas
+        return bool(pieces) and all(holds_throughout(piece, claim) for piece in pieces or ())
 
     def apply(self, function: str) -> "TimeFunction":
         """Its "abs", "real" or "imag". Where that changes nothing, it keeps its formula."""
@@ -124,7 +135,22 @@ class TimeFunction:
         if is_real and function == "imag":
             return ZERO
         is_same = is_real and (function == "real" or self.values.min() >= 0)
-        return self if is_same else self._like(self.formula.apply(function))
+        if not is_same:
+            return self._like(self.formula.apply(function))
+        if self.is_steady or not self.formula.is_formula:
+            return self
+        later = self.formula.replace("t", variable("t").apply("abs")).root
+        if function == "real":
+            is_sure = calculus.is_real(later) or self._holds(lambda z: z.imag.is_zero())
+        else:
+            is_sure = calculus.is_positive(later, or_zero=True) or self._holds(
+                lambda z: z.real >= 0
+            )
+        return self if is_sure else self.trusted()
+
+    def trusted(self) -> "TimeFunction":
+        """The same, for a use that rests on its samples."""
+        return self if self.is_steady else attrs.evolve(self, is_trusted=True)
 
     def derivative(self) -> "TimeFunction | None":
         """A bounded function of which it is proved to be the integral, or None.
@@ -267,6 +293,15 @@ class TimeFunction:
             self._pieces[span] = self if self.is_steady else self._piece(span)
         return self._pieces[span]
 
+    def as_written(self, span: Span) -> "TimeFunction | None":
+        """Its formula in a span in which only its samples show it to be constant."""
+        if self.is_steady:
+            return None
+        formula = self._formula_within(span) or self.formula
+        return (
+            self._like(formula, span) if formula.variables and self.within(span).is_steady else None
+        )
+
     @functools.cached_property
     def _pieces(self) -> dict[Span, "TimeFunction"]:
         return {}
@@ -296,6 +331,21 @@ class TimeFunction:
     def peak(self) -> float:
         """The largest absolute value among those."""
         return float(np.abs(self.values).max())
+
+    @functools.cached_property
+    def _is_bounded(self) -> bool:
+        most = 2 * self.peak
+        return self._holds(lambda z: z.abs_upper() <= most)
+
+    @property
+    def ceiling(self) -> float:
+        """A bound on its absolute value, twice its `peak`. It is proved if it `is_provable`."""
+        return self.peak if self.is_steady or first_release.is_active() else 2 * self.peak
+
+    @property
+    def is_provable(self) -> bool:
+        """Whether a bound on its distance from a series leaves nothing to its samples."""
+        return not self.is_trusted and self._is_bounded
 
     @property
     def mean_size(self) -> float:

@@ -13,6 +13,7 @@ from qschr.planning.plan import Plan
 from qschr.planning.task import FORMULA_SHARE
 from qschr.problems.model import Model
 from qschr.reductions.allowance import Allowance, Yardstick
+from qschr.reductions.clock.ring import Clock
 from qschr.reductions.fast_forward.ladder import Ladder
 from qschr.reductions.fast_forward.reduction import FastForward
 from qschr.reductions.sources import enlarge
@@ -21,6 +22,7 @@ from qschr.reductions.system import System
 _ROUGHNESS = 1.2  # Of the estimate, where the two methods cost about the same.
 _WORTH_SAYING = 2 / _ROUGHNESS
 _LEAST_STEPS = 300  # Of the plain method. Below that no ladder halves the cost.
+_TYPICAL_RING = Clock(bitsize=5, rest=8, width=1.6)  # A proved clock fits its own system only.
 
 
 @attrs.frozen
@@ -52,7 +54,8 @@ class _Cost:
 
 
 def _system(model: Model, plan: Plan) -> System:
-    system = System.of(enlarge(model, plan.epsilon), plan.clock)
+    ring = _TYPICAL_RING if plan.clock and plan.clock.is_proved else plan.clock
+    system = System.of(enlarge(model, plan.epsilon), ring)
     ratio = plan.solution_norm / system.enlarged.initial_norm / math.exp(system.log_growth)
     return system.fitted(FORMULA_SHARE * plan.epsilon * min(1.0, ratio))[0]
 
@@ -64,7 +67,8 @@ def _if_relaxed(model: Model, plan: Plan, system: System) -> str | None:
     allowance = Allowance(epsilon=plan.epsilon, relative=plan.epsilon, measure=lambda: norm)
     step = FastForward(model, allowance)
     relaxed = cast(Model, step.apply(cast(Ladder, step.choose(fast_forward=True))).problem)
-    plain, fast = (_Cost.of(s, plan, system.reach) for s in (system, _system(relaxed, plan)))
+    own = _system(model, plan) if plan.clock and plan.clock.is_proved else system
+    plain, fast = (_Cost.of(s, plan, system.reach) for s in (own, _system(relaxed, plan)))
     if (saving := plain.total / fast.total) < _WORTH_SAYING:
         return None
     factor = f"{saving:.2g}" if saving < 10 else f"{float(f'{saving:.2g}'):,.0f}"

@@ -42,6 +42,7 @@ class Overrides:
 
     Attributes:
         given: The names and values of all that are set, those of reductions included.
+        implied: More for the reductions, which the planner has set and a report does not show.
     """
 
     mu_max: float | None = None
@@ -55,6 +56,7 @@ class Overrides:
     by_comparison: bool | None = None
     max_qubits: int | None = None
     given: tuple[tuple[str, float | bool], ...] = ()
+    implied: tuple[tuple[str, float | bool], ...] = ()
 
     @classmethod
     def of(cls, given: Mapping[str, object]) -> "Overrides":
@@ -68,12 +70,15 @@ class Overrides:
         for name in ("support_bitsize", "window_bitsize"):
             if checked.get(name, 0) > checked.get("p_bitsize", math.inf):
                 raise InputError(f"{name} cannot exceed p_bitsize.")
-        return cls(**{name: checked.get(name) for name in _CHECKS}, given=tuple(checked.items()))
+        own: dict[str, Any] = {name: checked.get(name) for name in _CHECKS}
+        return cls(**own, given=tuple(checked.items()))
 
     @property
     def may_miss(self) -> bool:
         """Whether a choice has been taken that could put the accuracy out of reach."""
-        safe = [name for kind in reductions() if not kind.may_miss for name in kind.options]
+        safe = [
+            n for kind in reductions() for n in (kind.harmless if kind.may_miss else kind.options)
+        ]
         return any(name not in (*safe, "max_qubits") for name, _ in self.given)
 
     @property
@@ -97,7 +102,7 @@ class Budget:
         synthesis: Clifford+T rotations, and tables rounded to match them.
         dropped_terms: Parts of A that were too small to be worth their gates.
         encoding_and_rounding: Double precision, and the errors of a user's own Bloqs.
-        clock: The clock of a time-dependent problem. This one is an estimate, not a proof.
+        clock: The clock of a time-dependent problem. For a ring this is an estimate, not a proof.
         formulas: The polynomials that stand for coefficients and initial data.
         fast_forward: The difference between the relaxed system's solution and the problem's.
     """

@@ -13,6 +13,7 @@ from qschr import pricing
 from qschr.errors import InputError, TooPreciseError
 from qschr.planning.assemble import Blueprint
 from qschr.planning.certify import Planned, certify, turn_precision
+from qschr.planning.clocks import with_either_clock
 from qschr.planning.plan import ErrorBudget, Overrides
 from qschr.planning.rounds import (
     LOOSEST_ERROR,
@@ -21,7 +22,7 @@ from qschr.planning.rounds import (
     least_amplitude,
     plain_rounds,
 )
-from qschr.planning.search import Candidate, Purpose, cheapest, way_out
+from qschr.planning.search import Candidate, Purpose, way_out
 from qschr.planning.target import relative_allowance
 from qschr.planning.task import Task
 from qschr.planning.tradeoff import ALPHA_STEP, LARGEST_ALPHA, Alphas, free_alphas
@@ -132,7 +133,8 @@ def make_plan(
     """If epsilon is out of reach, the error names one for which planning was seen to succeed."""
 
     def plan_for(accuracy: float, max_qubits: int | None = None) -> Planned:
-        return cheapest([_Amplify(model, profile, overrides, accuracy, lower_bound)], max_qubits)
+        purpose = _Amplify(model, profile, overrides, accuracy, lower_bound)
+        return with_either_clock([purpose], max_qubits, lambda planned: planned)
 
     try:
         return plan_for(epsilon, overrides.max_qubits)

@@ -146,7 +146,7 @@ class _Candidates:
             return purpose.candidate(task, family(workspace))
 
         with self._refusable(purpose):
-            decide = choosing(dict(overrides.given))
+            decide = choosing(dict(overrides.given + overrides.implied))
             task = make_task(purpose.model, purpose.allowance(), decide, longest_table)
             self.tasks.append(task)
             alphas = purpose.alphas(task)

@@ -23,6 +23,7 @@ from qschr.reductions.allowance import (
     Yardstick,
     check_range,
 )
+from qschr.reductions.clock.search import check_pace
 from qschr.reductions.sources import enlarge
 
 _CHECKED_SIZE = 256
@@ -146,6 +147,8 @@ def _rough_ratio(model: Model, lower_bound: float | None) -> float:
     if model.varying or model.fixed.given is None or model.fixed.size > _CHECKED_SIZE:
         return 0.0
     with contextlib.suppress(TooLargeError):
+        if model.coefficients:  # A source that no clock can follow would take long to solve for.
+            check_pace(enlarge(model, _ANY_TOLERANCE).pieces, _ANY_TOLERANCE)
         size = model.initial.norm + sum(source.strength(model.time) for source in model.sources)
         top = model.fixed.h1_bounds[1] * model.time
         log_most = math.log(size or 1) + (max(0.0, top) if model.sources else top)

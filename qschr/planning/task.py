@@ -66,7 +66,8 @@ class Task:
     @property
     def assumptions(self) -> tuple[str, ...]:
         """What the bound rests on without proof."""
-        of_model = sorted(self.system.enlarged.model.assumptions)
+        proved = (text for _, step in self.reductions.steps for text in step.proves)
+        of_model = sorted(self.system.enlarged.model.assumptions.difference(proved))
         of_steps = (text for _, step in self.reductions.steps for text in step.assumptions)
         return (*of_steps, *self.allowance.yardstick.assumptions, *of_model)
 
@@ -86,7 +87,8 @@ def _neglected(model: Model, system: System, norm: Yardstick) -> float:
     if not (neglected := max(model.neglected, system.enlarged.model.neglected)):
         return 0.0
     rates = (piece.growth_rate.coef.astype(float) for piece in system.enlarged.pieces)
-    growth = sum(max(0.0, rate[0] + abs(rate[1:]).sum()) for rate in rates)
+    if (growth := system.rise) is None:
+        growth = sum(max(0.0, rate[0] + abs(rate[1:]).sum()) for rate in rates)
     return math.exp(min(100.0, math.log(neglected) + growth - norm.log))
 
 

@@ -53,7 +53,7 @@ def _gathered(A: OperatorTerms, time: float) -> tuple[Operator, OperatorTerms]:
         if not part.is_zero:
             varying.append((function, _tightened(part)))
         elif part.rounding:  # What was rounded to nothing needs no clock, but is still charged.
-            fixed = fixed.charged(function.peak * part.rounding)
+            fixed = fixed.charged(function.ceiling * part.rounding)
     sizes = (Fraction(f.peak) * part.norm_bound for f, part in [(ONE, fixed), *varying])
     if Fraction(time) * max(sizes) > 1e24:
         raise InputError("The norm of A times the time is above 1e24. Check the units of both.")
@@ -75,6 +75,7 @@ class Model:
         varying: Its other terms.
         n_hidden_axes: Leading axes of auxiliary unknowns. The solution is where their index is 0.
         assumptions: What this form of the problem rests on without proof.
+        spent_functions: Functions of time that were left out or taken for constants.
         equation: What the user stated. The result of a reduction has none.
         grid: The box on which a PDE's solution lives, or its first field.
         fields: The points of each field of a typed equation. If there are several, the first axis
@@ -96,6 +97,7 @@ class Model:
     axes: Axes
     n_hidden_axes: int = 0
     assumptions: frozenset[str] = frozenset()
+    spent_functions: tuple[TimeFunction, ...] = ()
     equation: Equation | None = None
     grid: Grid | None = None
     fields: Mapping[str, Grid] = attrs.field(factory=dict)
@@ -122,7 +124,7 @@ class Model:
         )
         sources = [s for s in (_source(*term) for term in b) if s.weight and s.vector.norm and time]
         neglected += initial.error + (offset.error if offset else 0)
-        neglected += time * sum(function.peak * vector.error for function, vector in b)
+        neglected += time * sum(function.ceiling * vector.error for function, vector in b)
         premises = [initial.assumptions, *(s.vector.assumptions for s in sources)]
         assumptions = zero.assumptions.union(*premises, *(f.assumptions for f, _ in (*A, *b)))
         offset = offset if offset and offset.norm else None
@@ -136,7 +138,10 @@ class Model:
             raise InputError(
                 f"There is nothing to evolve: u0 is zero and {reason}. Give a nonzero u0 or b."
             )
+        lost = [f for f, part in A if f.settled().is_steady or (part.is_zero and part.rounding)]
+        lost += [f for f, v in b if f.settled().is_steady or (not v.norm and v.error)]
         return cls(
+            spent_functions=tuple(lost),
             fixed=fixed,
             varying=tuple(varying),
             initial=initial,
@@ -163,6 +168,13 @@ class Model:
         """All that depends on time."""
         functions = [f for f, _ in self.varying] + [source.function for source in self.sources]
         return [function for function in functions if not function.is_steady]
+
+    @property
+    def assumed_of_coefficients(self) -> frozenset[str]:
+        """The assumptions that a proved clock makes needless."""
+        doubtful = [*self.spent_functions, *(f for f in self.coefficients if not f.is_provable)]
+        kept = (sentence for function in doubtful for sentence in function.assumptions)
+        return frozenset(s for f in self.coefficients for s in f.assumptions).difference(kept)
 
     @property
     def spans(self) -> list[Span]:

@@ -13,9 +13,10 @@ from qschr import pricing
 from qschr.errors import InputError, TooPreciseError
 from qschr.planning.assemble import Blueprint
 from qschr.planning.certify import Planned, certify
+from qschr.planning.clocks import with_either_clock
 from qschr.planning.plan import FINEST_PRECISION, Overrides
 from qschr.planning.rounds import LOOSEST_ERROR
-from qschr.planning.search import Candidate, Purpose, cheapest, way_out
+from qschr.planning.search import Candidate, Purpose, way_out
 from qschr.planning.target import absolute_allowance, largest_norm
 from qschr.planning.task import Task
 from qschr.planning.tradeoff import Alphas, free_alphas
@@ -190,7 +191,8 @@ def plan_readout(
         _check_need(measurement, most, tolerance)
         asked = attrs.evolve(request, tolerance=tolerance)
         estimate = functools.partial(_Estimate, model, profile, overrides, measurement, asked, most)
-        return cheapest([estimate(share) for share in _BIAS_SHARES], max_qubits)
+        purposes = [estimate(share) for share in _BIAS_SHARES]
+        return with_either_clock(purposes, max_qubits, lambda planned: planned.attempt)
 
     try:
         return plan_for(request.tolerance, overrides.max_qubits)

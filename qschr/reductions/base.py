@@ -43,6 +43,7 @@ class Reduced:
         error: Bound on the distance between the two solutions.
         relative_error: More of the same, for one that is found in units of the allowance's `size`.
         assumptions: What the bound rests on without proof.
+        proves: Assumptions of the model that are no longer needed.
         uncovered: What must be added to that distance to bound the one between the propagators,
             which is for every unit u0. By default nothing is known of other data.
         limit: A lower `relative` error than was allowed, if the attempt is cheaper for meeting it.
@@ -54,6 +55,7 @@ class Reduced:
     assumptions: tuple[str, ...] = ()
     uncovered: float = math.inf
     limit: float = math.inf
+    proves: frozenset[str] = frozenset()
 
 
 class Reduction(abc.ABC, Generic[_Problem, _Choice]):
@@ -70,6 +72,7 @@ class Reduction(abc.ABC, Generic[_Problem, _Choice]):
         order: Lower ones come first.
         options: Its keywords of `build`, each with a function that checks a value.
         may_miss: Whether those can put the accuracy out of reach.
+        harmless: Those among them that cannot.
     """
 
     name: ClassVar[str]
@@ -78,6 +81,7 @@ class Reduction(abc.ABC, Generic[_Problem, _Choice]):
     order: ClassVar[float] = 0
     options: ClassVar[Mapping[str, Callable[[Any], Any]]] = {}
     may_miss: ClassVar[bool] = False
+    harmless: ClassVar[tuple[str, ...]] = ()
 
     def __init_subclass__(cls) -> None:
         super().__init_subclass__()

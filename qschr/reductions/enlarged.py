@@ -26,7 +26,9 @@ from qschr.states.vector import Vector
 
 _NODES = (1 - np.cos(np.linspace(0, np.pi, 17))) / 2
 _ROUNDING = 2.0**-48  # Relative, in the few operations that give an eigenvalue of a 2 by 2 matrix.
-_REPEATED = 1 / 32  # The effort for a bound that is needed at every point of the clock.
+
+REPEATED_EFFORT = 1 / 32
+"""That for a bound on the top eigenvalue which is needed at many times."""
 
 
 def _part_in_first_block(part: Hermitian, index_bits: int, bits: int) -> Hermitian:
@@ -132,7 +134,10 @@ class Stretch:
         """The lower of those bounds and the range of the top eigenvalue, once if A is constant."""
         for fraction in fractions[: None if self.own_varying else 1, None]:
             frozen = sum((o * w for f, o in self.own_varying if (w := f(fraction)[0])), self.own)
-            yield frozen.h1.bounds.low, top_range(frozen, _REPEATED if self.own_varying else 1)
+            yield (
+                frozen.h1.bounds.low,
+                top_range(frozen, REPEATED_EFFORT if self.own_varying else 1),
+            )
 
     def couplings(self, fractions: NDArray[np.float64]) -> NDArray[np.float64]:
         """The norm of the sources' operator, at each of these times."""

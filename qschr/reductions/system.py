@@ -10,7 +10,7 @@ import numpy as np
 import scipy.sparse as sp
 from numpy.typing import NDArray
 
-from bloqs import HamT, LinearCombination, PrepareClockState, Tensor
+from bloqs import HamT, LinearCombination, PrepareClockLevels, PrepareClockState, Tensor
 from bloqs.core.rounding import power_below, round_up
 from bloqs.encodings.base import Encoding
 from bloqs.encodings.spectrum import Range
@@ -129,20 +129,29 @@ class Generator:
 
 
 class ClockRegister(Protocol):
-    """Qubits that stand for the time. They start in a pulse, and are found in it on success."""
+    """Qubits that stand for the time. There are none if only the coefficients' means matter."""
 
     @property
     def bitsize(self) -> int:
         """How many."""
 
     def pulse(self) -> NDArray:
-        """Its amplitudes."""
+        """The amplitudes in which they start."""
 
-    def prepare(self, precision: float, max_temporaries: int | None) -> PrepareClockState:
+    def reading(self) -> NDArray:
+        """Those in which they are found on success."""
+
+    def prepare(
+        self, precision: float, max_temporaries: int | None
+    ) -> PrepareClockState | PrepareClockLevels | None:
         """The Bloq that makes the pulse."""
 
+
+class Ring(ClockRegister, Protocol):
+    """A clock that goes round once in each piece of time that varies."""
+
     def generator(self, piece: Stretch) -> tuple[Generator, float]:
-        """The constant one that stands for a piece that varies, and its rounding."""
+        """The constant one that stands for such a piece, and its rounding."""
 
 
 @attrs.frozen(eq=False, kw_only=True)
@@ -155,6 +164,7 @@ class System:
         rounding: Bound on the norm of what double precision and a user's encodings have changed in
             the generators, added up.
         dropped: The same for terms that were too small to be worth their gates.
+        rise: Bound on the logarithm of the norm's growth between any two times, if a clock has one.
     """
 
     enlarged: Enlarged
@@ -163,13 +173,15 @@ class System:
     taken_out: float = 0.0
     rounding: float = 0.0
     dropped: float = 0.0
+    rise: float | None = None
 
     @classmethod
-    def of(cls, enlarged: Enlarged, clock: ClockRegister | None = None) -> "System":
+    def of(cls, enlarged: Enlarged, clock: Ring | None = None) -> "System":
         """The clock runs in each piece that varies, and rests in the others."""
         bits = clock.bitsize if clock else 0
         pairs = [
-            clock.generator(p) if clock and p.varies else _static(p, bits) for p in enlarged.pieces
+            clock.generator(p) if clock and p.varies else static_generator(p, bits)
+            for p in enlarged.pieces
         ]
         generators, roundings = zip(*pairs, strict=True)
         return cls(
@@ -281,7 +293,7 @@ def _static_part(part: Hermitian, clock_bits: int) -> TermSum:
     )
 
 
-def _static(piece: Stretch, clock_bits: int) -> tuple[Generator, float]:
+def static_generator(piece: Stretch, clock_bits: int) -> tuple[Generator, float]:
     """The generator of a piece that does not depend on time, and its rounding."""
     (fixed, _), (bounds,) = piece.generator, piece.ranges(np.zeros(1))
     h1, h2 = (_static_part(part, clock_bits) for part in (fixed.h1, fixed.h2))

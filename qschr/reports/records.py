@@ -78,6 +78,7 @@ class Outline:
     halved: bool = False
     amplification: str = ""
     norm_is_lower_bound: bool = False
+    clock_is_proved: bool = False
 
 
 @attrs.frozen(kw_only=True)

@@ -30,6 +30,7 @@ def _planned(kind: type[_Planned], plan: Plan | ReadoutPlan, attempt: Plan, **ow
     outline = records.Outline(
         p_bitsize=attempt.grid.bitsize if attempt.grid else None,
         clock_bitsize=attempt.clock.bitsize if attempt.clock else None,
+        clock_is_proved=bool(attempt.clock and attempt.clock.is_proved),
         ladder=attrs.asdict(attempt.ladder) if attempt.ladder else None,
         pieces=len(attempt.pieces),
         halved=attempt.halved,

@@ -64,7 +64,8 @@ def _attempt(plan: PlannedSummary) -> _Rows:
         points = f" on 2^{outline.p_bitsize} points" if outline.p_bitsize else ""
         yield "mu_max", f"{plan.mu_max:.4g}", f"{plan.profile} profile{points}"
     if outline.pieces > 1:
-        yield "Pieces of time", grouped(outline.pieces), "between the coefficients' jumps"
+        cuts = " and the clock's cuts" if outline.clock_is_proved and outline.clock_bitsize else ""
+        yield "Pieces of time", grouped(outline.pieces), "between the coefficients' jumps" + cuts
     if plan.segments:
         note = f"{'at most, ' if outline.pieces > 1 else ''}in each of {plan.segments:,} segments"
         yield "Degree", grouped(plan.degree), note if plan.segments > 1 else ""
@@ -73,13 +74,18 @@ def _attempt(plan: PlannedSummary) -> _Rows:
     if ladder := outline.ladder:
         rates = f"cut-off {ladder['cutoff']:.4g} / T, loss {ladder['loss']:.4g} / T"
         yield "Ladder sites", grouped(ladder["sites"]), f"fast-forwarded: {rates}"
-    if outline.clock_bitsize:
-        yield "Clock points", grouped(2**outline.clock_bitsize), ""
+    if outline.clock_bitsize and outline.clock_is_proved:
+        yield "Clock levels", grouped(2**outline.clock_bitsize), "proved, from norms alone"
+    elif outline.clock_bitsize:
+        yield "Clock points", grouped(2**outline.clock_bitsize), "estimated, on a ring"
+    elif outline.clock_is_proved:
+        yield "Clock", "none", "the terms that vary commute, so their means are exact"
     yield "Rotation precision", f"{plan.precision:.2g}", ""
 
 
 def _budget(plan: PlannedSummary, name: str, goal: float) -> _Rows:
-    notes = {"clock": "estimated by comparison with solve_ivp, not proved"}
+    estimated = {"clock": "estimated by comparison with solve_ivp, not proved"}
+    notes = {} if plan.outline.clock_is_proved else estimated
     for item, value in plan.error_budget.items():
         if value:
             yield item.replace("_", " "), f"{value:.2e}", notes.get(item, "")

@@ -25,6 +25,7 @@ from qschr.progress import track
 from qschr.readout.circuit import Readout, parts_of
 from qschr.reductions.system import Generator, System
 from qschr.simulation.estimates import ReadoutSimulation, from_solution
+from qschr.simulation.ideal_clock import Ordered, for_emulation
 from qschr.simulation.simulate import Simulation, compare
 from qschr.solver import Solver, system_of
 from qschr.validation import real_number
@@ -106,11 +107,24 @@ def _start(system: System) -> NDArray:
     return np.kron(pulse, _turned(system, blocks).ravel())[None]
 
 
+def _check_work(work: float, modes: NDArray, size: int) -> None:
+    if (total := work * len(modes)) > _MAX_WORK:
+        raise TooLargeError(
+            f"Emulating {len(modes)} modes of {size} unknowns would take about {total:.0e} "
+            f"operations, and the limit is {_MAX_WORK:.0e}."
+        )
+
+
 def _evolver(
     system: System, generator: Generator, share: float, modes: NDArray
 ) -> tuple[_Evolver, NDArray | None]:
     """The cheapest way through a share of one piece of time, and the basis of its result."""
-    kept = positions((*([2**system.clock.bitsize] if system.clock else []), *system.enlarged.axes))
+    if isinstance(generator, Ordered):
+        evolve, work = generator.evolver(np.abs(modes).max())
+        _check_work(work, modes, math.prod(system.enlarged.axes))
+        return evolve, None
+    levels = [2**system.clock.bitsize] if system.clock and system.clock.bitsize else []
+    kept = positions((*levels, *system.enlarged.axes))
     shifted = attrs.evolve(generator.h1, identity=generator.h1.identity - generator.bounds.high)
     h1, h2 = (share * p.matrix(system.bitsize)[kept][:, kept] for p in (shifted, generator.h2))
     norm = 1 + np.abs(modes).max() * abs(h1).sum(axis=1).max() + abs(h2).sum(axis=1).max()
@@ -120,11 +134,7 @@ def _evolver(
         2 * size**3,
         4 * (norm + 20) * (h1.nnz + h2.nnz + 4 * size),
     )
-    if (work := min(works) * len(modes)) > _MAX_WORK:
-        raise TooLargeError(
-            f"Emulating {len(modes)} modes of {size} unknowns would take about {work:.0e} "
-            f"operations, and the limit is {_MAX_WORK:.0e}."
-        )
+    _check_work(min(works), modes, size)
     if common:
         return common
     return _by_eigenvalues(h1, h2) if works[1] < works[2] else _by_chebyshev(h1, h2, norm), None
@@ -168,16 +178,16 @@ def _modes(solver: Solver) -> tuple[NDArray[np.float64], NDArray, NDArray]:
     return mu, psi, window.conj() * psi * np.exp(1j * mu * (kernel.p_star - grid.start))
 
 
-def _unknowns(solver: Solver, rows: NDArray) -> NDArray:
+def _unknowns(solver: Solver, system: System, rows: NDArray) -> NDArray:
     """Reads out the clock, and keeps the solution's entries of each row."""
-    if clock := system_of(solver).clock:
-        pulse = clock.pulse()
+    if clock := system.clock:
+        pulse = clock.reading().conj()
         rows = pulse @ rows.reshape(len(rows), len(pulse), -1)
-    enlarged = system_of(solver).enlarged
+    enlarged = system.enlarged
     if weights := enlarged.outputs:
         blocks = rows.reshape(len(rows), -1, math.prod(enlarged.model.axes))[:, : len(weights)]
         rows = np.divide(weights, np.linalg.norm(weights)) @ blocks
-    return _turned(system_of(solver), rows[:, : solver.problem.size], back=True)
+    return _turned(system, rows[:, : solver.problem.size], back=True)
 
 
 @attrs.frozen(eq=False, kw_only=True)
@@ -208,13 +218,14 @@ class Emulation(Simulation):
                 "a meaning at the final time only. Solve the problem for the earlier time."
             )
         mu, psi, _ = _modes(solver)
+        system = for_emulation(system, mu)
         if len(mu) * 2**system.bitsize > 2**25:
             raise TooLargeError(
                 f"w(t, p) would have {len(mu) * 2**system.bitsize} entries, above 2^25."
             )
         evolve, basis = _evolution(system, fraction, mu)
         rows = evolve(mu) if basis is None else evolve(mu) @ basis.T
-        w = np.fft.ifft(psi[:, None] * _unknowns(solver, rows), axis=0, norm="ortho")
+        w = np.fft.ifft(psi[:, None] * _unknowns(solver, system, rows), axis=0, norm="ortho")
         scale = kernel.alpha * np.linalg.norm(kernel.grid.window) * solver.plan.initial_norm
         growth = sum(share * float(g.bounds.high) for g, share in _shares(system, fraction))
         scale *= math.exp(growth + system.taken_out - kernel.p_star)
@@ -231,19 +242,22 @@ def emulate(solver: Solver | Readout, *, progress: bool = True) -> Emulation | R
         attempt = emulate(parts_of(solver)[1], progress=progress)
         return from_solution(solver, attempt.solution, attempt.method)
     system, plan = system_of(solver), solver.plan
-    if system.bitsize > 20 or tally(solver, exact=False).oracles:
+    levels = plan.clock.bitsize if plan.clock and plan.clock.is_proved else 0
+    if system.bitsize - levels > 20 or tally(solver, exact=False).oracles:
         raise TooLargeError(
             f"Emulation needs matrices, on at most 20 qubits, but this system has "
             f"{system.bitsize} qubits or holds an Oracle."
         )
     mu, _, weights = _modes(solver)
+    system = for_emulation(system, mu)
     evolve, basis = _evolution(system, 1.0, mu)
     step = max(1, _CHUNK >> system.bitsize)
     starts = range(0, len(mu), step)
     chunks = track(starts, "Emulating", len(starts), show=progress)
     total = np.sum([weights[i : i + step] @ evolve(mu[i : i + step]) for i in chunks], axis=0)
-    (first,) = _unknowns(solver, (total if basis is None else basis @ total)[None])
+    (first,) = _unknowns(solver, system, (total if basis is None else basis @ total)[None])
     amplitude = min(1.0, float(np.linalg.norm(first)))
     probability = Amplification(plan.rounds, plan.fixed_point_phases).probability(amplitude)
-    label = "classical emulation with ideal gates, not a circuit simulation"
+    ideal = "gates" if system is system_of(solver) else "gates and endless clock levels"
+    label = f"classical emulation with ideal {ideal}, not a circuit simulation"
     return Emulation(**compare(solver, first, first, probability, label), solver=solver)

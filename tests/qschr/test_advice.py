@@ -46,7 +46,7 @@ def small_clocks(monkeypatch):
         (stated(1e-3), 1e-5, "erf", "stated errors"),
         (LinearODE(TINY, Ry(0.3, eps=1e-4), 0.5), 1e-5, "erf", "Bloqs of yours"),
         (LinearODE(np.diag([0, -12]), [0, 1]), 1e-9, "erf", "decayed to nothing"),
-        (fast("sin(9*t)"), 1e-9, "optimal", "too rough or too fast"),
+        (fast(lambda t: np.sin(9 * t)), 1e-9, "optimal", "too rough or too fast"),
         (PLAIN, 1e-4, lambda p: np.exp(-np.abs(p)) * (1 + 2e-3 * np.cos(p)), "profile cannot"),
     ],
 )
@@ -105,8 +105,8 @@ ADVICE = [
     ),
     (
         "horten the time",
-        lambda: build(fast("9*sin(200*t)"), 1e-3),
-        lambda: build(fast("9*sin(200*t)", 0.02), 1e-3),
+        lambda: build(fast("9*sin(2e6*t)"), 1e-3),
+        lambda: build(fast("9*sin(2e6*t)", 1e-6), 1e-3),
     ),
     (
         "constant pieces",
@@ -129,10 +129,14 @@ ADVICE = [
         lambda: build(with_bound(1e-6)),
         lambda: build(with_bound(1e-6), amplify=False),
     ),
-    ("coarser grid", lambda: build(stirred(4096, "1+t")), lambda: build(stirred(4, "1+t"))),
+    (
+        "coarser grid",
+        lambda: build(stirred(4096, lambda t: 1 + t)),
+        lambda: build(stirred(4, lambda t: 1 + t)),
+    ),
     (
         "constant between jumps",
-        lambda: build(stirred(4096, "1+t")),
+        lambda: build(stirred(4096, lambda t: 1 + t)),
         lambda: build(stirred(4096, "1+floor(200*t)"), amplify=False),
     ),
     (

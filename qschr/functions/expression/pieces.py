@@ -3,6 +3,7 @@
 import heapq
 import itertools
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 from flint import acb, arb
@@ -15,6 +16,7 @@ from qschr.functions.expression.functions import KINKS
 _BITS = 96
 _DEPTH = 50
 _PEAK_TRIALS = 400
+_CLAIM_TRIALS = 4000
 _CELLS_PER_PIECE = 8
 _MOST_WORK = 1_500_000
 """Cells times the formula's nodes, which is some seconds."""
@@ -44,6 +46,21 @@ def largest_size(function: Expression, low: float, high: float) -> float:
     with working_precision(_BITS):
         ball = enclosure.enclose(function.root, _balls(function, low, high))
         return float(ball.abs_upper()) if ball.is_finite() else math.inf
+
+
+def holds_throughout(piece: Piece, claim: Callable[[acb], bool]) -> bool:
+    """Whether the piece is covered by cells, of whose balls of values the claim is true."""
+    pending, function = [piece[:2]], piece.formula
+    with working_precision(_BITS):
+        for _ in range(_CLAIM_TRIALS):
+            low, high = pending.pop()
+            if not claim(enclosure.enclose(function.root, _balls(function, low, high))):
+                if not low < (middle := (low + high) / 2) < high:
+                    break
+                pending += [(low, middle), (middle, high)]
+            if not pending:
+                return True
+    return False
 
 
 def smooth_pieces(

@@ -253,5 +253,5 @@ class Lifted:
     def sources(self) -> tuple[VectorTerms, float]:
         """Those of w, and a bound on the 2-norm of what they leave out at any time."""
         found = [source for lift in self.lifts for source in lift.sources()]
-        left_out = sum(function.peak * norm for function, _, norm in found)
+        left_out = sum(function.ceiling * norm for function, _, norm in found)
         return [(function, vector) for function, vector, _ in found if vector], left_out

@@ -131,7 +131,7 @@ def _upwind(grid: Grid, velocity: list[Separated], axis: int) -> list[Separated]
     ]
     for sign in (1, -1):
         if sum((sign * end).min() for end in ends) >= 0:
-            return [Separated(f, v * (half * sign)) for f, v in parts]
+            return [Separated(f.trusted(), v * (half * sign)) for f, v in parts]
     raise InputError(
         "With the upwind scheme, a velocity that may change sign must be one product "
         "f(t) * g(x, y, z). Use the central scheme."

@@ -106,4 +106,10 @@ def by_time(grid: Grid, terms: Iterable[PdeTerm]) -> list[tuple[TimeFunction, li
     groups: dict[Expression, list[PdeTerm]] = {}
     for term in (term for term in terms if term.axes):
         groups.setdefault(term.coefficient.time.formula, []).append(term)
-    return [(group[0].coefficient.time, lines_of(grid, group)) for group in groups.values()]
+    return [
+        (
+            max((t.coefficient.time for t in group), key=lambda f: f.is_trusted),
+            lines_of(grid, group),
+        )
+        for group in groups.values()
+    ]

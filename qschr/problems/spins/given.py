@@ -97,8 +97,8 @@ def not_hermitian(name: str, skew: float, when: str = "") -> InputError:
     )
 
 
-def sizes_of_sums(terms: Sequence[Given], weights: NDArray[np.float64]) -> NDArray[np.float64]:
-    """Bounds on the norms of real combinations of Hermitian operators, one for each column."""
+def sizing_matrix(terms: Sequence[Given]) -> NDArray:
+    """M, for which |M w| bounds the norm of the real combination w of these Hermitian operators."""
     forms = [term.form for term in terms]
     rows: list[dict[Any, complex]] = []
     is_paulis = all(isinstance(form, Paulis) for form in forms)
@@ -112,7 +112,7 @@ def sizes_of_sums(terms: Sequence[Given], weights: NDArray[np.float64]) -> NDArr
     keys = list(dict.fromkeys(key for row in rows for key in row)) or [None]
     triangle = np.linalg.qr([[row.get(key, 0.0) for row in rows] for key in keys], "r")
     # The Frobenius norm bounds that of a matrix, and the sum of the weights that of a Pauli sum.
-    return np.linalg.norm(triangle @ weights, axis=0) * (math.sqrt(len(keys)) if is_paulis else 1)
+    return triangle * (math.sqrt(len(keys)) if is_paulis else 1)
 
 
 def states(size: int) -> str:

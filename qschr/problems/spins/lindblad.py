@@ -3,9 +3,9 @@
 In that order the map from rho to B rho C has the matrix B ⊗ Cᵀ.
 """
 
-import functools
+import itertools
 import math
-import operator as op
+import numbers
 from collections.abc import Iterable
 from fractions import Fraction
 from typing import Any
@@ -13,27 +13,32 @@ from typing import Any
 import attrs
 import numpy as np
 import scipy.sparse as sp
+from numpy.typing import NDArray
 
 from bloqs.core.rounding import ULP, round_down
-from bloqs.encodings.spectrum import Range
+from qschr import first_release
 from qschr.descriptions.stated import Description, several, stated, total
-from qschr.errors import InputError, TooLargeError
+from qschr.errors import InputError
+from qschr.functions.distance import size_throughout
+from qschr.functions.expression import constant
 from qschr.functions.given import TimeDependent, as_time_function
+from qschr.functions.jumps import Span
 from qschr.functions.time import ONE, TimeFunction, common_spans
-from qschr.operators import Operator, from_matrix, identity
+from qschr.operators import Operator
 from qschr.operators.interop import Qubits, is_pauli_sum, named_qubits
 from qschr.operators.paulis import Paulis
 from qschr.problems.equation import Equation
 from qschr.problems.model import Model, OperatorTerms
-from qschr.problems.plain import Plain
+from qschr.problems.plain import Plain, plain_in_time
 from qschr.problems.problem import LinearODE, problem_of
 from qschr.problems.spins.density import DensityMatrix, read_state
+from qschr.problems.spins.dissipator import both_sides, charged, dissipation, on_grid
 from qschr.problems.spins.given import (
     SKEW_NOISE,
     Given,
     not_hermitian,
     read_operator,
-    sizes_of_sums,
+    sizing_matrix,
     states,
 )
 from qschr.states.vector import Separable, Vector
@@ -42,25 +47,9 @@ from qschr.validation import real_number, without_qobj
 # A matrix with more Pauli strings than this is cheaper from a table. A jump's count is squared.
 _MOST_STRINGS = 1024
 _MOST_JUMP_STRINGS = 16
-_MOST_PAIRS = 2**16
 _LARGEST_SOLVED = 2**7
 
-
-def _on_grid(paulis: Paulis, known: Range | None = None) -> Operator:
-    whole = paulis.operator()
-    h1 = whole.h1.within(known) if known else whole.h1
-    return Operator((2 ** (paulis.bitsize // 2),) * 2, h1, whole.h2)
-
-
-def _charged(operator: Operator, rounding: float, sources: Iterable[Given]) -> Operator:
-    sentences = (sentence for given in sources for sentence in given.assumptions)
-    return operator.charged(rounding).assuming(*sentences)
-
-
-def _sides(left: sp.csr_array, sign: int) -> Operator:
-    """rho to B rho + sign rho B, for a Hermitian B."""
-    one = identity(left.shape[0])
-    return from_matrix(left).kron(one) + sign * one.kron(from_matrix(left.conj()))
+_Terms = tuple[tuple[object, Given], ...]
 
 
 def _commutator(hamiltonian: Given) -> Operator:
@@ -68,68 +57,43 @@ def _commutator(hamiltonian: Given) -> Operator:
     if isinstance(h := hamiltonian.form, Paulis):
         one = Paulis.identity(h.bitsize)
         parts = [(-1j, h.kron(one)), (1j, one.kron(h.transpose()))]
-        whole = _on_grid(Paulis.sum(2 * h.bitsize, parts))
+        whole = on_grid(Paulis.sum(2 * h.bitsize, parts))
     else:
-        whole = -1j * _sides(h, -1)
-    return _charged(whole, 2 * hamiltonian.rounding, [hamiltonian])
+        whole = -1j * both_sides(h, -1)
+    return charged(whole, 2 * hamiltonian.rounding, [hamiltonian])
 
 
-def _pauli_dissipator(jumps: list[Paulis]) -> Operator:
-    """The sum over the jumps, exactly, with two more bounds on its Hermitian part.
-
-    One adds up the bounds of the single jumps. The other is half the top eigenvalue of the sum of
-    [L, L†]. For Re Tr(X† L X L†) is at most the mean of |LX|² and |XL|², and of |L†X|² and |XL†|².
-    """
-    bitsize = jumps[0].bitsize
-    one, parts, commutators = Paulis.identity(bitsize), [], []
-    for jump in jumps:
-        rate = jump.adjoint() @ jump
-        sides = [(-0.5, rate.kron(one)), (-0.5, one.kron(rate.transpose()))]
-        parts.append(Paulis.sum(2 * bitsize, [(1, jump.kron(jump.adjoint().transpose())), *sides]))
-        commutators += [(0.5, jump @ jump.adjoint()), (-0.5, rate)]
-    known = functools.reduce(Range.plus, (part.real_range() for part in parts))
-    top = Paulis.sum(bitsize, commutators).real_range().high
-    total = Paulis.sum(2 * bitsize, ((1, part) for part in parts))
-    return _on_grid(total, Range(known.low, min(known.high, top)))
+def _proved_skew(functions: list[TimeFunction], sizing: NDArray, span: Span) -> float:
+    """Bound on the skew in the whole span, or infinity if none is found."""
+    if not all(function.formula.is_formula for function in functions):
+        return math.inf
+    pieces = (function.as_written(span) or function.within(span) for function in functions)
+    weights = [piece.formula.apply(part) for piece in pieces for part in ("imag", "real")]
+    rows = (sum((w * x for w, x in zip(weights, row, strict=True)), constant(0)) for row in sizing)
+    like, scale = TimeFunction(constant(0), "", functions[0].time, span), np.abs(sizing).max() or 1
+    return math.hypot(*(size_throughout(attrs.evolve(like, formula=r), 1 / scale) for r in rows))
 
 
-def _matrix_dissipator(jump: Given) -> Operator:
-    matrix: sp.csr_array = jump.form
-    product = matrix.conj().T @ matrix
-    rate = sp.csr_array(product + product.conj().T) / 2
-    whole = from_matrix(matrix).kron(from_matrix(matrix.conj())) - _sides(rate, 1) / 2
-    return _charged(whole, 2 * ULP * (jump.size + 2) * jump.norm_bound**2, [])
-
-
-def _dissipator(jumps: tuple[Given, ...]) -> Operator:
-    """rho to the sum of L rho L† - (L† L rho + rho L† L) / 2."""
-    sums = [jump.form for jump in jumps if isinstance(jump.form, Paulis)]
-    if (pairs := sum(len(paulis.weights) ** 2 for paulis in sums)) > _MOST_PAIRS:
-        raise TooLargeError(
-            f"The jump operators have {pairs:,} pairs of Pauli strings, each of which is a term "
-            f"of the equation, and the limit is {_MOST_PAIRS:,}. Use jumps with fewer strings."
-        )
-    parts = [_matrix_dissipator(jump) for jump in jumps if not isinstance(jump.form, Paulis)]
-    total = functools.reduce(op.add, [_pauli_dissipator(sums), *parts] if sums else parts)
-    rounding = sum(2 * j.rounding * (2 * j.norm_bound + j.rounding) for j in jumps)
-    return _charged(total, rounding, jumps)
-
-
-def _largest_skew(terms: list[tuple[TimeFunction, Given]], time: float) -> float:
-    """Of the anti-Hermitian part of their sum, at the functions' samples. Only noise may pass."""
-    parts, largest = [part for _, given in terms for part in given.parts()], 0.0
-    for span in common_spans(f for f, _ in terms):
-        samples = (f.within(span).samples for f, _ in terms)
+def _largest_skew(terms: list[tuple[TimeFunction, Given]], time: float) -> tuple[float, bool]:
+    """Of the anti-Hermitian part of their sum, and whether that is proved. Only noise may pass."""
+    functions, largest, is_proved = [f for f, _ in terms], 0.0, not first_release.is_active()
+    sizing = sizing_matrix([part for _, given in terms for part in given.parts()])
+    for span in common_spans(functions):
+        samples = (f.within(span).samples for f in functions)
         values = np.array(np.broadcast_arrays(*samples), complex)
-        weights = np.stack([values.imag, values.real], axis=1).reshape(len(parts), -1)
-        skews = sizes_of_sums(parts, weights)
+        weights = np.stack([values.imag, values.real], axis=1).reshape(2 * len(terms), -1)
+        skews = np.linalg.norm(sizing @ weights, axis=0)
         size = np.abs(values).max(axis=1) @ [given.norm_bound for _, given in terms]
         if skews.max() > SKEW_NOISE * size:
             t = time * (span.start + float(span.length) * (skews.argmax() + 0.5) / len(skews))
             when = f" near t = {t:.3g}" if len(skews) > 1 or span.length < 1 else ""
             raise not_hermitian("The Hamiltonian", skews.max(), when)
-        largest = max(largest, skews.max() + 4 * ULP * size)
-    return float(largest)
+        proved = _proved_skew(functions, sizing, span) if is_proved and time else math.inf
+        is_proved = proved <= 4 * SKEW_NOISE * size
+        largest = max(
+            largest, (proved + 4 * ULP * size if is_proved else skews.max()) + 4 * ULP * size
+        )
+    return float(largest), is_proved
 
 
 def _coherent(hamiltonian: Iterable[tuple[object, Given]], time: float) -> OperatorTerms:
@@ -141,12 +105,25 @@ def _coherent(hamiltonian: Iterable[tuple[object, Given]], time: float) -> Opera
             terms.append((function, _commutator(energy.hermitian())))
         else:
             others.append((function, energy))
-    for function, energy in others:
-        real, imag = map(_commutator, energy.parts())
-        terms += [(function.apply("real"), real), (function.apply("imag"), -imag)]
     if others:
-        terms.append((ONE, (0 * terms[0][1]).charged(2 * _largest_skew(others, time))))
+        skew, is_proved = _largest_skew(others, time)
+        for own, energy in others:
+            function = own if is_proved else own.trusted()
+            real, imag = map(_commutator, energy.parts())
+            terms += [(function.apply("real"), real), (function.apply("imag"), -imag)]
+        terms.append((ONE, (0 * terms[0][1]).charged(2 * skew)))
     return terms
+
+
+def _times_conjugate(first: Any, second: Any) -> Any:
+    """Of two numbers or functions of time, as the user gave them."""
+    f, g = plain_in_time(first), plain_in_time(second)
+
+    def product(time: float) -> complex:
+        return complex(f(np.array(time)) * np.conj(g(np.array(time))))
+
+    is_steady = all(isinstance(each, numbers.Number) for each in (first, second))
+    return product(0.0) if is_steady else product
 
 
 def _as_jumps(jumps: Any) -> tuple[object, ...]:
@@ -165,6 +142,8 @@ def _least_norm(model: Model) -> float | None:
     if model.axes[0] <= _LARGEST_SOLVED:
         return None
     rate = model.fixed.h1.bounds.low - Fraction(model.fixed.rounding)
+    for function, part in model.varying:
+        rate -= Fraction(function.ceiling) * (part.h1.bounds.radius + Fraction(part.rounding))
     decayed = math.log(model.initial.norm) + float(rate) * model.time
     return round_down(0.99 * math.exp(max(decayed, -math.log(model.axes[0]) / 2)))
 
@@ -175,18 +154,23 @@ class Lindblad(Equation):
 
     Attributes:
         hamiltonian: Pairs of a function of time, or a number, and an operator.
+        jumps: The same for each jump operator.
     """
 
-    hamiltonian: tuple[tuple[object, Given], ...]
-    jumps: tuple[Given, ...]
+    hamiltonian: _Terms
+    jumps: tuple[_Terms, ...]
     rho0: DensityMatrix
     time: object
 
     def model(self) -> Model:
         time = real_number(self.time, "The time", 0)
         parts = _coherent(self.hamiltonian, time)
-        if self.jumps:
-            parts.append((ONE, _dissipator(self.jumps)))
+        parts += dissipation(
+            [
+                [(as_time_function(f, jump.name.lower(), time), jump) for f, jump in terms]
+                for terms in self.jumps
+            ]
+        )
         model = Model.of(parts, Vector.product([self.rho0], "rho0"), [], time)
         return attrs.evolve(model, least_norm=_least_norm(model))
 
@@ -196,15 +180,16 @@ class Lindblad(Equation):
         terms: list[tuple[object, sp.csr_array]] = []
         for function, h in ((f, energy.matrix()) for f, energy in self.hamiltonian):
             terms.append((function, -1j * (sp.kron(h, one) - sp.kron(one, h.T))))
-        for jump in (given.matrix() for given in self.jumps):
-            rate = jump.conj().T @ jump
-            sides = sp.kron(rate, one) + sp.kron(one, rate.T)
-            terms.append((1, sp.kron(jump, jump.conj()) - sides / 2))
+        for jump in self.jumps:
+            for (f, first), (g, second) in itertools.product(jump, repeat=2):
+                a, b = first.matrix(), second.matrix().conj()
+                sides = sp.kron(b.T @ a, one) + sp.kron(one, a.T @ b)
+                terms.append((_times_conjugate(f, g), sp.kron(a, b) - sides / 2))
         return Plain.of(terms, [], start)
 
     def describe(self, model: Model) -> Description:
         terms = [(function, energy.source) for function, energy in self.hamiltonian]
-        jumps, size = [stated(jump.source) for jump in self.jumps], self.rho0.n_states
+        jumps, size = [total([(f, j.source) for f, j in t]) for t in self.jumps], self.rho0.n_states
         H, rho0 = total(terms) if terms else stated(None), self.rho0.describe()
         L = several(jumps, "operators", "[{}]", "; ") if jumps else stated(None)
         rows = {
@@ -233,25 +218,24 @@ def _common_size(given: list[Given], qubits: Qubits | None) -> int:
     return size
 
 
+def _terms(value: object) -> tuple[tuple[object, object], ...]:
+    return value.terms if isinstance(value, TimeDependent) else ((1, value),)
+
+
 def _read(
     hamiltonian: object, jumps: tuple[object, ...], rho0: object, time: object, qubits: object
 ) -> Lindblad:
-    if any(isinstance(jump, TimeDependent) for jump in jumps):
-        raise InputError("Only the Hamiltonian may depend on time, and not a jump operator.")
-    if not isinstance(hamiltonian, TimeDependent):
-        terms: list[tuple[object, object]] = [] if hamiltonian is None else [(1, hamiltonian)]
-    else:
-        terms = list(hamiltonian.terms)
-    named = named_qubits([*(value for _, value in terms), *jumps], qubits)
+    given = [() if hamiltonian is None else _terms(hamiltonian), *map(_terms, jumps)]
+    named = named_qubits([value for terms in given for _, value in terms], qubits)
     energies = tuple(
         (function, read_operator(value, "The Hamiltonian", named, _MOST_STRINGS))
-        for function, value in terms
+        for function, value in given[0]
     )
     losses = tuple(
-        read_operator(jump, f"Jump operator {i}", named, _MOST_JUMP_STRINGS)
-        for i, jump in enumerate(jumps, start=1)
+        tuple((f, read_operator(v, f"Jump operator {i}", named, _MOST_JUMP_STRINGS)) for f, v in t)
+        for i, t in enumerate(given[1:], start=1)
     )
-    size = _common_size([*(energy for _, energy in energies), *losses], named)
+    size = _common_size([part for terms in (energies, *losses) for _, part in terms], named)
     return Lindblad(energies, losses, read_state(rho0, size, named), time)
 
 
@@ -274,7 +258,8 @@ def lindblad(
     Args:
         hamiltonian: H, as anything that `pauli_sum` takes, an `Operator` or a matrix. Or a
             `TimeDependent` sum of those, or None. Only the sum need be Hermitian.
-        jumps: A list of operators in those forms, each times the square root of its rate.
+        jumps: A list of operators in those forms, each times the square root of its rate. Each may
+            be a `TimeDependent` sum too.
         rho0: A string of 0, 1, + and -, or a list or `Separable` with a vector or a density matrix
             for each spin, the top one first. Or a vector or density matrix of the whole system.
         time: The final time.

@@ -1,20 +1,29 @@
-"""Removing the dependence on time, by a clock whose size is found by trial."""
+"""Removing the dependence on time, by a clock whose size is proved, or else found by trial."""
 
+import contextlib
 import math
 from functools import cached_property
 from typing import Any
 
 from qschr.classical.solution import tractable_system
 from qschr.errors import InputError, TooLargeError
+from qschr.progress import counting
 from qschr.reductions.allowance import NORM_UNCERTAINTY, check_range, norm_ratio
 from qschr.reductions.base import ANOTHER_PROBLEM, Reduced, Reduction
+from qschr.reductions.clock.commuting import averaged
+from qschr.reductions.clock.levels import LevelClock, Timetable
 from qschr.reductions.clock.ring import Clock
+from qschr.reductions.clock.search import NoProof, Search, check_pace
+from qschr.reductions.clock.sizing import Load, Sizing
 from qschr.reductions.clock.trials import MAX_CLOCK_BITS, Trials
-from qschr.reductions.enlarged import Enlarged
+from qschr.reductions.enlarged import Enlarged, Stretch
 from qschr.reductions.system import System
 from qschr.validation import whole_number
 
-_SHARE = 0.4
+_FIT_SHARE, _PROVED_SHARE = 0.15, 0.25  # For the series, and for them and the levels together.
+_MANY_PIECES = 8
+_POOR_GROWTH = 3.0  # As a logarithm. A proof that costs more is used only if no ring will do.
+_SHARE = 0.4  # For a ring.
 _REFERENCE_SHARE = 1e-3  # Of the allowance, for the classical solution that clocks are held to.
 _MOST_WAVES = 128  # Rough data ring in a relaxed system, and the clock has to resolve each wave.
 _ASSUMPTION = (
@@ -22,12 +31,17 @@ _ASSUMPTION = (
 )
 
 
-class RingClock(Reduction[Enlarged, Clock]):
-    """The clock goes round once in each piece of time that varies."""
+class Clocking(Reduction[Enlarged, Clock | LevelClock]):
+    """The choice is a clock of levels wherever its proof goes through, and otherwise a ring."""
 
     name, key, takes, order = "clock", "clock", Enlarged, 300
-    options = {"clock_bitsize": lambda n: whole_number(n, "clock_bitsize", 2, MAX_CLOCK_BITS)}
+    options = {
+        "clock_bitsize": lambda n: whole_number(n, "clock_bitsize", 2, MAX_CLOCK_BITS),
+        "proved_clock": bool,
+    }
+    harmless = ("proved_clock",)
     may_miss = True
+    _found: Timetable | None = None
 
     @property
     def _relative(self) -> float:
@@ -67,20 +81,107 @@ class RingClock(Reduction[Enlarged, Clock]):
             raise TooLargeError(message) from None
         return trials, unit
 
-    def choose(self, clock_bitsize: int | None = None) -> Clock | None:
-        return self._trials[0].smallest(clock_bitsize) if self.problem.varies else None
+    def _ratio(self, log_growth: float) -> float:
+        enlarged, allowance = self.problem, self.allowance
+        check_range(log_growth, enlarged)
+        norm, relative = allowance.yardstick, allowance.relative
+        return norm_ratio(norm, enlarged.initial_norm, log_growth, relative, enlarged)
 
-    def read(self, saved: Any) -> Clock:
-        whole_number(saved["bitsize"], "The clock's bitsize", 2, MAX_CLOCK_BITS)
+    def _timetable(self, pieces: list[Stretch]) -> Timetable:
+        """The cheapest clock of levels that was found, for these pieces with their means taken."""
+        enlarged, relative = self.problem, self.allowance.relative
+        if not any(piece.varies for piece in pieces):
+            table = Timetable(enlarged, LevelClock())
+            if table.error > _PROVED_SHARE * relative * self._ratio(table.log_growth):
+                raise NoProof("A coefficient is constant where it is sampled, but not between.")
+            return table
+        ratio = self._ratio(enlarged.log_growth)
+        load = max(map(Load.of, pieces), key=lambda load: load.needs_p)
+        is_amplified = self.allowance.decay < 1  # The yardstick of a read-out is the most itself.
+        sizing = Sizing(load=load, amplitude=ratio * (1 - relative) if is_amplified else None)
+        tolerance = _FIT_SHARE * relative * ratio
+        for _ in range(3):
+            clock, runs = Search(pieces, tolerance, sizing).run()
+            table = Timetable(enlarged, clock)
+            try:
+                allowed = _PROVED_SHARE * relative * self._ratio(table.log_growth)
+            except InputError:
+                raise NoProof("The bound on the growth all round the clock is hopeless.") from None
+            if table.fit_error < 0.9 * allowed:
+                count = max(len(arc.rate) // 2 for arc in clock.arcs)
+                size = sizing.best(runs, table.spreads, count, 0.95 * (allowed - table.fit_error))
+                if size.price < math.inf:
+                    return table.with_levels(size.bitsize, size.margin)
+            tolerance *= max(1e-6, min(0.25, 0.25 * allowed / (table.fit_error or allowed)))
+        raise NoProof("No series in double precision is close enough to the coefficients.")
+
+    def _proved(self, pieces: list[Stretch], *, is_required: bool) -> Clock | LevelClock:
+        try:
+            with counting("Fitting the clock", " series", show=len(pieces) > _MANY_PIECES):
+                self._found = table = self._timetable(pieces)
+        except NoProof as reason:
+            if is_required:
+                raise TooLargeError(f"The clock's error cannot be proved. {reason}") from None
+            try:
+                return self._trials[0].smallest(None)
+            except TooLargeError as other:
+                message = f"The clock's error cannot be proved. {reason} {other}"
+                raise TooLargeError(message) from None
+        if table.turns and table.log_growth > self.problem.log_growth + _POOR_GROWTH:
+            with contextlib.suppress(InputError):
+                return table.clock if is_required else self._trials[0].smallest(None)
+        return table.clock
+
+    def choose(
+        self, clock_bitsize: int | None = None, proved_clock: bool | None = None
+    ) -> Clock | LevelClock | None:
+        if not self.problem.varies:
+            return None
+        opaque = [f for f in self.problem.model.coefficients if not f.formula.is_formula]
+        if proved_clock and clock_bitsize:
+            raise InputError("clock_bitsize sizes the estimated clock. Leave out proved_clock.")
+        if proved_clock and opaque:
+            raise InputError(
+                f"The clock's error cannot be proved, as the coefficient {opaque[0].name} is known "
+                "by its values alone. Write it as a string."
+            )
+        if clock_bitsize:
+            return self._trials[0].smallest(clock_bitsize)
+        is_ring = bool(opaque) or proved_clock is False
+        pieces = [piece if is_ring else averaged(piece) for piece in self.problem.pieces]
+        check_pace(pieces, self.allowance.relative)
+        if is_ring:
+            return self._trials[0].smallest(None)
+        return self._proved(pieces, is_required=bool(proved_clock))
+
+    def read(self, saved: Any) -> Clock | LevelClock:
         if not self.problem.varies:
             raise InputError(ANOTHER_PROBLEM)
+        if "arcs" in saved:
+            if not all(f.formula.is_formula for f in self.problem.model.coefficients):
+                raise InputError(ANOTHER_PROBLEM)
+            return LevelClock.read(saved)
+        whole_number(saved["bitsize"], "The clock's bitsize", 2, MAX_CLOCK_BITS)
         return Clock(**saved)
 
-    def apply(self, choice: Clock) -> Reduced:
-        trials, unit = self._trials
+    def apply(self, choice: Clock | LevelClock) -> Reduced:
+        if isinstance(choice, Clock):
+            trials, unit = self._trials
+            return Reduced(
+                System.of(self.problem, choice),
+                relative_error=trials.confirmed(choice) / unit,
+                assumptions=(_ASSUMPTION,),
+                limit=self._relative,
+            )
+        table = self._found
+        if not (table and table.clock == choice):
+            table = Timetable(self.problem, choice)
+        if not table.error < 1:
+            raise InputError(ANOTHER_PROBLEM)
+        check_range(table.log_growth, self.problem)
         return Reduced(
-            System.of(self.problem, choice),
-            relative_error=trials.confirmed(choice) / unit,
-            assumptions=(_ASSUMPTION,),
-            limit=self._relative,
+            table.system,
+            error=table.error * math.exp(table.log_growth) * self.problem.initial_norm,
+            uncovered=0.0,
+            proves=self.problem.model.assumed_of_coefficients,
         )

@@ -48,6 +48,8 @@ class Clock:
     rest: float
     width: float
 
+    is_proved = False
+
     def schedule(self) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
         """theta / T at each point, and its rate of change as the pulse goes round in unit time."""
         size, ramp = 2**self.bitsize, math.sqrt(2) * self.width
@@ -63,6 +65,8 @@ class Clock:
     def pulse(self) -> NDArray:
         """The amplitudes in which it starts and ends."""
         return clock_pulse(self.bitsize, 0, self.width)
+
+    reading = pulse
 
     def prepare(self, precision: float, max_temporaries: int | None) -> PrepareClockState:
         """The Bloq that makes the pulse."""

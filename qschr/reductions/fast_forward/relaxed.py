@@ -76,4 +76,5 @@ def relaxed_model(model: Model, operator: Operator) -> Model:
         axes=operator.axes,
         n_hidden_axes=1 + model.n_hidden_axes,
         assumptions=model.assumptions | operator.assumptions,
+        spent_functions=model.spent_functions,
     )

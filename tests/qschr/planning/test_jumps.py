@@ -92,15 +92,14 @@ def test_smooth_and_constant_pieces_share_one_clock(epsilon, run):
 
 @pytest.mark.quick_cases(1)
 @pytest.mark.parametrize(
-    ("pulse", "is_proved"),
-    [("1e6*exp(-((t-0.3)/4e-7)^2)", False), ("1e6*sqrt(pi)*heaviside(2e-7 - abs(t-0.3))", True)],
+    "pulse", ["1e6*exp(-((t-0.3)/4e-7)^2)", "1e6*sqrt(pi)*heaviside(2e-7 - abs(t-0.3))"]
 )
-def test_a_pulse_between_the_samples_is_seen(pulse, is_proved):
+def test_a_pulse_between_the_samples_is_seen(pulse):
     area, turn = 0.4 * np.sqrt(np.pi), 1j * pauli("Z")
     solver = qschr.build(LinearODE(TimeDependent([(1, turn), (pulse, FLIP)]), [1, 0]), 1e-3)
     expected = in_turn([1, 0], (0.3, turn), (area, FLIP), (0.7, turn))
     assert np.linalg.norm(qschr.emulate(solver).state - expected) <= solver.plan.error_bound + 1e-6
-    assert qschr.report(solver, estimate=True).error_bound_is_proved == is_proved
+    assert qschr.report(solver, estimate=True).error_bound_is_proved
     pushed = exact(TINY, [1, 0]) + scipy.linalg.expm(0.7 * TINY)[:, 1] * area
     plan = qschr.build(LinearODE(TINY, [1, 0], 1, TimeDependent([(pulse, [0, 1])])), 0.01).plan
     assert plan.solution_norm == pytest.approx(np.linalg.norm(pushed))

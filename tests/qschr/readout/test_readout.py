@@ -115,7 +115,7 @@ def test_a_source_and_growth():
 @pytest.mark.slow
 def test_time_dependence_rests_on_the_clock():
     readout = build_readout(
-        LinearODE(TimeDependent([("1 + t", SPIN)]), V0, 0.5), Overlap([1, -1]), 0.3
+        LinearODE(TimeDependent([(lambda t: 1 + t, SPIN)]), V0, 0.5), Overlap([1, -1]), 0.3
     )
     assert "clock" in qschr.report(readout, estimate=True).assumptions[0]
     assert_reads(readout, (exact(lambda t: (1 + t) * SPIN, V0, 0.5) @ [1, -1]).real)

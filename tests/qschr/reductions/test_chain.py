@@ -69,7 +69,7 @@ def test_it_reaches_a_read_out():
 def test_its_keyword_and_its_key_are_checked():
     with pytest.raises(qschr.InputError, match="early"):
         qschr.build(PROBLEM, early=-1)
-    with pytest.raises(TypeError, match="taken by RingClock"):
+    with pytest.raises(TypeError, match="taken by Clocking"):
         type("Rival", (base.Reduction,), {"name": "rival", "key": "clock"})
     for name in attrs.fields_dict(ErrorBudget) | attrs.fields_dict(ReadoutBudget):
         if name not in ("clock", "fast_forward"):  # The planner would write over its error.

@@ -1,3 +1,5 @@
+"""The estimated ring, and what both clocks share."""
+
 import math
 
 import numpy as np
@@ -27,7 +29,9 @@ def test_matrices_that_do_not_commute_in_cirq():
     t = sympy.Symbol("t")
     A = TimeDependent([(1, np.diag([0.5j, -0.6])), (sympy.sin(2 * t), TURN)])
     expected = exact(lambda t: np.diag([0.5j, -0.6]) + np.sin(2 * t) * TURN, [1, 0.3j])
-    assert_solves(qschr.build(LinearODE(A, [1, 0.3j]), 0.05, "optimal"), expected)
+    assert_solves(
+        qschr.build(LinearODE(A, [1, 0.3j]), 0.05, "optimal", proved_clock=False), expected
+    )
 
 
 def test_only_a_source_in_time_in_cirq():
@@ -39,9 +43,8 @@ def test_only_a_source_in_time_in_cirq():
 
 
 def test_a_hamiltonian_in_time_needs_neither_p_nor_amplification():
-    solver = qschr.build(
-        LinearODE(TimeDependent([(1j, pauli("X")), ("1j*t", pauli("Z"))]), [1, 0]), 0.05
-    )
+    problem = LinearODE(TimeDependent([(1j, pauli("X")), ("1j*t", pauli("Z"))]), [1, 0])
+    solver = qschr.build(problem, 0.05, proved_clock=False)
     assert solver.plan.grid is None and solver.plan.rounds == 0
     assert_solves(solver, exact(lambda t: 1j * (pauli("X") + t * pauli("Z")), [1, 0]))
 
@@ -49,7 +52,7 @@ def test_a_hamiltonian_in_time_needs_neither_p_nor_amplification():
 @pytest.mark.slow
 def test_driven_down_to_1e_9():
     epsilons = np.array([1e-2, 1e-4, 1e-6, 1e-8])
-    solvers = [qschr.build(example("driven"), epsilon) for epsilon in epsilons]
+    solvers = [qschr.build(example("driven"), epsilon, proved_clock=False) for epsilon in epsilons]
     for solver in solvers:
         assert_solves(solver, DRIVEN, qschr.emulate)
     queries = [qschr.report(solver, estimate=True).queries for solver in solvers]
@@ -85,7 +88,9 @@ def test_the_error_falls_exponentially_with_clock_points():
 def test_kinds_of_coefficient(function, reference, matrix):
     b = TimeDependent([(1, [0.2, 0]), ("t", [0, 0.5j])])
     solver = qschr.build(
-        LinearODE(TimeDependent([(1, TINY), (function, matrix)]), [1, 1j], b=b), 3e-3
+        LinearODE(TimeDependent([(1, TINY), (function, matrix)]), [1, 1j], b=b),
+        3e-3,
+        proved_clock=False,
     )
     expected = exact(
         lambda t: TINY + reference(t) * matrix, [1, 1j], b=lambda t: np.array([0.2, 0.5j * t])
@@ -97,7 +102,9 @@ def test_kinds_of_coefficient(function, reference, matrix):
 def test_a_deep_decay_in_time():
     A = TimeDependent([(1, TINY), ("-120*t", np.eye(2)), ("t", TURN)])
     expected = np.exp(-60) * exact(lambda t: TINY + t * TURN, [1, 0])
-    assert_solves(qschr.build(LinearODE(A, [1, 0]), 1e-3), expected, qschr.emulate)
+    assert_solves(
+        qschr.build(LinearODE(A, [1, 0]), 1e-3, proved_clock=False), expected, qschr.emulate
+    )
 
 
 @pytest.mark.quick_cases(0)
@@ -158,7 +165,7 @@ def test_a_rough_coefficient_is_named(monkeypatch):
     monkeypatch.setattr(trials, "MAX_CLOCK_BITS", 6)
     A = TimeDependent([("1 + sin(t)", TINY), ("tanh(500*(t - 0.4))", TURN)])
     with pytest.raises(InputError, match=r"'tanh\(500\*\(t - 0.4\)\)'.*too rough"):
-        qschr.build(LinearODE(A, [1, 0]), 1e-7)
+        qschr.build(LinearODE(A, [1, 0]), 1e-7, proved_clock=False)
 
 
 @pytest.mark.parametrize(
@@ -215,7 +222,7 @@ def test_fast_oscillations_in_a_system_too_large_for_the_full_check(seed, monkey
         ]
     )
     u0 = qschr.Separable([[1, 1j], np.sin(np.pi * np.arange(1, n + 1) / (n + 1))])
-    plan = qschr.build(LinearODE(A, u0), 0.02).plan
+    plan = qschr.build(LinearODE(A, u0), 0.02, proved_clock=False).plan
 
     def small(t):
         decay = -4 * np.sin(np.pi / 2 / (n + 1)) ** 2 * (1 + t) * np.eye(2)

@@ -12,6 +12,7 @@ from qiskit.quantum_info import DensityMatrix, SparsePauliOp
 import qschr
 from bloqs import PrepareState
 from qschr import InputError, Observable, Separable, TimeDependent, lindblad
+from qschr.classical.reference import reference
 from qschr.classical.solution import solution
 from qschr.operators import from_matrix, identity, pauli_sum, shift
 from qschr.planning.target import solution_norm
@@ -20,6 +21,7 @@ from qschr.problems.spins import density
 from qschr.problems.spins import lindblad as module
 from qschr.readout.measurement import measurement_of
 from tests.consistency import pauli, random_hermitian, random_matrix
+from tests.references import assert_solves
 
 LOWER = np.array([[0, 1], [0, 0]])
 MIXED = np.array([[0.7, 0.2 - 0.3j], [0.2 + 0.3j, 0.3]])
@@ -40,7 +42,7 @@ def evolved(h, jumps, rho, time):
     def slope(t, flat):
         r, now = flat.reshape(rho.shape), h(t) if callable(h) else h
         change = -1j * (now @ r - r @ now)
-        for L in jumps:
+        for L in jumps(t) if callable(jumps) else jumps:
             rate = L.conj().T @ L
             change += L @ r @ L.conj().T - (rate @ r + r @ rate) / 2
         return change.ravel()
@@ -135,6 +137,60 @@ def test_a_hamiltonian_may_depend_on_time():
     h = TimeDependent([(2, H), ("sin(3*t)", {"YX": 1})])
     expected = evolved(lambda t: 2 * dense(H) + np.sin(3 * t) * pauli("YX"), [], RHO, 1)
     np.testing.assert_allclose(solved(lindblad(h, [], RHO)), expected, atol=1e-7)
+
+
+@pytest.mark.quick_cases(0, 1)
+@pytest.mark.parametrize(("levels", "form"), [(2, "paulis"), (3, "matrices"), (2, "mixed")])
+def test_jumps_may_depend_on_time(levels, form, monkeypatch):
+    a, b, c = (0.3 * random_matrix(seed, levels) for seed in (1, 2, 3))
+    if form == "mixed":
+        monkeypatch.setattr(module, "_MOST_JUMP_STRINGS", 2)
+        a = 0.7 * LOWER
+    h, rho = random_hermitian(4, levels), np.diag(np.eye(levels)[1])
+    jumps = [
+        TimeDependent([("1 + 1j*sin(2*t)", a), ("cos(2*t)", b)]),
+        TimeDependent([("sqrt(1 + sin(2*t)/2)", c)]),
+        b.T,
+    ]
+
+    def now(t):
+        sine = np.sin(2 * t)
+        return [(1 + 1j * sine) * a + np.cos(2 * t) * b, np.sqrt(1 + sine / 2) * c, b.T]
+
+    problem, expected = lindblad(h, jumps, rho, 0.7), evolved(h, now, rho, 0.7)
+    np.testing.assert_allclose(solved(problem), expected, atol=1e-7)
+    np.testing.assert_allclose(reference(model_of(problem)), expected.ravel(), atol=1e-7)
+
+
+@pytest.mark.slow
+def test_a_rotating_drive_and_a_rising_rate_are_proved():
+    h = TimeDependent([(1, pauli("Z")), ("exp(3j*t)", LOWER), ("exp(-3j*t)", LOWER.T)])
+    problem = lindblad(h, [TimeDependent([("sqrt(0.3 + t)", LOWER)])], MIXED)
+    solver = qschr.build(problem, 1e-4, "optimal", proved_clock=True)
+    expected = evolved(
+        lambda t: pauli("Z") + np.exp(3j * t) * LOWER + np.exp(-3j * t) * LOWER.T,
+        lambda t: [np.sqrt(0.3 + t) * LOWER],
+        MIXED,
+        1,
+    )
+    assert_solves(solver, expected.ravel(), qschr.emulate)
+    report = qschr.report(solver, estimate=True)
+    assert report.error_bound_is_proved and "sqrt(0.3 + t)" in str(report)
+
+
+def test_a_skew_that_hides_between_the_samples_is_not_called_proved():
+    for other, is_proved in (
+        ("exp(-3j*t)", True),
+        ("exp(-3j*t) + 1e-9*exp(-((t-0.3)/1e-7)^2)", False),
+    ):
+        model = model_of(lindblad(TimeDependent([("exp(3j*t)", LOWER), (other, LOWER.T)]), [], "0"))
+        assert (model.assumed_of_coefficients == model.assumptions) == is_proved
+
+
+def test_the_least_norm_allows_for_a_rate_that_varies(monkeypatch):
+    monkeypatch.setattr(module, "_LARGEST_SOLVED", 1)
+    problem = lindblad(None, [TimeDependent([("2*t", pauli("Z"))])], "+")
+    assert 0 < model_of(problem).least_norm <= np.linalg.norm(solved(problem)) < 0.72
 
 
 def prepared(vector):
@@ -272,7 +328,7 @@ def test_a_matrix_observable_with_many_strings_stays_a_matrix(monkeypatch):
         ((H, [cirq.X(Q[0])], "00"), "name all of its qubits"),
         ((H, [{"XA": 1}], "00"), "Jump operator 1: 'XA'"),
         ((H, [JUMPS[0], 0.3], "00"), "Jump operator 2 must be a Pauli sum"),
-        ((H, [TimeDependent([("t", H)])], "00"), "Only the Hamiltonian"),
+        ((H, [TimeDependent([("1/t", H)])], "00"), "jump operator 1 is not finite"),
         ((TimeDependent([("1j*t", H)]), [], "00"), "must be real"),
         ((TimeDependent([(1j, H)]), [], "00"), "must be real"),
         ((None, [cirq.depolarize(0.1)], "0"), "Jump operator 1 is a Cirq gate that has no unitary"),

@@ -134,7 +134,8 @@ def test_a_source_that_varies_goes_through_the_clock():
 
 def test_too_many_waves_for_the_clock_are_refused(monkeypatch):
     monkeypatch.setattr("qschr.reductions.clock.reduction._MOST_WAVES", 8)
-    problem = advection_diffusion(8, "x", 0.1, diffusivity=1, source="20*sin(20*t)*x")
+    source = qschr.TimeDependent([(lambda t: 20 * np.sin(20 * t), "x")])
+    problem = advection_diffusion(8, "x", 0.1, diffusivity=1, source=source)
     with pytest.raises(qschr.TooLargeError, match="rough data into waves"):
         fast(problem, 0.02)
 

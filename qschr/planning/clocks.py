@@ -1,0 +1,63 @@
+"""Where a clock that is only estimated is preferred to the proved one: where only it fits."""
+
+import contextlib
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import attrs
+
+from qschr.errors import InputError, TooLargeError
+from qschr.planning.certify import Planned
+from qschr.planning.search import Purpose, cheapest
+from qschr.pricing import SIMULABLE_QUBITS
+from qschr.statevector.engine import MAX_QUBITS
+
+_MOST_WORK = 2.0**37  # Queries times amplitudes. Cirq takes about an hour for these.
+_LEAST_RING = 9  # The qubits that the smallest ring and its query add, beside p and the unknowns.
+_FEWER_QUERIES = 8  # A ring has seldom taken this many times fewer.
+
+
+def _width(attempt: Planned) -> int:
+    return attempt.circuit.signature.n_qubits()
+
+
+def _fits(qubits: int, queries: float) -> bool:
+    return qubits <= MAX_QUBITS and queries * 2**qubits <= _MOST_WORK
+
+
+def _queries(attempt: Planned) -> int:
+    return (2 * attempt.plan.rounds + 1) * sum(p.segments * p.degree for p in attempt.plan.pieces)
+
+
+def _may_gain(attempt: Planned) -> bool:
+    """Whether it has a proved clock and is too wide for Cirq, where a ring might not be."""
+    plan = attempt.plan
+    if not (plan.clock and plan.clock.is_proved and plan.clock.bitsize):
+        return False
+    least = attempt.system.bitsize - plan.clock.bitsize + _LEAST_RING
+    least += plan.grid.bitsize if plan.grid else 0
+    return _width(attempt) > SIMULABLE_QUBITS and _fits(least, _queries(attempt) / _FEWER_QUERIES)
+
+
+def with_either_clock(
+    purposes: Sequence[Purpose], max_qubits: int | None, attempt_of: Callable[[Any], Planned]
+) -> Any:
+    """The `cheapest` circuit, or that with a ring if it alone fits in Cirq or in `max_qubits`."""
+    model, given = purposes[0].model, dict(purposes[0].overrides.given)
+    if not model.coefficients or given.keys() & {"proved_clock", "clock_bitsize"}:
+        return cheapest(purposes, max_qubits)
+    overrides = attrs.evolve(purposes[0].overrides, implied=(("proved_clock", False),))
+    rings = [attrs.evolve(purpose, overrides=overrides) for purpose in purposes]
+    try:
+        proved = cheapest(purposes, max_qubits)
+    except TooLargeError as refusal:
+        with contextlib.suppress(InputError):
+            if max_qubits and "max_qubits" in str(refusal):
+                return cheapest(rings, max_qubits)
+        raise
+    if not max_qubits and _may_gain(wide := attempt_of(proved)):
+        with contextlib.suppress(InputError):
+            narrow = attempt_of(ring := cheapest(rings))
+            if _width(narrow) < _width(wide) and _fits(_width(narrow), _queries(narrow)):
+                return ring
+    return proved
