@@ -59,7 +59,6 @@ GROUPS = [
     _cold_warm_estimate("transport3d", "erf"),
     [("transport3d, a tenth of the time, empty cache", _report(_PLUME.format(1024, 0.02)))],
     [("transport3d, 10 times the unknowns, empty cache", _report(_PLUME.format(10240, 0.2)))],
-    [("gusts report (1024 points, with a clock), empty cache", _report(_file("gusts")))],
 ]
 
 

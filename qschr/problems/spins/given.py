@@ -110,7 +110,7 @@ def sizing_matrix(terms: Sequence[Given]) -> NDArray:
                 dict((form.operator().matrix() if isinstance(form, Paulis) else form).todok())
             )
     keys = list(dict.fromkeys(key for row in rows for key in row)) or [None]
-    triangle = np.linalg.qr([[row.get(key, 0.0) for row in rows] for key in keys], "r")
+    triangle = np.asarray(np.linalg.qr([[row.get(key, 0.0) for row in rows] for key in keys], "r"))
     # The Frobenius norm bounds that of a matrix, and the sum of the weights that of a Pauli sum.
     return triangle * (math.sqrt(len(keys)) if is_paulis else 1)
 
