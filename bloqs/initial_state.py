@@ -8,7 +8,7 @@ from qualtran import Bloq
 
 from bloqs.core.base import GateBloq
 from bloqs.core.builder import Circuit
-from bloqs.core.netlist import H
+from bloqs.core.netlist import CNOT, H, X
 from bloqs.core.table import as_tuple, bits_for
 from bloqs.core.tally import Tally
 from bloqs.foreign.imported import adopt
@@ -44,6 +44,37 @@ class PrepareProduct(GateBloq):
         for factor in self.factors:
             own = itertools.islice(helpers, factor.helper_bitsize)
             c.add(factor, itertools.islice(wires, state_bitsize(factor)), own)
+
+
+@attrs.frozen(cache_hash=True)
+class PrepareSparse(GateBloq):
+    """Spreads a small state over a few places of a long register, by Clifford gates.
+
+    Args:
+        state: Its k-th qubit says whether `masks[k]` is added to the index, bit by bit.
+        bitsize: Of the register.
+        base: The index where none is.
+        masks: The highest bit of each is in no other.
+    """
+
+    state: GateBloq
+    bitsize: int
+    base: int
+    masks: tuple[int, ...] = attrs.field(converter=as_tuple)
+
+    def registers(self) -> dict[str, int]:
+        return {"system": self.bitsize}
+
+    def circuit(self, c: Circuit) -> None:
+        def wires(mask: int) -> list[int]:
+            return [w for k, w in enumerate(c["system"], 1) if mask >> self.bitsize - k & 1]
+
+        c.add(self.state, [wires(mask)[0] for mask in self.masks])
+        for first, *others in map(wires, self.masks):
+            for wire in others:
+                c.add(CNOT, first, wire)
+        for wire in wires(self.base):
+            c.add(X, wire)
 
 
 @attrs.frozen(cache_hash=True)

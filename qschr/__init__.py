@@ -36,6 +36,7 @@ if TYPE_CHECKING:
     from qschr.readout.quantities import Norm as Norm
     from qschr.readout.quantities import Observable as Observable
     from qschr.readout.quantities import Overlap as Overlap
+    from qschr.readout.quantities import Value as Value
     from qschr.reports.physical import PhysicalCost as PhysicalCost
     from qschr.reports.physical import physical_cost as physical_cost
     from qschr.reports.report import Report as Report

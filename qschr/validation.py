@@ -136,10 +136,17 @@ def evaluate_at(function: Callable[..., object], name: str, *points: NDArray) ->
     return np.broadcast_to(array, points[0].shape)
 
 
+def as_list(value: Any) -> list:
+    """The entries of a list, a tuple or an array. Anything else is the one entry."""
+    is_many = isinstance(value, list | tuple) or (isinstance(value, np.ndarray) and value.ndim)
+    return list(value) if is_many else [value]
+
+
 def per_axis(value: Any, count: int, name: str, *, shared: bool = True) -> list:
     """One value for each axis. With `shared`, a single value serves them all."""
-    is_list = isinstance(value, list | tuple) or (isinstance(value, np.ndarray) and value.ndim)
-    values = list(value) if is_list else [value] * (count if shared else 1)
+    values = as_list(value)
+    if shared and len(values) == 1 and values[0] is value:
+        values *= count
     if len(values) != count:
         raise InputError(f"{name} needs one value for each of the {count} axes, not {len(values)}.")
     return values

@@ -1,3 +1,3 @@
 """The release. The package takes its number from here. Raise it whenever a count changes."""
 
-VERSION = "0.2.0"
+VERSION = "0.3.0"

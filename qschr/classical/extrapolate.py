@@ -4,15 +4,18 @@ import contextlib
 import math
 
 from qschr import first_release
-from qschr.classical.features import is_resolved
 from qschr.classical.solution import log_solution_norm
-from qschr.errors import InputError
+from qschr.errors import InputError, TooLargeError
+from qschr.functions.features import resolving_points
 from qschr.problems.model import Model
 
 _FINEST = {1: (2048, 8192), 2: (128, 256), 3: (32, 48), 4: (16,)}
 _LEAST_DOUBT = 0.01
 _SETTLED = 0.02
 _MOST_DOUBT = 0.5
+# Of a function's largest value. A dip in a conductance blocks the flow, however small it is.
+_FAINT = {False: 0.02, True: 1e-5}
+_BROAD = 128  # What needs no more points is an eighth of its axis wide, and no grid steps over it.
 _ODD_SHARE = 0.71  # A grid of this size has its points elsewhere than the two others have.
 
 
@@ -27,10 +30,24 @@ def _log_norm_as_if_fine(model: Model, most: int) -> float:
     )
 
 
+def _is_resolved(model: Model, most: int) -> bool:
+    """Whether it has no peak, dip or layer that a grid of so many points an axis may step over."""
+    assert model.grid and model.equation
+    points = dict(zip(model.grid.names, model.grid.points, strict=True))
+    with contextlib.suppress(TooLargeError):
+        return not any(
+            min(needed, points[name]) > max(most, _BROAD)
+            for function, is_conductance in model.equation.features()
+            for name, needed in resolving_points(
+                function, model.grid.extent, _FAINT[is_conductance], points
+            ).items()
+        )
+    return False
+
+
 def _is_confirmed(model: Model, most: int, log: float, doubt: float) -> bool:
     """Two grids can agree by both stepping over a feature, or by rounding its width alike."""
-    assert model.equation
-    if not all(is_resolved(feature, most) for feature in model.equation.features()):
+    if not _is_resolved(model, most):
         return False
     return abs(_log_norm_as_if_fine(model, int(_ODD_SHARE * most) | 1) - log) <= doubt
 

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 from functools import partial
-from typing import TYPE_CHECKING, Any, TypeGuard, TypeVar
+from typing import TYPE_CHECKING, TypeGuard, TypeVar
 
 from qschr.errors import InputError, TooLargeError, located
 from qschr.files.records import PdeTable
@@ -18,7 +18,8 @@ from qschr.files.values import (
     to_real,
 )
 from qschr.problems.pde.edges import KINDS
-from qschr.problems.pde.keys import EDGE_KEYS, ORDERS, OWN_KEYS, Role
+from qschr.problems.pde.keys import EDGE_KEYS, ORDERS, OWN_KEYS, Role, typed_out
+from qschr.validation import as_list
 
 if TYPE_CHECKING:
     from qschr.functions.scope import Scope
@@ -56,13 +57,9 @@ def _table(content: object) -> TomlTable:
     return TomlTable(content, (*_SHARED_KEYS, *_ALL_OWN_KEYS))
 
 
-def _listed(value: object) -> list:
-    return value if isinstance(value, list) else [value]
-
-
 def _to_equation(value: object) -> str | tuple[str, ...]:
     if isinstance(value, list) or (isinstance(value, str) and "=" in value):
-        return tuple(_listed(value))
+        return tuple(as_list(value))
     try:
         return to_name(value, tuple(OWN_KEYS), "equation")
     except InputError as error:
@@ -86,6 +83,15 @@ def _to_parameters(content: object) -> dict[str, object]:
     return content
 
 
+def _count_axes(table: TomlTable) -> int:
+    def count(value: object) -> int:
+        return max(map(count, value.values())) if _is_by_field(value) else len(as_list(value))
+
+    return max(
+        table.read(k, count, 1) for k in ("points", "length", "origin", "boundary", "velocity")
+    )
+
+
 def read_scope(content: object) -> "Scope | None":
     """The names that a [pde] table declares. None for a named equation that needs none."""
     table = _table(content)
@@ -95,14 +101,10 @@ def read_scope(content: object) -> "Scope | None":
         return None
     from qschr.functions.scope import Scope  # A named equation need not wait for sympy.
 
-    def count(value: object) -> int:
-        return max(map(count, value.values())) if _is_by_field(value) else len(_listed(value))
-
-    keys = ("points", "length", "origin", "boundary", "velocity")
-    most = max(table.read(key, count, 1) for key in keys)
+    most = _count_axes(table)
     if most > len(AXES) and "axes" not in table:
         raise InputError(f"there are {most} axes. Add a line 'axes = [...]' with their names.")
-    axes = table.read("axes", lambda names: Scope.of(_listed(names), {}).axes, [*AXES[:most]])
+    axes = table.read("axes", lambda names: Scope.of(as_list(names), {}).axes, [*AXES[:most]])
     return table.read("parameters", lambda value: Scope.of(axes, _to_parameters(value)), {})
 
 
@@ -115,8 +117,9 @@ def read_pde(content: object, scope: "Scope | None" = None) -> PdeTable:
     for key in (key for key in _ALL_OWN_KEYS if key in table and key not in own):
         raise InputError(f"{name} has no {key}. Its own keys are: {', '.join(own)}.")
     to_points = _per_axis(_to_size, len(scope.axes), shared=True) if scope else _to_points
-    points = table.read("points", to_points)
-    count, axes = len(points), scope.letters if scope else AXES[: len(points)]
+    points = table.read("points", to_points) if "points" in table else None
+    axes = scope.letters if scope else AXES[: len(points) if points else _count_axes(table)]
+    count = len(axes)
     to_corner = partial(to_real, requirement="a real number", meets=math.isfinite)
     to_value = partial(to_expression, variables="t" + axes)
     to_sides = partial(_to_sides, value=partial(_checked, to_value) if scope else to_value)
@@ -130,7 +133,8 @@ def read_pde(content: object, scope: "Scope | None" = None) -> PdeTable:
     if scope:
         if isinstance(equation, str):
             given = {k: table.read(k, partial(_checked, converters[k])) for k in own if k in table}
-            equation = (_typed_out(equation, given, scope.axes),)
+            given |= {k: table.read(k, converters[k]) for k in given if isinstance(own[k], tuple)}
+            equation = (typed_out(equation, given, scope.axes),)
             converters = {k: read for k, read in converters.items() if k == "v0" or k not in own}
         fields = _fields(equation, scope)
         for key in converters.keys() & {"u0", "v0", "boundary"}:
@@ -139,7 +143,9 @@ def read_pde(content: object, scope: "Scope | None" = None) -> PdeTable:
         converters |= {"parameters": _to_parameters, "order": _to_order}
         declared["axes"] = scope.axes
     keys = (key for key in converters if key in table or key == "boundary")
-    return PdeTable(equation, points, declared | {k: table.read(k, converters[k]) for k in keys})
+    return PdeTable(
+        equation, points, axes, declared | {k: table.read(k, converters[k]) for k in keys}
+    )
 
 
 def _checked(convert: Callable[[object], object], value: object) -> object:
@@ -171,36 +177,6 @@ def _by_field(convert: Callable[[object], object], fields: list[str], content: o
     return found
 
 
-def _typed_out(name: str, given: dict[str, Any], axes: tuple[str, ...]) -> str:
-    """A named equation as text. Each value has been parsed alone, so its brackets match."""
-    for key, role in OWN_KEYS[name].items():
-        if isinstance(role, tuple):
-            given[key] = to_name(given.get(key, role[0]), role, key)
-    if given.get("scheme") == "upwind":
-        raise InputError(
-            "the upwind scheme has order 2, and takes no axes or parameters. Leave it out, or "
-            "type the equation with the diffusion that it adds."
-        )
-
-    def term(key: str, form: str) -> list[str]:
-        return [form.format(f"({given[key]})")] if key in given else []
-
-    def spread(factor: str) -> list[str]:
-        return [f"diff({factor}*diff(u, {axis}), {axis})" for axis in axes]
-
-    if name == "schrodinger":
-        kinetic = f"1i*u_t = -laplace(u)/(2*({given.get('mass', 1)}))"
-        return " + ".join([kinetic, *term("potential", "{}*u")])
-    if name == "damped-wave":
-        rates = " + ".join(["u_tt", *term("damping", "{}*u_t")])
-        return f"{rates} = " + " + ".join(spread(f"({given.get('speed', 1)})^2"))
-    flow = "({0})*diff(u, {1})" if given["form"] == "advective" else "diff(({0})*u, {1})"
-    flows = map(flow.format, _listed(given.get("velocity", [])), axes)
-    terms = spread(f"({given['diffusivity']})") if "diffusivity" in given else []
-    terms += term("reaction", "{}*u") + term("source", "{}")
-    return f"{' + '.join(['u_t', *flows])} = {' + '.join(terms) or 0}"
-
-
 def _to_side(content: object, value: Callable[[object], object]) -> object:
     to_kind = partial(to_name, names=tuple(KINDS), kind="boundary")
     if not isinstance(content, dict):
@@ -227,7 +203,7 @@ def _to_size(value: object) -> int:
 
 
 def _to_points(value: object) -> tuple[int, ...]:
-    if not 1 <= len(items := _listed(value)) <= len(AXES):
+    if not 1 <= len(items := as_list(value)) <= len(AXES):
         raise InputError(f"found {len(items)} axes. Give one, two or three numbers.")
     return tuple(map(_to_size, items))
 
@@ -238,7 +214,7 @@ def _per_axis(
     """A converter of one value per axis. If `shared`, a single value serves every axis."""
 
     def convert_all(value: object) -> tuple[T, ...]:
-        items = _listed(value)
+        items = as_list(value)
         if shared and len(items) == 1:
             items = items * count
         if len(items) != count:

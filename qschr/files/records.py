@@ -39,10 +39,13 @@ class PdeTable:
 
     Attributes:
         equation: A name, or the typed equation of each field. The formulas of those stay text.
+        points: None leaves them to the planner.
+        letters: One for each axis.
     """
 
     equation: str | tuple[str, ...]
-    points: tuple[int, ...]
+    points: tuple[int, ...] | None
+    letters: str
     arguments: dict[str, object]
 
     @property

@@ -4,15 +4,16 @@ import abc
 from typing import Any, NamedTuple
 
 from qschr.descriptions.stated import Description
-from qschr.functions.fits.field import Field
+from qschr.functions.expression import Expression
+from qschr.problems.pde.grid import Grid
 from qschr.problems.plain import Plain
 from qschr.problems.split import Splitting
 
 
 class Feature(NamedTuple):
-    """One function of an equation on its grid, and whether it is a diffusivity or a speed."""
+    """One function of an equation in space, and whether it is a diffusivity or a speed."""
 
-    field: Field
+    function: Expression
     is_conductance: bool = False
 
 
@@ -44,9 +45,22 @@ class Equation(abc.ABC):
         """A as B - L†L, if it `has_split`."""
         raise NotImplementedError
 
-    def on_grid(self, points: tuple[int, ...]) -> "Equation | None":
-        """The same equation on another grid, if it is on one."""
+    @property
+    def is_open(self) -> bool:
+        """Whether it leaves its grid to the planner. Its `model` then serves to check it."""
+        return False
+
+    def on_grid(self, points: tuple[int, ...] | None) -> "Equation | None":
+        """The same equation on another grid, if it is on one. None leaves that open."""
         return None
+
+    def on_chosen_grid(self, points: tuple[int, ...], order: int) -> "Equation":
+        """The same with all data smoothed. It raises if it cannot have that order."""
+        raise NotImplementedError
+
+    def grids(self) -> list[Grid]:
+        """The points of each field."""
+        return []
 
     def features(self) -> list[Feature]:
         """What a coarser grid must resolve."""

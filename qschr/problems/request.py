@@ -19,3 +19,5 @@ class ReadoutTable:
     tolerance: float
     confidence: float
     field: str | None = None
+    at: tuple[float, ...] = ()
+    derivative: str | None = None

@@ -119,8 +119,8 @@ def build_readout(
 
     Args:
         problem: What to solve. The norm of u(T) is not needed, and neither is `epsilon`.
-        quantity: An `Overlap`, a `Norm` or an `Expectation`. By default that of the problem's
-            file, like the next two.
+        quantity: A `Value`, an `Overlap`, a `Norm` or an `Expectation`. By default that of
+            the problem's file, like the next two.
         tolerance: The absolute error of the estimate, from every source.
         confidence: The least probability that the estimate is within it. 0.99 unless it is given.
         profile: As for `build`.

@@ -49,7 +49,7 @@ class ReadoutPlan:
     """The numbers that fix a read-out's circuit, and what they guarantee.
 
     Attributes:
-        quantity: "overlap", "norm" or "expectation".
+        quantity: "overlap", "value", "norm" or "expectation".
         tolerance: The absolute error that was asked for.
         confidence: The probability that was asked for.
         budget: Where the error comes from. `error_bound` is its total.

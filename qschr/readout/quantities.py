@@ -5,14 +5,14 @@ from typing import TypeAlias
 
 import attrs
 
-from qschr.descriptions.stated import Description, Stated, stated
+from qschr.descriptions.stated import Description, Stated, listed, stated
 from qschr.errors import InputError
 from qschr.files.readout import DEFAULT_CONFIDENCE, MAX_CONFIDENCE, PARTS
 from qschr.operators import pauli_sum
 from qschr.operators.interop import is_pauli_sum
 from qschr.problems.model import Model
 from qschr.problems.problem import LinearODE, model_of
-from qschr.validation import copied, positive_number, real_number, without_qobj
+from qschr.validation import as_list, copied, positive_number, real_number, without_qobj
 
 
 def _kept(value: object) -> object:
@@ -44,7 +44,7 @@ def _on_field(description: Description, field: str | None, default: list[str]) -
 
 def _check_part(_: object, __: object, part: object) -> None:
     if not isinstance(part, str) or part not in PARTS:
-        raise InputError(f"The part of an overlap must be 'real' or 'imag', not {part!r}.")
+        raise InputError(f"The part must be 'real' or 'imag', not {part!r}.")
 
 
 @attrs.frozen(eq=False)
@@ -68,6 +68,42 @@ class Overlap:
         rows = _weighted(f"the {part} part of Σ conj(weights) u", weights, model)
         own = Description("Overlap", {"weights": weights, "part": stated(self.part)}, rows)
         return _on_field(own, self.field, [*model.fields][:1])
+
+
+def _place(given: object) -> tuple[float, ...]:
+    return tuple(real_number(x, "A coordinate of at") for x in as_list(given))
+
+
+@attrs.frozen
+class Value:
+    """u(T) at a point, or its slope there.
+
+    Args:
+        at: The coordinates, which need not be those of a grid point. For an ODE, an index.
+        field: The name of a PDE's field. By default the first.
+        derivative: The name of an axis, to read the slope along it.
+        part: "real" or "imag".
+
+    >>> import qschr
+    >>> problem = qschr.pde("u_t = u_xx", "sin(pi*x)", 0.1, points=7, order=6)
+    >>> round(qschr.emulate(qschr.build_readout(problem, Value(0.4), 0.02)).reference, 3)
+    0.354
+    """
+
+    at: tuple[float, ...] = attrs.field(converter=_place)
+    field: str | None = None
+    derivative: str | None = None
+    part: str = attrs.field(default="real", validator=_check_part)
+
+    def describe(self, model: Model) -> Description:
+        """It, for the report on a problem."""
+        at, part = listed(self.at), "imaginary" if self.part == "imag" else "real"
+        what, arguments = "u", {"at": at, "part": stated(self.part)}
+        if self.derivative is not None:
+            what, arguments["derivative"] = f"∂u/∂{self.derivative}", stated(self.derivative)
+        place = f"{', '.join(model.grid.labels) if model.grid else 'the index'} = {at.words}"
+        rows = {"Quantity": f"the {part} part of {what} at {place}, at the final time"}
+        return _on_field(Description("Value", arguments, rows), self.field, [*model.fields][:1])
 
 
 @attrs.frozen
@@ -138,7 +174,7 @@ class Observable:
         return Description("Observable", {"operator": operator}, rows)
 
 
-Quantity: TypeAlias = Overlap | Norm | Expectation | Observable
+Quantity: TypeAlias = Overlap | Value | Norm | Expectation | Observable
 
 
 @attrs.frozen(eq=False)
@@ -156,11 +192,13 @@ def quantity_of(problem: LinearODE, given: object) -> Quantity:
     if given is None and (table := problem.readout):
         if table.quantity == "overlap":
             return Overlap(table.weights, table.part, field=table.field)
+        if table.quantity == "value":
+            return Value(table.at, table.field, table.derivative, table.part)
         is_norm = table.quantity == "norm"
         return Norm(table.field) if is_norm else Expectation(table.weights, table.field)
     if not isinstance(given, Quantity):
         raise InputError(
-            "The quantity must be qschr.Overlap(weights), qschr.Norm(), "
+            "The quantity must be qschr.Value(at), qschr.Overlap(weights), qschr.Norm(), "
             f"qschr.Expectation(weights) or qschr.Observable(operator), not {given!r}. A file "
             "gives it in a [readout] table."
         )

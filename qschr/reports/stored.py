@@ -96,7 +96,7 @@ def _request(problem: LinearODE, summary: ReadoutSummary, quantity: Quantity | N
         quantity = Norm(table.field if table and table.quantity == "norm" else None)
     if quantity is None and not problem.readout:
         raise InputError(
-            f"The report is of an {summary.quantity}, and holds no weights. Give rebuild the "
+            f"The report is of the {summary.quantity}, and holds no weights. Give rebuild the "
             "quantity that it was made from."
         )
     return request_of(problem, quantity, summary.tolerance, summary.confidence)

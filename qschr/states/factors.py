@@ -3,6 +3,7 @@
 import abc
 import cmath
 import math
+from collections.abc import Mapping
 from functools import cached_property
 
 import attrs
@@ -13,11 +14,12 @@ from numpy.typing import NDArray
 from bloqs import PrepareState
 from bloqs.core.base import GateBloq, tally
 from bloqs.core.rounding import power_below
+from bloqs.initial_state import PrepareSparse
 from qschr import first_release
 from qschr.errors import InputError, TooLargeError
 from qschr.functions.fits.state import FormulaState
 from qschr.functions.fits.table import LONGEST_IN_BALLS, checked_values, precise_values
-from qschr.operators.layout import Axes, positions, total_bits
+from qschr.operators.layout import Axes, axis_bits, positions, total_bits
 from qschr.statevector import audit
 from qschr.statevector.engine import state_vector
 
@@ -92,6 +94,42 @@ class TableFactor(Factor):
             amplitudes, up_to_phase=True, precision=precision, max_temporaries=max_temporaries
         )
         return bloq, cmath.exp(1j * math.pi * bloq.phase)
+
+
+@attrs.frozen(eq=False)
+class SparseFactor(Factor):
+    """A few entries, by their index, on an axis of any length."""
+
+    size: int
+    entries: Mapping[int, float]
+
+    @property
+    def axes(self) -> Axes:
+        return (self.size,)
+
+    @property
+    def norm(self) -> float:
+        return math.hypot(*self.entries.values())
+
+    def values(self) -> NDArray:
+        check_formable(self.axes)
+        found = np.zeros(self.size)
+        found[list(self.entries)] = list(self.entries.values())
+        return found
+
+    def prepare(self, precision: float, max_temporaries: int | None) -> tuple[GateBloq, complex]:
+        base, masks = min(self.entries), []  # type: ignore[var-annotated]
+        for rest in (index ^ base for index in self.entries):  # Gauss's elimination, modulo 2.
+            for mask in masks:
+                rest = min(rest, rest ^ mask)
+            if rest:
+                masks = [*(min(mask, mask ^ rest) for mask in masks), rest]
+        masks = masks or [1]
+        small = np.zeros([2] * len(masks))
+        for index, value in self.entries.items():
+            small[tuple((index ^ base) >> mask.bit_length() - 1 & 1 for mask in masks)] = value
+        state, phase = TableFactor(small.ravel()).prepare(precision, max_temporaries)
+        return PrepareSparse(state, axis_bits(self.size), base, masks), phase
 
 
 @attrs.frozen(eq=False)

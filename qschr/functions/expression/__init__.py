@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import numbers
-from collections.abc import Callable, Collection, Iterable
+from collections.abc import Callable, Collection, Iterable, Mapping
 from fractions import Fraction
 from typing import Any, SupportsComplex
 
@@ -14,8 +14,6 @@ from numpy.typing import ArrayLike
 from qschr.errors import InputError
 from qschr.functions.expression import calculus, parser, separation, tree
 from qschr.validation import plain_number
-
-__all__ = ["Expression", "as_constant", "constant", "exact", "opaque", "parse", "variable"]
 
 
 def _operator(head: str, *, reflected: bool = False) -> Callable[[Expression, Any], Expression]:
@@ -152,8 +150,10 @@ class Expression:
         >>> [[str(f) for f in p] for p in parse("2*sin(t)*x", "tx").separate("t", "xyz")]
         [['sin(t)', '2*x']]
         """
-        products = separation.separate(self.root, groups) if self.is_formula else None
-        if products is None:
+        calls = (node.args[0].head for node in tree.walk(self.root) if node.head == "call")
+        if not all(isinstance(function.given, _Lookup) for function in calls):
+            return None
+        if (products := separation.separate(self.root, groups)) is None:
             return None
         return tuple(tuple(map(Expression, factors)) for factors in products)
 
@@ -177,6 +177,25 @@ def opaque(given: object, run: Callable[..., np.ndarray], variables: Iterable[st
     """A function of these variables that is known by its values alone. See `tree.Opaque`."""
     leaves = (tree.Opaque(given, run), *variables)
     return Expression(tree.Node("call", tuple(map(tree.Node, leaves))))
+
+
+@attrs.frozen(eq=False)
+class _Lookup:
+    """Values at evenly spaced points, with the first point and the spacing of each axis."""
+
+    values: np.ndarray
+    lines: Iterable[tuple[float, float]]
+    __name__ = "table"
+
+    def __call__(self, *places: np.ndarray) -> np.ndarray:
+        steps = ((x - first) / h for x, (first, h) in zip(places, self.lines, strict=True))
+        return self.values[tuple(np.rint(k).astype(int) for k in steps)]
+
+
+def tabulated(values: np.ndarray, lines: Mapping[str, tuple[float, float]]) -> Expression:
+    """A function of the points of a grid alone, which may be a factor of a separable one."""
+    table = _Lookup(values, tuple(lines.values()))
+    return opaque(table, table, lines)
 
 
 def parse(text: str, variables: Collection[str] = ()) -> Expression:

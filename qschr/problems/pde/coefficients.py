@@ -38,13 +38,16 @@ def read_function(grid: Grid, value: Any, name: str) -> Expression:
         return value
     if _is_function(value):
         return of_axes(value, grid.names, name)
-    raise InputError(f"{name} must be a number, an expression or a function, not {value!r:.40}.")
+    hint = " Values on a grid need its points." if grid.is_chosen else ""
+    raise InputError(
+        f"{name} must be a number, an expression or a function, not {value!r:.40}.{hint}"
+    )
 
 
 def read_datum(grid: Grid, value: Any, name: str) -> Datum:
     """The same, or an array on the grid, a `Separable` or a Bloq."""
     value = plain_number(grid.read(value), name)
-    if isinstance(value, Expression | numbers.Number) or _is_function(value):
+    if grid.is_chosen or isinstance(value, Expression | numbers.Number) or _is_function(value):
         return read_function(grid, value, name)
     if not isinstance(value, Separable | Bloq):
         value = finite_array(value, f"{name} on the grid")

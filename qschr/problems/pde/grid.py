@@ -2,7 +2,7 @@
 
 import math
 from fractions import Fraction
-from typing import Any
+from typing import Any, NamedTuple
 
 import attrs
 import numpy as np
@@ -20,6 +20,12 @@ from qschr.problems.pde.edges import Edge, sides_of
 from qschr.validation import per_axis, positive_number, real_number, whole_number
 
 HALF = Fraction(1, 2)
+_MOST_TRIED = 300
+
+
+def trial_points(count: int) -> tuple[int, ...]:
+    """A small grid on so many axes, on which an equation that gives none is checked."""
+    return (max(2, min(8, int(_MOST_TRIED ** (1 / count)))),) * count
 
 
 def number(value: Fraction) -> Expression:
@@ -27,16 +33,62 @@ def number(value: Fraction) -> Expression:
     return constant(value) if first_release.is_active() else exact(value)
 
 
+class Lattice(NamedTuple):
+    """A field's points on one axis, in steps from the low wall.
+
+    Attributes:
+        span: The steps between the walls, or None on a ring.
+        signs: Of the mirror image at each wall.
+        is_held: Whether a last point that lies on the wall is held at 0.
+    """
+
+    size: int
+    first: Fraction
+    span: Fraction | None = None
+    signs: tuple[int, int] = (1, 1)
+    is_held: bool = True
+
+    def image(self, place: Fraction) -> tuple[int, int]:
+        """The point whose value is found at a place, and its sign, which is 0 on a wall."""
+        if self.span is None:
+            return int(place - self.first) % self.size, 1
+        sign = 1
+        while not 0 <= place <= self.span:
+            end = int(place > 0)
+            place, sign = 2 * end * self.span - place, sign * self.signs[end]
+        index = int(place - self.first)
+        is_free = 0 < place < self.span or (0 <= index < self.size and not self.is_held)
+        return (index, sign) if is_free else (0, 0)
+
+
 @attrs.frozen(eq=False)
 class Grid:
-    """The points, the exact spacing, the first point and the two sides of each axis."""
+    """The points, the exact spacing, the first point and the two sides of each axis.
+
+    Attributes:
+        scope: The names that an equation declares. Without one, the axes are x, y and z.
+        lattices: Where the points lie between the walls.
+        order: Of the differences.
+        is_chosen: Whether the points are the planner's, and not the user's.
+    """
 
     points: tuple[int, ...]
     spacing: tuple[Fraction, ...]
     first: tuple[Fraction, ...]
     sides: tuple[tuple[Edge, Edge], ...]
     scope: Scope | None = None
-    """The names that an equation declares. Without one, the axes are x, y and z."""
+    lattices: tuple[Lattice, ...] = attrs.field()
+    order: int = 2
+    is_chosen: bool = False
+
+    @lattices.default
+    def _unstaggered(self) -> tuple[Lattice, ...]:
+        return tuple(
+            Lattice(size, Fraction(0))
+            if a.kind == "periodic"
+            else Lattice(size, a.distance, size - 1 + a.distance + b.distance, (a.mirror, b.mirror))
+            for size, (a, b) in zip(self.points, self.sides, strict=True)
+        )
 
     @classmethod
     def of(
@@ -98,6 +150,17 @@ class Grid:
     def is_ring(self, axis: int) -> bool:
         """Whether the axis is periodic."""
         return self.sides[axis][0].kind == "periodic"
+
+    def walls(self, axis: int) -> tuple[float, float]:
+        """The two ends of the box along an axis."""
+        line, h = self.lattices[axis], self.spacing[axis]
+        low = self.first[axis] - line.first * h
+        return float(low), float(low + (line.span or line.size) * h)
+
+    @property
+    def extent(self) -> dict[str, tuple[float, float]]:
+        """Those of each axis, by its letter."""
+        return {name: self.walls(axis) for axis, name in enumerate(self.names)}
 
     def at(self, axis: int, index: Any, shift: Fraction = Fraction(0)) -> Any:
         """The coordinate `shift` steps after a point, in double precision."""

@@ -10,29 +10,41 @@ import numpy as np
 
 from qschr.descriptions.stated import Description, Stated, listed, stated
 from qschr.errors import InputError
-from qschr.functions.expression import constant
+from qschr.functions.callables import named_variables
+from qschr.functions.expression import Expression, constant
+from qschr.functions.given import TimeDependent
 from qschr.functions.on_grid import bounds
 from qschr.functions.scope import Scope
 from qschr.functions.time import ONE
 from qschr.problems.equation import Equation, Feature
 from qschr.problems.model import Model
 from qschr.problems.pde import plain
-from qschr.problems.pde.coefficients import read_data, read_datum, read_real
+from qschr.problems.pde.coefficients import read_data, read_datum, read_function, read_real
 from qschr.problems.pde.description import box_rows, edges_in_words, unusual
 from qschr.problems.pde.first_order import first_order_model
 from qschr.problems.pde.gradient import split_of
-from qschr.problems.pde.grid import Grid, number
+from qschr.problems.pde.grid import Grid, number, trial_points
 from qschr.problems.pde.keys import OWN_KEYS
 from qschr.problems.pde.lifting import edge_values
 from qschr.problems.pde.links import DIFFUSIVITY, VELOCITY
+from qschr.problems.pde.smoothing import smoothed
 from qschr.problems.pde.terms import Pde, PdeTerm, Separated, as_function
 from qschr.problems.pde.wave import Wave
 from qschr.problems.plain import Plain
 from qschr.problems.problem import LinearODE, problem_of
 from qschr.problems.split import Splitting
-from qschr.validation import copied, per_axis, positive_number, real_number
+from qschr.validation import as_list, copied, per_axis, positive_number, real_number
 
 Boundary = str | Mapping[str, Any] | Sequence[str | Mapping[str, Any]]
+
+
+def _smoothed_source(grid: Grid, source: Any) -> Any:
+    if isinstance(source := grid.read(source, in_time=True), TimeDependent):
+        return TimeDependent([(f, _smoothed_source(grid, part)) for f, part in source.terms])
+    if named_variables(source) == {"t"}:
+        return TimeDependent([(source, smoothed(grid, constant(1)))])
+    is_read = isinstance(source, Expression)
+    return smoothed(grid, source if is_read else read_function(grid, source, "The source"))
 
 
 @attrs.frozen(eq=False)
@@ -42,6 +54,7 @@ class Preset(Equation):
     Attributes:
         name: In a problem file.
         coefficients: u0, and the arguments that are this equation's own.
+        is_chosen: Whether the points are the planner's.
     """
 
     name: ClassVar[str]
@@ -53,11 +66,35 @@ class Preset(Equation):
     origin: object = attrs.field(converter=copied)
     coefficients: dict[str, Any] = attrs.field(converter=copied)
     scope: Scope | None = None
+    is_chosen: bool = False
+
+    @property
+    def is_open(self) -> bool:
+        return self.points is None
 
     @cached_property
     def grid(self) -> Grid:
         """Its box."""
-        return Grid.of(self.points, self.length, self.boundary, self.origin, self.scope)
+        keys = self.length, self.boundary, self.origin, self.coefficients.get("velocity")
+        points = (
+            trial_points(max(len(as_list(key)) for key in keys)) if self.is_open else self.points
+        )
+        grid = Grid.of(points, self.length, self.boundary, self.origin, self.scope)
+        return attrs.evolve(grid, is_chosen=self.is_chosen or self.is_open)
+
+    def grids(self) -> list[Grid]:
+        return [self.grid]
+
+    @cached_property
+    def _given(self) -> dict[str, Any]:
+        """The `coefficients`, with the data as this grid takes them."""
+        grid, given = self.grid, dict(self.coefficients)
+        for key in (key for key in ("u0", "v0", "source") if key in given and grid.is_chosen):
+            if key == "source":
+                given[key] = _smoothed_source(grid, given[key])
+            else:
+                given[key] = smoothed(grid, read_function(grid, given[key], key))
+        return given
 
     @property
     def axes(self) -> range:
@@ -68,7 +105,7 @@ class Preset(Equation):
     def terms(self, grid: Grid, time: float, given: dict[str, Any]) -> Pde:
         """It as data."""
 
-    def _pde(self) -> Pde:
+    def _pde(self, given: dict[str, Any]) -> Pde:
         for key, options in OWN_KEYS[self.name].items():
             if isinstance(options, tuple) and (word := self.coefficients[key]) not in options:
                 raise InputError(
@@ -76,23 +113,30 @@ class Preset(Equation):
                 )
         for edge in (edge for sides in self.grid.sides for edge in sides if edge.order > 2):
             raise InputError(f"A {edge.kind} edge needs an equation of the fourth order.")
-        return self.terms(self.grid, real_number(self.time, "The time", 0), self.coefficients)
+        return self.terms(self.grid, real_number(self.time, "The time", 0), given)
 
     def model(self) -> Model:
-        pde = self._pde()
+        pde = self._pde(self._given)
         model = first_order_model(pde) if len(pde.initial) == 1 else Wave(pde).model()
         return attrs.evolve(model, grid=pde.grid)
 
     def split(self) -> Splitting:
-        return split_of(self._pde())
+        return split_of(self._pde(self._given))
 
-    def on_grid(self, points: tuple[int, ...]) -> "Preset":
-        return attrs.evolve(self, points=points)
+    def on_grid(self, points: tuple[int, ...] | None) -> "Preset":
+        return attrs.evolve(self, points=points, length=self._lengths, is_chosen=False)
+
+    def on_chosen_grid(self, points: tuple[int, ...], order: int) -> "Preset":
+        return attrs.evolve(self, points=points, is_chosen=True)
+
+    @property
+    def _lengths(self) -> list:
+        return per_axis(self.length, len(self.axes), "length")
 
     def features(self) -> list[Feature]:
-        pde = self._pde()
+        pde = self._pde(self.coefficients)
         values = (v for _, group in edge_values(pde.grid, pde.time) for v in group.values())
-        return pde.features() + [Feature(pde.grid.on_points("A boundary value", v)) for v in values]
+        return pde.features() + list(map(Feature, values))
 
     def _described(self, make: Callable[..., object], formula: str, **own: Stated) -> Description:
         """With the arguments of `make` that are not its defaults. `own` replaces any of them."""
@@ -114,6 +158,9 @@ class Preset(Equation):
             for name, values in box.items()
         }
         arguments = {"points": listed(grid.points)} | unusual(make, shared | given | own)
+        if self.is_open:  # The lengths then say how many axes there are.
+            arguments["length"] = listed(box["length"])
+            del arguments["points"]
         return Description(make.__name__, arguments, rows)
 
 
@@ -169,7 +216,7 @@ class AdvectionDiffusion(Preset):
         )
 
     def plain(self) -> Plain:
-        return plain.transport(self.grid, self.coefficients | {"velocity": self._speeds})
+        return plain.transport(self.grid, self._given | {"velocity": self._speeds})
 
     def describe(self, model: Model) -> Description:
         flow = "velocity·∇u" if self.coefficients["form"] == "advective" else "∇·(velocity u)"
@@ -202,7 +249,7 @@ class DampedWave(Preset):
         return Pde(grid=grid, time=time, terms=terms, initial=initial)
 
     def plain(self) -> Plain:
-        return plain.wave(self.grid, self.coefficients)
+        return plain.wave(self.grid, self._given)
 
     def describe(self, model: Model) -> Description:
         formula = "∂²u/∂t² + damping ∂u/∂t = ∇·(speed² ∇u), with ∂u/∂t = v0 at t = 0"
@@ -223,14 +270,14 @@ class Schrodinger(Preset):
         return Pde(grid=grid, time=time, terms=terms, initial=initial, factor=1j)
 
     def plain(self) -> Plain:
-        return plain.schrodinger(self.grid, self.coefficients)
+        return plain.schrodinger(self.grid, self._given)
 
     def describe(self, model: Model) -> Description:
         return self._described(schrodinger, "i ∂u/∂t = −Δu / (2 mass) + potential u")
 
 
 def advection_diffusion(
-    points: int | Sequence[int],
+    points: int | Sequence[int] | None = None,
     u0: object = 0,
     time: float = 1.0,
     *,
@@ -256,6 +303,7 @@ def advection_diffusion(
 
     Args:
         points: The number of unknowns along each axis. The first axis is the slowest index.
+            Without it, the planner chooses a grid on which the equation's own solution is met.
         u0: The initial field.
         time: The final time.
         length: Of the box, for all axes or for each.
@@ -284,7 +332,7 @@ def advection_diffusion(
 
 
 def damped_wave(
-    points: int | Sequence[int],
+    points: int | Sequence[int] | None = None,
     u0: object = 0,
     time: float = 1.0,
     *,
@@ -310,7 +358,7 @@ def damped_wave(
 
 
 def schrodinger(
-    points: int | Sequence[int],
+    points: int | Sequence[int] | None = None,
     u0: object = 0,
     time: float = 1.0,
     *,

@@ -71,11 +71,11 @@ class Pde:
 
     def features(self) -> list[Feature]:
         """Its coefficients and data."""
-        grid, found = self.grid, []
-        for term in self.terms:
-            function = as_function(grid, term.coefficient.space)
-            field = grid.on_points(term.name, function)
-            field = grid.on_links(term.name, function, term.axes[0]) if term.axes else field
-            found.append(Feature(field, len(term.axes) == 2))
-        data = (*self.initial.values(), *(source.space for source in self.sources))
-        return found + [Feature(grid.on_points("A datum", as_function(grid, d))) for d in data]
+        data = [*self.initial.values(), *(source.space for source in self.sources)]
+        return [
+            *(
+                Feature(as_function(self.grid, t.coefficient.space), len(t.axes) == 2)
+                for t in self.terms
+            ),
+            *(Feature(as_function(self.grid, datum)) for datum in data),
+        ]

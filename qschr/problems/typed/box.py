@@ -14,8 +14,7 @@ from numpy.typing import NDArray
 
 from qschr.errors import InputError
 from qschr.problems.pde.edges import Dirichlet, Edge, Neumann
-from qschr.problems.pde.grid import HALF, Grid
-from qschr.problems.typed.lattice import Lattice
+from qschr.problems.pde.grid import HALF, Grid, Lattice
 from qschr.problems.typed.normal import Form, NormalForm
 from qschr.problems.typed.reading import quoting
 
@@ -23,17 +22,19 @@ Sides = tuple[Edge, Edge]
 
 
 class Domain(NamedTuple):
-    """The points of all fields.
-
-    Attributes:
-        grids: One for each field. They share their spacing.
-        lattices: For each field, one for each axis.
-        order: Of the differences.
-    """
+    """The points of all fields, which share their spacing."""
 
     grids: list[Grid]
-    lattices: list[tuple[Lattice, ...]]
-    order: int
+
+    @property
+    def lattices(self) -> list[tuple[Lattice, ...]]:
+        """For each field, one for each axis."""
+        return [grid.lattices for grid in self.grids]
+
+    @property
+    def order(self) -> int:
+        """Of the differences."""
+        return self.grid.order
 
     @property
     def grid(self) -> Grid:
@@ -186,7 +187,9 @@ def box_of(system: NormalForm, shared: Grid, grids: Mapping[int, Grid], order: i
             spacing=tuple(spacing),
             first=tuple(x + n.first * h for x, n, h in zip(walls, own, spacing, strict=True)),
             sides=tuple(sides[field] for sides, _ in lines),
+            lattices=own,
+            order=order,
         )
         for field, own in enumerate(lattices)
     ]
-    return Domain(found, lattices, order)
+    return Domain(found)

@@ -17,9 +17,10 @@ from qschr.problems.equation import Equation, Feature
 from qschr.problems.model import Model
 from qschr.problems.pde.coefficients import read_datum
 from qschr.problems.pde.description import box_rows
-from qschr.problems.pde.grid import Grid
+from qschr.problems.pde.grid import Grid, trial_points
 from qschr.problems.pde.keys import EDGE_KEYS, ORDERS
 from qschr.problems.pde.presets import Boundary, DampedWave, Preset
+from qschr.problems.pde.smoothing import is_smoothed
 from qschr.problems.pde.terms import Datum, as_function
 from qschr.problems.plain import Plain
 from qschr.problems.problem import LinearODE, problem_of
@@ -36,14 +37,13 @@ from qschr.problems.typed.plain import plain_system
 from qschr.problems.typed.posed import check_posed
 from qschr.problems.typed.reading import FieldEquation, axes_named, quoting, rows_of
 from qschr.problems.typed.values import lift, rate_of, with_lifts
-from qschr.validation import copied, per_axis, real_number
+from qschr.validation import as_list, copied, per_axis, real_number
 
 _SEAM_SAMPLES, _SEAM_NOISE = 64, 1e-9
 
 
-def _listed(value: Any) -> list:
-    is_many = isinstance(value, list | tuple) or (isinstance(value, np.ndarray) and value.ndim)
-    return list(value) if is_many else [value]
+def _initial(lift: Coefficient, rate: int) -> Expression:
+    return rate_of(lift, rate).expression.replace("t", constant(0))
 
 
 def _is_by_field(boundary: object) -> bool:
@@ -52,7 +52,7 @@ def _is_by_field(boundary: object) -> bool:
 
 @attrs.frozen(eq=False, kw_only=True)
 class Typed(Equation):
-    """The arguments of `pde`."""
+    """The arguments of `pde`, and whether the points and the order are the planner's."""
 
     equation: Any = attrs.field(converter=copied)
     u0: Any = attrs.field(converter=copied)
@@ -65,6 +65,11 @@ class Typed(Equation):
     length: Any = attrs.field(converter=copied)
     origin: Any = attrs.field(converter=copied)
     boundary: Any = attrs.field(converter=copied)
+    is_chosen: bool = False
+
+    @property
+    def is_open(self) -> bool:
+        return self.points is None
 
     @cached_property
     def scope(self) -> Scope:
@@ -72,10 +77,10 @@ class Typed(Equation):
         if not isinstance(parameters := self.parameters or {}, Mapping):
             raise InputError('parameters must map names to values, as in {"k": 0.5}.')
         if self.axes is not None:
-            return Scope.of(_listed(self.axes), parameters)
+            return Scope.of(as_list(self.axes), parameters)
         edges = self.boundary.values() if _is_by_field(self.boundary) else [self.boundary]
-        count = max(len(_listed(v)) for v in (self.points, self.length, self.origin, *edges))
-        if not (names := axes_named(_listed(self.equation))) and count > 3:
+        count = max(len(as_list(v)) for v in (self.points, self.length, self.origin, *edges))
+        if not (names := axes_named(as_list(self.equation))) and count > 3:
             raise InputError(f"There are {count} axes, so give their names as axes.")
         return Scope.of(names or [*"xyz"[:count]], parameters)
 
@@ -93,7 +98,7 @@ class Typed(Equation):
 
     @cached_property
     def _rows(self) -> list[FieldEquation]:
-        return rows_of(_listed(self.equation), self.scope)
+        return rows_of(as_list(self.equation), self.scope)
 
     def _by_field(self, given: Any, name: str) -> dict[int, Any]:
         fields = [row.field for row in self._rows]
@@ -117,14 +122,17 @@ class Typed(Equation):
         return found.evaluate().item() if isinstance(found, Expression) else found
 
     def _box_keys(self, boundary: Any) -> tuple[list, list, list, list]:
-        if self.points is None:
-            raise InputError("Give points: one number for all axes, or one for each.")
         count, edges = len(self.scope.axes), self._edges(boundary)
         points, length, origin, edges = (
-            per_axis(value[0] if len(value := _listed(given)) == 1 else value, count, name)
+            per_axis(value[0] if len(value := as_list(given)) == 1 else value, count, name)
             for name, given in zip(
                 ("points", "length", "origin", "boundary"),
-                (self.points, self.length, self.origin, edges),
+                (
+                    trial_points(count) if self.is_open else self.points,
+                    self.length,
+                    self.origin,
+                    edges,
+                ),
                 strict=True,
             )
         )
@@ -165,7 +173,11 @@ class Typed(Equation):
         if (order := 2 if self.order is None else self.order) not in ORDERS:
             raise InputError(f"The order must be 2, 4, 6 or 8, not {order!r}.")
         own = {f: Grid.of(*self._box_keys(b), self.scope) for f, b in self._boundaries.items()}
-        return box_of(self._plain_system, self._shared, own, int(order))
+        shared = attrs.evolve(self._shared, is_chosen=self.is_chosen or self.is_open)
+        return box_of(self._plain_system, shared, own, int(order))
+
+    def grids(self) -> list[Grid]:
+        return self.box.grids
 
     def _given(self, name: str) -> list[Any]:
         given = self._by_field(getattr(self, name), name)
@@ -183,18 +195,20 @@ class Typed(Equation):
             return None
         (kind, own), (points, length, edges, origin) = found, self._box_keys(self._first_boundary)
         own |= {"u0": u0} | ({"v0": v0} if kind is DampedWave else {})
-        return kind(points, self.time, length, edges, origin, own, self.scope)
+        return kind(
+            points, self.time, length, edges, origin, own, self.scope, self.box.grid.is_chosen
+        )
 
     def _data(self, name: str, lifts: list[Coefficient]) -> list[Datum]:
         found = []
         for grid, given, phi in zip(self.box.grids, self._given(name), lifts, strict=True):
             datum = read_datum(grid, given, name)
-            start = rate_of(phi, name == "v0").expression.replace("t", constant(0))
+            start = _initial(phi, name == "v0")
             found.append(datum if start.is_zero else as_function(grid, datum) - start)
         return found
 
     @cached_property
-    def _discrete(self) -> Discrete:
+    def _unsmoothed(self) -> Discrete:
         system, box, letters = self._plain_system, self.box, self.scope.letters
         lifts = [lift(system, box, field, self._duration) for field in range(len(self._rows))]
         if any(lifts):
@@ -215,6 +229,10 @@ class Typed(Equation):
             speeds=speeds,
             lifts=[phi.expression for phi in lifts],
         )
+
+    @cached_property
+    def _discrete(self) -> Discrete:
+        return self._unsmoothed.smoothed()
 
     def _seams(self) -> Iterator[str]:
         """Moving a derivative past a coefficient takes it to be continuous round a ring."""
@@ -269,16 +287,24 @@ class Typed(Equation):
     def plain(self) -> Plain:
         if self._named:
             return self._named.plain()
-        system, lifts = self._discrete.assembly.system, self._discrete.lifts
-        return plain_system(system, self.box, self._given("u0"), self._given("v0"), lifts)
+        raw, own = self._unsmoothed, self._discrete
+        data = [self._given("u0"), self._given("v0")]
+        for rate, pairs in enumerate(((raw.starts, own.starts), (raw.speeds, own.speeds))):
+            for field, (before, after) in enumerate(zip(*pairs, strict=True)):
+                if is_smoothed(self.box.grids[field], before):
+                    data[rate][field] = after + _initial(Coefficient.of(own.lifts[field]), rate)
+        return plain_system(own.assembly.system, self.box, data[0], data[1], own.lifts)
 
-    def on_grid(self, points: tuple[int, ...]) -> "Typed":
-        return attrs.evolve(self, points=points, axes=self.scope.axes)
+    def on_grid(self, points: tuple[int, ...] | None) -> "Typed":
+        return attrs.evolve(self, points=points, axes=self.scope.axes, is_chosen=False)
+
+    def on_chosen_grid(self, points: tuple[int, ...], order: int) -> "Typed":
+        return attrs.evolve(self.on_grid(points), order=order, is_chosen=True)
 
     def features(self) -> list[Feature]:
         if self._named:
             return self._named.features()
-        discrete, grid = self._discrete, self.box.grid
+        discrete, grid = self._unsmoothed, self.box.grid
         system = discrete.assembly.system
         functions = [
             (form.coefficient, len(form.axes) > 1) for form in (*system.forms, *system.dampers)
@@ -286,16 +312,15 @@ class Typed(Equation):
         functions += [(c, True) for c in (*system.scales, *system.rights)]
         functions += [(c, False) for c in (*system.sources, *map(Coefficient.of, discrete.lifts))]
         found = [
-            Feature(grid.on_points("A coefficient", part), is_conductance)
+            Feature(part, is_conductance)
             for function, is_conductance in functions
             for _, part in in_time(function, grid.names, self._duration, "a term")
         ]
-        data = (as_function(grid, datum) for datum in (*discrete.starts, *discrete.speeds))
-        return found + [Feature(grid.on_points("A datum", datum)) for datum in data]
+        return found + [Feature(as_function(grid, d)) for d in (*discrete.starts, *discrete.speeds)]
 
     def describe(self, model: Model) -> Description:
-        given = attrs.asdict(self, recurse=False, filter=attrs.filters.exclude("time"))
-        given["equation"] = _listed(self.equation)
+        given = attrs.asdict(self, recurse=False, filter=attrs.filters.exclude("time", "is_chosen"))
+        given["equation"] = as_list(self.equation)
         points, length, _, origin = self._box_keys(self._first_boundary)
         spans = box_rows(points, self.scope.axes, origin, length)
         system, is_named = self._plain_system, self._named is not None
@@ -331,8 +356,9 @@ def pde(
         axes: Their names. By default x, y and z, as many as the other arguments list.
         parameters: Numbers, or expressions in the axes, t and earlier parameters, by name. Every
             expression of the problem may use them.
-        points: The number of unknowns along every axis, or along each.
-        order: Of the differences: 2, 4, 6 or 8.
+        points: The number of unknowns along every axis, or along each. Without it, the planner
+            chooses a grid on which the equation's own solution is met.
+        order: Of the differences: 2, 4, 6 or 8. By default 2, or the planner's with its points.
         length: As for `advection_diffusion`, like `origin`.
         boundary: Likewise, or a mapping by field. A fourth derivative needs "hinged", "clamped",
             "sliding" or "periodic".

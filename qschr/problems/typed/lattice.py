@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 
 from qschr.operators import Operator, stencil
 from qschr.operators.structured import matrix_unit
-from qschr.problems.pde.grid import HALF
+from qschr.problems.pde.grid import HALF, Lattice
 
 Weights = Mapping[Fraction, Fraction]
 """Of the values so many steps after a place."""
@@ -56,34 +56,6 @@ def wall_weights(count: int, order: int) -> Weights:
         pairs = [(k + m, v * w) for k, v in slope.items() for m, w in slope.items()]
         found = {d: sum((w * abs(d + k) for k, w in pairs), _NONE) for d in depths}
     return {depth: weight for depth, weight in found.items() if weight}
-
-
-class Lattice(NamedTuple):
-    """A field's points on one axis, in steps from the low wall.
-
-    Attributes:
-        span: The steps between the walls, or None on a ring.
-        signs: Of the mirror image at each wall.
-        is_held: Whether a last point that lies on the wall is held at 0.
-    """
-
-    size: int
-    first: Fraction
-    span: Fraction | None = None
-    signs: tuple[int, int] = (1, 1)
-    is_held: bool = True
-
-    def image(self, place: Fraction) -> tuple[int, int]:
-        """The point whose value is found at a place, and its sign, which is 0 on a wall."""
-        if self.span is None:
-            return int(place - self.first) % self.size, 1
-        sign = 1
-        while not 0 <= place <= self.span:
-            end = int(place > 0)
-            place, sign = 2 * end * self.span - place, sign * self.signs[end]
-        index = int(place - self.first)
-        is_free = 0 < place < self.span or (0 <= index < self.size and not self.is_held)
-        return (index, sign) if is_free else (0, 0)
 
 
 class Probe(NamedTuple):

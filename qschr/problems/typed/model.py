@@ -26,9 +26,11 @@ from qschr.problems.dissipative import Dissipative
 from qschr.problems.model import Model, OperatorTerms, VectorTerms
 from qschr.problems.pde.grid import HALF
 from qschr.problems.pde.sampling import vector_of, vectors_of
+from qschr.problems.pde.smoothing import is_smoothed, smoothed
 from qschr.problems.pde.terms import Datum, as_function
 from qschr.problems.split import Drift, Splitting
 from qschr.problems.typed.assembly import Assembly
+from qschr.problems.typed.coefficient import Coefficient
 from qschr.problems.typed.entries import entries_of, in_time
 from qschr.problems.typed.normal import Form
 from qschr.problems.typed.reading import quoting
@@ -68,6 +70,20 @@ class Discrete:
     starts: list[Datum]
     speeds: list[Datum]
     lifts: list[Expression]
+
+    def smoothed(self) -> "Discrete":
+        """With its data and sources as the grid takes them."""
+        system, grids = self.assembly.system, self.assembly.box.grids
+        sources = [
+            Coefficient.of(smoothed(grid, b.expression)) if is_smoothed(grid, b.expression) else b
+            for grid, b in zip(grids, system.sources, strict=True)
+        ]
+        return attrs.evolve(
+            self,
+            assembly=attrs.evolve(self.assembly, system=system._replace(sources=sources)),
+            starts=list(map(smoothed, grids, self.starts)),
+            speeds=list(map(smoothed, grids, self.speeds)),
+        )
 
     def _groups(self, forms: Sequence[Form]) -> list[tuple[TimeFunction, Group]]:
         found = entries_of(forms, self.assembly.box, self.time)

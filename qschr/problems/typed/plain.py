@@ -14,11 +14,11 @@ import scipy.sparse as sp
 from numpy.typing import NDArray
 
 from qschr.functions.expression import Expression
+from qschr.problems.pde.grid import Lattice
 from qschr.problems.pde.plain import Mesh
 from qschr.problems.plain import Plain, Rows, plain_in_time
 from qschr.problems.typed.box import Domain
 from qschr.problems.typed.coefficient import Coefficient
-from qschr.problems.typed.lattice import Lattice
 from qschr.problems.typed.normal import Form, NormalForm, Slot
 
 
