@@ -22,6 +22,7 @@ from qschr.functions.on_grid import DOUBLE, bounds
 from qschr.functions.time import ONE, TimeFunction
 from qschr.operators import Operator, identity
 from qschr.operators.structured import matrix_unit
+from qschr.operators.tabled import tabled
 from qschr.problems.dissipative import Dissipative
 from qschr.problems.model import Model, OperatorTerms, VectorTerms
 from qschr.problems.pde.grid import HALF
@@ -238,7 +239,7 @@ class Discrete:
                 else parts[0]
             )
 
-        A = [(function, self._copied(part)) for function, part in A]
+        A = [(function, self._copied(tabled(part))) for function, part in A]
         b = [(f, vector.behind(np.eye(copies)[0]) if copies > 1 else vector) for f, vector in b]
         initial, offset = summed(starts or [self._nothing]), summed(offsets) if offsets else None
         hidden = (count > 1) + (copies > 1)
