@@ -1,5 +1,7 @@
 """The whole solver, as one Bloq."""
 
+import copy
+import math
 import warnings
 from functools import cached_property
 
@@ -9,11 +11,14 @@ from qualtran import Signature
 from bloqs import AmplitudeAmplification, Propagator
 from bloqs.core.base import GateBloq
 from bloqs.core.builder import Circuit
+from bloqs.core.rounding import round_down
 from qschr.errors import InputError
+from qschr.grids.choice import GridChoice, cheapest_grid
+from qschr.grids.solutions import OfState
 from qschr.planning.advice import advice
 from qschr.planning.plan import Overrides, Plan
 from qschr.planning.planner import make_plan
-from qschr.problems.problem import LinearODE, model_of
+from qschr.problems.problem import LinearODE, is_open, model_of, with_choice
 from qschr.profiles import Profile, as_profile
 from qschr.reductions.system import System
 from qschr.validation import positive_number
@@ -35,6 +40,12 @@ class Origin:
         """Whether these are the same parts."""
         return self._parts == (problem, problem.norm_lower_bound, *parts)
 
+    def moved(self, problem: LinearODE, *parts: object) -> "Origin":
+        """The same call's, once the error of its grid has been added."""
+        other = copy.copy(self)
+        other._parts = (problem, problem.norm_lower_bound, *parts)
+        return other
+
 
 @attrs.frozen(cache_hash=True, repr=False)
 class Solver(GateBloq):
@@ -45,7 +56,7 @@ class Solver(GateBloq):
     Attributes:
         amplified: The circuit. Its `attempt` is the circuit without amplification.
         plan: Every choice that was made, and the error budget.
-        problem: What it solves.
+        problem: What it solves, on the grid that was chosen if it gave none.
 
     Registers:
         system: The solution. Each axis is padded to a power of two.
@@ -113,6 +124,15 @@ def build(
     epsilon = positive_number(
         (problem.epsilon or DEFAULT_EPSILON) if epsilon is None else epsilon, "epsilon", 1
     )
+    if is_open(problem):
+
+        def on_grid(choice: GridChoice) -> Solver:
+            rest = beside_grid(epsilon, choice.error)
+            return build(choice.on_grid(), rest, profile, **options)
+
+        options: dict = {"amplify": amplify, "fast_forward": fast_forward, **overrides}
+        Overrides.of(overrides), as_profile(profile)  # A mistake need not wait for the search.
+        return with_grid(*cheapest_grid(problem, OfState(), as_relative(epsilon), on_grid), epsilon)
     if not amplify and overrides.get("rounds"):
         raise InputError("amplify=False means no rounds. Leave out one of the two.")
     overrides["fast_forward"] = fast_forward or None
@@ -126,6 +146,24 @@ def build(
     for sentence in advice_on(solver) if plan.ladder else ():
         warnings.warn(sentence, stacklevel=2)
     return solver
+
+
+def as_relative(epsilon: float) -> float:
+    """The relative error in u(T) that can move the normalised state by epsilon."""
+    return math.sin(2 * math.asin(epsilon / 2))
+
+
+def beside_grid(epsilon: float, error: float) -> float:
+    """What is left of epsilon beside a grid's relative error."""
+    return round_down(2 * math.sin(math.asin(as_relative(epsilon) - error) / 2), 16)
+
+
+def with_grid(solver: Solver, choice: GridChoice, epsilon: float) -> Solver:
+    """A solver on the chosen grid, as one for the equation itself."""
+    problem = with_choice(solver.problem, choice)
+    plan = attrs.evolve(choice.charged(solver.plan), epsilon=epsilon)
+    origin = solver._origin and solver._origin.moved(problem, solver.amplified, plan)
+    return attrs.evolve(solver, plan=plan, problem=problem, origin=origin)
 
 
 def advice_on(solver: Solver) -> list[str]:

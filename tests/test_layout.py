@@ -14,7 +14,7 @@ from tests.references import ROOT
 LAYERS = """
 version first_release errors validation progress output circuits export statevector pricing
 functions operators states descriptions problems classical files profiles reductions planning
-solver readout simulation documents reports sweeps plots page cli __init__ __main__
+grids solver readout simulation documents reports sweeps plots page cli __init__ __main__
 """.split()
 
 

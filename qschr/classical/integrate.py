@@ -66,6 +66,14 @@ def propagate(matrix: sp.csr_array, vector: NDArray) -> NDArray:
     return expm_multiply(matrix, vector)
 
 
+def effort(matrix: sp.csr_array, norm: float, is_timed: bool) -> float:
+    """About the multiplications that a solution takes, by `Stepping` or else by `propagate`."""
+    if is_timed:
+        return min(norm + 300, _STIFF) * (10 * matrix.nnz + 3e5)
+    steps = max(64, row_sum(matrix - matrix.conj().T) / 2)
+    return matrix.nnz * min(1 + norm, 60 * steps if is_cheap_to_factor(matrix) else math.inf)
+
+
 class Stepping(NamedTuple):
     """dv/dt = slope(t, v), which is linear in v.
 

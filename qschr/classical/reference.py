@@ -56,7 +56,11 @@ def _through(plain: Plain, model: Model, span: Span, rate: float, u: NDArray) ->
 
     is_timed = any(np.ndim(weights(np.zeros((1, 1)))) == 2 for weights, _ in plain.terms)
     if not (is_timed and (pieces or _changes(plain, clock(0), clock(1), length))):
-        return propagate(generator(0.5), start)[:size] * factor
+        matrix = generator(0.5)
+        is_real = not (matrix.data.imag.any() or start.imag.any())
+        return (
+            propagate(*((matrix.real, start.real) if is_real else (matrix, start)))[:size] * factor
+        )
     parts = [(w, (m @ units).toarray() if size <= 32 else m @ units) for w, m in plain.terms]
 
     def slope(fraction: float, v: NDArray) -> NDArray:
@@ -72,14 +76,18 @@ def _through(plain: Plain, model: Model, span: Span, rate: float, u: NDArray) ->
     return path[:size, 0] * factor
 
 
+def integrated(plain: Plain, model: Model) -> NDArray[np.complex128]:
+    """All of its unknowns at the final time. The model may be on another grid."""
+    model, u = model.evolution or model, plain.start.astype(complex)
+    rate = decay_rate(model.fixed, model)
+    for span in model.spans if model.time else ():
+        u = _through(plain, model, span, rate, u)
+    return u.astype(complex)
+
+
 @functools.lru_cache(maxsize=4)
 @np.errstate(all="ignore")  # A branch that is not taken may have no value.
 def reference(model: Model) -> NDArray[np.complex128]:
     """u(T) of the equation that the model was made from."""
     assert model.equation
-    plain, model = model.equation.plain(), model.evolution or model
-    rate = decay_rate(model.fixed, model)
-    u = plain.start.astype(complex)
-    for span in model.spans if model.time else ():
-        u = _through(plain, model, span, rate, u)
-    return u[: math.prod(model.output_axes)]
+    return integrated(model.equation.plain(), model)[: math.prod(model.output_axes)]

@@ -30,7 +30,10 @@ _Sum = tuple[tuple[Tensor, Fraction], ...]
 
 def _shares(sizes: NDArray[np.float64]) -> NDArray[np.int64]:
     """Whole numbers with the least unit that makes each at least its size."""
-    shares, coarse = (sizes > 0).astype(int), sizes.astype(np.float32)  # So that noise breaks no tie.
+    shares, coarse = (
+        (sizes > 0).astype(int),
+        sizes.astype(np.float32),
+    )  # So that noise breaks no tie.
     while shares.sum() < _SHARES:
         shares[np.argmax(coarse / np.maximum(shares, 1))] += 1
     return shares
@@ -64,7 +67,11 @@ def _as_tables(terms: _Sum, size: int) -> list[tuple[Encoding | None, Fraction]]
     whole = matrix - middle * np.eye(size)
     floor = _ROUNDING / 4 / size * float(sum(abs(w) * term.exact_alpha for term, w in terms))
     real, imag = (np.where(np.abs(part) > floor, part, 0) for part in (whole.real, -whole.imag))
-    return [(None, Fraction(middle * (abs(middle) > floor))), *_bands(real, False), *_bands(imag, True)]
+    return [
+        (None, Fraction(middle * (abs(middle) > floor))),
+        *_bands(real, False),
+        *_bands(imag, True),
+    ]
 
 
 def _along(part: Hermitian, start: int, size: int) -> tuple[Hermitian, float]:
@@ -76,14 +83,16 @@ def _along(part: Hermitian, start: int, size: int) -> tuple[Hermitian, float]:
         is_apart = inside and len(inside) + len(rest) == len(term.factors)
         groups[rest if is_apart else None].append((term, Tensor(end - start, inside), weight))
     terms, rounding = [], Fraction(0)
-    for rest, group in groups.items():
-        if rest is None or len(group) < _FEWEST_TERMS:
+    for others, group in groups.items():
+        if others is None or len(group) < _FEWEST_TERMS:
             terms += [(term, weight) for term, _, weight in group]
             continue
         # Groups that are multiples of one another get the same tables, which the next axis gathers.
         (first, _, scale), *_ = group
         for table, weight in _as_tables(tuple((own, w / scale) for _, own, w in group), size):
-            factors = sorted([*rest, (start, table)] if table else rest, key=lambda pair: pair[0])
+            factors = sorted(
+                [*others, (start, table)] if table else others, key=lambda pair: pair[0]
+            )
             terms.append((Tensor(first.bitsize, factors), weight * scale))
         rounding += Fraction(_ROUNDING) * sum(abs(w) * term.exact_alpha for term, _, w in group)
     return Hermitian.of(terms, part.bounds.plus(Range(-rounding, rounding))), float(rounding)
@@ -99,7 +108,9 @@ def tabled(operator: Operator) -> Operator:
     start, forms = 0, [operator]
     for size in operator.axes:
         if 2 < size <= _LONGEST:
-            (h1, first), (h2, second) = (_along(h, start, size) for h in (forms[-1].h1, forms[-1].h2))
+            (h1, first), (h2, second) = (
+                _along(h, start, size) for h in (forms[-1].h1, forms[-1].h2)
+            )
             if first or second:
                 forms.append(forms[-1].with_parts(h1, h2).charged(first + second))
         start += axis_bits(size)

@@ -1,5 +1,6 @@
 """A problem: an equation of any kind, with what is known and asked of its solution."""
 
+import copy
 import math
 from typing import Any
 
@@ -35,6 +36,7 @@ class LinearODE:
 
     readout: ReadoutTable | None = None
     """The [readout] table of the file that it came from, which `build_readout` falls back on."""
+    _choice: Any = None
 
     def __init__(
         self,
@@ -59,6 +61,8 @@ class LinearODE:
             None if value is None else positive_number(value, name)
             for value, name in ((lower_bound, "norm_lower_bound"), (norm, "norm"))
         )
+        if equation.is_open and (self.norm or self.norm_lower_bound):
+            raise InputError("The norm of u(T) is that on a grid. Give points, or leave it out.")
         self._equation = equation
         self._model: Model = attrs.evolve(equation.model(), equation=equation, norm=self.norm)
 
@@ -75,10 +79,15 @@ class LinearODE:
     @property
     def axes(self) -> Axes:
         """The shape of their grid."""
+        if self._equation.is_open:
+            raise InputError(
+                "The grid is not chosen yet. Ask the `problem` of a solver or a read-out."
+            )
         return self._model.output_axes
 
     def __repr__(self) -> str:
-        return f"<LinearODE with {self.size} unknowns on [0, {self.time:g}]>"
+        size = "a grid to be chosen" if self._equation.is_open else f"{self.size} unknowns"
+        return f"<LinearODE with {size} on [0, {self.time:g}]>"
 
 
 def problem_of(
@@ -99,6 +108,24 @@ def model_of(problem: LinearODE) -> Model:
     return problem._model
 
 
+def stated_problem(problem: LinearODE) -> LinearODE:
+    """As the user gave it, before any grid was chosen."""
+    model_of(problem)
+    return problem._choice.problem if problem._choice else problem
+
+
+def is_open(problem: LinearODE) -> bool:
+    """Whether its grid is for the planner to choose, or was."""
+    return stated_problem(problem)._equation.is_open
+
+
+def with_choice(on_grid: LinearODE, choice: Any) -> LinearODE:
+    """A copy that refers back to the `GridChoice` that made it."""
+    problem = copy.copy(on_grid)
+    problem._choice, problem.readout = choice, choice.problem.readout
+    return problem
+
+
 def as_first_released(problem: LinearODE) -> Model:
     """Its model in the arithmetic of `first_release`, which differs for a PDE."""
     if not model_of(problem).grid:
@@ -109,6 +136,7 @@ def as_first_released(problem: LinearODE) -> Model:
 
 def remade(problem: LinearODE, time: object = None, points: Any = None) -> LinearODE:
     """The problem with another time or grid. It then loses what was stated of its norm."""
+    problem = stated_problem(problem)
     count = len(grid.points) if (grid := model_of(problem).grid) else 0
     equation: Any = problem._equation
     if points is not None and not (equation := equation.on_grid((points,) * count)):

@@ -11,10 +11,13 @@ from qualtran import Signature
 from bloqs import AmplitudeEstimation, Propagator
 from bloqs.core.base import GateBloq
 from bloqs.core.builder import Circuit
+from bloqs.core.rounding import round_down
 from qschr.errors import InputError
+from qschr.grids.choice import GridChoice, cheapest_grid
 from qschr.planning.plan import Overrides
-from qschr.problems.problem import LinearODE, model_of
+from qschr.problems.problem import LinearODE, is_open, model_of, with_choice
 from qschr.profiles import Profile, as_profile
+from qschr.readout.gauge import OfNumber
 from qschr.readout.measurement import Measurement, measurement_of
 from qschr.readout.plan import PlannedReadout, ReadoutPlan
 from qschr.readout.planner import plan_readout
@@ -96,6 +99,15 @@ def readout_of(
     return Readout(circuit, plan, problem, quantity, measurement, solver, origin)
 
 
+def readout_with_grid(readout: Readout, choice: GridChoice, tolerance: float) -> Readout:
+    """A read-out on the chosen grid, as one for the equation itself."""
+    problem = with_choice(readout.problem, choice)
+    plan = attrs.evolve(choice.charged(readout.plan), tolerance=tolerance)
+    parts = readout.estimation, plan, readout.quantity
+    origin = readout._origin and readout._origin.moved(problem, *parts)
+    return attrs.evolve(readout, plan=plan, problem=problem, origin=origin)
+
+
 def parts_of(readout: Readout) -> tuple[Measurement, Solver]:
     """What is measured, and on which single attempt. They are no part of the public interface."""
     return readout._measurement, readout._solver
@@ -140,6 +152,18 @@ def build_readout(
             "to within its tolerance. Leave that out."
         )
     choices, measurement = Overrides.of(overrides), measurement_of(request.quantity, model)
+    if is_open(problem):
+
+        def on_grid(choice: GridChoice) -> Readout:
+            rest = round_down(request.tolerance - choice.error, 16)
+            own, confidence = choice.on_grid(), request.confidence
+            return build_readout(own, request.quantity, rest, confidence, profile, **overrides)
+
+        as_profile(profile)  # A mistake need not wait for the search.
+        found = cheapest_grid(problem, OfNumber(request.quantity), request.tolerance, on_grid)
+        return readout_with_grid(*found, request.tolerance)
+    if model.grid and model.grid.is_chosen and not choices.max_qubits:
+        choices = attrs.evolve(choices, by_comparison=choices.by_comparison is not False)
     planned = plan_readout(model, measurement, request, as_profile(profile), choices)
     plan = planned.plan
     if plan.error_bound > plan.tolerance or plan.success_probability < plan.confidence:

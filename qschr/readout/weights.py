@@ -56,17 +56,18 @@ def is_formula(weights: object) -> bool:
     return is_function(weights) or is_symbolic or isinstance(weights, str | Expression)
 
 
-def _summed(
+def summed(
     quantity: Overlap | Value | Norm | Expectation, grids: Mapping[str, Grid]
 ) -> dict[str, Grid]:
+    """The fields that it sums over, with their points."""
     names = chosen(grids, quantity.field)
     names = names[:1] if isinstance(quantity, Overlap | Value) else names
     return {name: grids[name] for name in names}
 
 
 def grids_of(quantity: Overlap | Value | Norm | Expectation, model: Model) -> dict[str, Grid]:
-    """The fields that it sums over, with their points."""
-    return _summed(quantity, named_grids(model.fields, model.grid))
+    """The same for a model's."""
+    return summed(quantity, named_grids(model.fields, model.grid))
 
 
 def _read(grid: Grid, weights: object) -> Datum:
@@ -90,7 +91,7 @@ def _along(grid: Grid, axis: int, at: float, is_slope: bool) -> dict[int, float]
     return {point: weight for point, weight in found.items() if weight}
 
 
-def _at_point(value: Value, grid: Grid) -> Vector:
+def at_point(value: Value, grid: Grid) -> Vector:
     """Over the cell volume, by which every overlap on a grid is multiplied."""
     if len(value.at) != len(grid.points):
         raise InputError(
@@ -127,7 +128,7 @@ def weights_of(quantity: Overlap | Value, model: Model) -> Vector:
     """On the whole solution."""
     for name, grid in grids_of(quantity, model).items():
         if isinstance(quantity, Value):
-            vector = _at_point(quantity, grid)
+            vector = at_point(quantity, grid)
         else:
             vector = vector_of(grid, _read(grid, quantity.weights), _NAME)
         unit = np.array([float(other == name) for other in model.fields])
@@ -221,18 +222,16 @@ def on_fields(quantity: Quantity, grids: Mapping[str, Grid], solution: NDArray) 
     assert not isinstance(quantity, Observable)
     fields = dict(zip(grids, solution.reshape(len(grids), -1), strict=True))
     total = 0j
-    for name, grid in _summed(quantity, grids).items():
+    for name, grid in summed(quantity, grids).items():
         u = grid.cell_volume * fields[name]
         if isinstance(quantity, Value):
-            weights = _at_point(quantity, grid).array()
+            weights = at_point(quantity, grid).array()
         elif isinstance(quantity, Norm):
             weights = np.ones(len(u))
         else:
-            own = _read(grid, quantity.weights)
             given = grid.scope.read(quantity.weights) if grid.scope else quantity.weights
-            weights = Mesh(grid).values(
-                own if is_smoothed(grid, read_datum(grid, given, _NAME)) else given
-            )
+            read = read_datum(grid, given, _NAME)
+            weights = Mesh(grid).values(_read(grid, read) if is_smoothed(grid, read) else given)
         total += np.vdot(
             weights if isinstance(quantity, Overlap | Value) else weights * fields[name], u
         )

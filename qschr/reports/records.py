@@ -8,6 +8,8 @@ from typing import Any, TypeVar
 import attrs
 import sympy
 
+from qschr.grids.choice import GridRecord
+
 _Record = TypeVar("_Record")
 
 
@@ -114,6 +116,7 @@ class PlannedSummary(Summary):
     choices: Mapping[str, Any] | None = None
     profile_parameters: Mapping[str, Any] | None = None
     advice: Sequence[str] = ()
+    grid: GridRecord | None = None
 
 
 @attrs.frozen(kw_only=True)

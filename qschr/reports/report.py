@@ -2,6 +2,7 @@
 
 import json
 import os
+import warnings
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -86,6 +87,7 @@ class Report(Counts):
     mu_max = _from_summary("mu_max")
     alpha = _from_summary("alpha")
     tolerance = _from_summary("tolerance")
+    grid = _from_summary("grid")
     confidence = _from_summary("confidence")
 
     @property
@@ -173,6 +175,9 @@ def report(bloq: Bloq, *, estimate: bool = False, progress: bool = True) -> Repo
         stages["other"] = StageCost(1, rest)
     if isinstance(counted.t_count, int):
         stages = dict(sorted(stages.items(), key=lambda item: -item[1].t_count))
+    summary = of_circuit(bloq, estimate, counted.t_count)
+    for sentence in tables.grid_warning(summary_of(summary)):
+        warnings.warn(sentence, stacklevel=2)
     return Report(
         t_count=counted.t_count,
         t_depth=counted.t_depth,
@@ -186,5 +191,5 @@ def report(bloq: Bloq, *, estimate: bool = False, progress: bool = True) -> Repo
         stages=stages,
         version=VERSION,
         plan=bloq.plan if isinstance(bloq, Solver) else None,
-        summary=of_circuit(bloq, estimate, counted.t_count),
+        summary=summary,
     )

@@ -7,7 +7,9 @@ import attrs
 
 from qschr import profiles
 from qschr.descriptions.stated import Stated, stated
-from qschr.problems.problem import LinearODE, model_of
+from qschr.grids.choice import choice_of
+from qschr.grids.solutions import in_words
+from qschr.problems.problem import LinearODE, model_of, stated_problem
 from qschr.profiles.base import Profile
 from qschr.readout.quantities import Quantity
 from qschr.reports.records import Recipe, Statement
@@ -61,11 +63,19 @@ def statement(
         call: The Python that counts them.
         swept: Which of "points" and "time" a sweep has replaced.
     """
+    choice, problem = choice_of(problem), stated_problem(problem)
     model = model_of(problem)
     assert model.equation  # Only the result of a reduction has none.
     maker, arguments, rows, formulas = model.equation.describe(model)
     arguments["time"] = stated(problem.time)
     rows["Time"] = "as in the table" if "time" in swept else f"0 to {arguments['time'].words}"
+    if model.equation.is_open:
+        grid = choice and f"{in_words(choice.record.points)} of order {choice.record.order}, "
+        rows["Grid"] = (
+            f"{grid or ''}chosen by the planner, by finite differences with smoothed data"
+        )
+        if "points" not in swept:
+            rows.pop("Order", None)
     if model.grid and "points" in swept:
         rows["Grid"] = "points along each axis as in the table, by finite differences"
     for name, meaning, promise in (

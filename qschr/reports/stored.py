@@ -10,16 +10,22 @@ from bloqs.core.tally import StageCost
 from qschr import first_release
 from qschr.errors import InputError, located
 from qschr.files.source import MIB, read_text
+from qschr.grids.choice import GridChoice
+from qschr.grids.solutions import OfState
 from qschr.planning.saved import from_choices
-from qschr.problems.problem import LinearODE, as_first_released, model_of
+from qschr.problems.model import Model
+from qschr.problems.problem import LinearODE, as_first_released, is_open, model_of, stated_problem
 from qschr.profiles import Profile, as_profile
-from qschr.readout.circuit import Readout
+from qschr.readout.circuit import Readout, readout_with_grid
+from qschr.readout.gauge import OfNumber
 from qschr.readout.quantities import Norm, Quantity, Request, request_of
 from qschr.readout.saved import readout_from_choices
+from qschr.reductions.base import ANOTHER_PROBLEM
 from qschr.reports.records import PlannedSummary, ReadoutSummary, Statement, from_json, summary_of
 from qschr.reports.report import COUNTS, FORMAT_VERSION, RENAMED_STAGES, Report
 from qschr.reports.statement import statement
-from qschr.solver import Origin, Solver
+from qschr.solver import Origin, Solver, as_relative, beside_grid, with_grid
+from qschr.validation import positive_number, real_number
 from qschr.version import VERSION
 
 Saved: TypeAlias = Report | Mapping[str, Any] | str | os.PathLike[str]
@@ -102,6 +108,35 @@ def _request(problem: LinearODE, summary: ReadoutSummary, quantity: Quantity | N
     return request_of(problem, quantity, summary.tolerance, summary.confidence)
 
 
+def _solver(
+    problem: LinearODE, model: Model, choices: Mapping[str, Any], profile: Profile | None
+) -> Solver:
+    plan, system, bloq = from_choices(model, problem.norm_lower_bound, choices)
+    return Solver(bloq, plan, problem, system, Origin(profile, problem, bloq, plan))
+
+
+def _on_saved_grid(
+    problem: LinearODE,
+    report: Report,
+    summary: PlannedSummary,
+    choices: Mapping[str, Any],
+    quantity: Quantity | None,
+) -> Solver | Readout:
+    """The grid's error is an estimate, so the saved one is taken over, with its evidence."""
+    assert summary.grid
+    profile, error = _profile(report, summary, problem), real_number(summary.grid.error, "error", 0)
+    if isinstance(summary, ReadoutSummary):
+        asked = _request(problem, summary, quantity)
+        choice = GridChoice(problem, OfNumber(asked.quantity), asked.tolerance, summary.grid)
+        own, scale = choice.on_grid(), summary.decoding.scale
+        readout = readout_from_choices(own, model_of(own), asked, choices, scale, profile)
+        return readout_with_grid(readout, choice, asked.tolerance)
+    epsilon = positive_number(choices["epsilon"], "epsilon", 1)
+    choice = GridChoice(problem, OfState(), as_relative(epsilon), summary.grid)
+    own, choices = choice.on_grid(), {**choices, "epsilon": beside_grid(epsilon, error)}
+    return with_grid(_solver(own, model_of(own), choices, profile), choice, epsilon)
+
+
 def rebuild(problem: LinearODE, saved: Saved, quantity: Quantity | None = None) -> Solver | Readout:
     """The very circuit that a saved report counted, from the choices in it and with no search.
 
@@ -125,15 +160,18 @@ def rebuild(problem: LinearODE, saved: Saved, quantity: Quantity | None = None) 
             "The report holds no choices: it has format 1, or is not a solver's. Use qschr.build, "
             "with the report's epsilon and profile."
         )
+    if is_open(problem) != bool(summary.grid and summary.grid.is_chosen):
+        raise InputError(ANOTHER_PROBLEM)
     try:
+        if is_open(problem):
+            return _on_saved_grid(stated_problem(problem), report, summary, choices, quantity)
         with first_release.active(report.version == first_release.VERSION):
             model = as_first_released(problem) if first_release.is_active() else model
             profile = _profile(report, summary, problem)
             if isinstance(summary, ReadoutSummary):
                 request, scale = _request(problem, summary, quantity), summary.decoding.scale
                 return readout_from_choices(problem, model, request, choices, scale, profile)
-            plan, system, bloq = from_choices(model, problem.norm_lower_bound, choices)
-        return Solver(bloq, plan, problem, system, Origin(profile, problem, bloq, plan))
+            return _solver(problem, model, choices, profile)
     except InputError:
         raise
     except _MALFORMED as error:

@@ -7,15 +7,18 @@ from qualtran import Bloq
 
 from bloqs.core.base import tally
 from qschr.descriptions.stated import stated
+from qschr.grids.choice import GridRecord, grid_record
+from qschr.grids.solutions import OfState
 from qschr.planning.plan import Plan
 from qschr.planning.saved import to_choices
 from qschr.readout.circuit import Readout, parts_of, readout_origin
+from qschr.readout.gauge import OfNumber
 from qschr.readout.plan import ReadoutPlan
 from qschr.readout.saved import readout_choices
 from qschr.reports import records
 from qschr.reports.records import PlannedSummary, Statement, Summary, to_json
 from qschr.reports.statement import call_on, parameters_of, stated_profile, statement
-from qschr.solver import Solver, advice_on, solver_origin
+from qschr.solver import Solver, advice_on, as_relative, solver_origin
 
 CHANGED = (
     "The circuit was changed after it was planned. Its counts are its own, but the plan and the "
@@ -87,6 +90,12 @@ def _stated(
     return summary, statement(circuit.problem, quantity, f"{call}\n{last}")
 
 
+def _grid(circuit: Solver | Readout) -> GridRecord | None:
+    if isinstance(circuit, Readout):
+        return grid_record(circuit.problem, OfNumber(circuit.quantity), circuit.plan.tolerance)
+    return grid_record(circuit.problem, OfState(), as_relative(circuit.plan.epsilon))
+
+
 def _as_json(summary: Summary) -> dict[str, Any]:
     return to_json(summary) | {"error_bound_is_proved": not summary.assumptions}
 
@@ -111,5 +120,6 @@ def of_circuit(bloq: Bloq, estimate: bool, t_count: object) -> dict[str, Any]:
     last = f"report = qschr.report(circuit{', estimate=True' if estimate else ''})"
     if isinstance(t_count, int):
         last += f"\nassert report.t_count == {t_count}"
-    summary, said = _stated(bloq, attrs.evolve(summary, advice=advice_on(solver)), last)
+    summary = attrs.evolve(summary, advice=advice_on(solver), grid=_grid(bloq))
+    summary, said = _stated(bloq, summary, last)
     return _as_json(summary) | to_json(said)

@@ -86,12 +86,29 @@ def _attempt(plan: PlannedSummary) -> _Rows:
 def _budget(plan: PlannedSummary, name: str, goal: float) -> _Rows:
     estimated = {"clock": "estimated by comparison with solve_ivp, not proved"}
     notes = {} if plan.outline.clock_is_proved else estimated
+    notes["grid"] = "estimated from classical solutions, not proved"
     for item, value in plan.error_budget.items():
         if value:
             yield item.replace("_", " "), f"{value:.2e}", notes.get(item, "")
     verdict = f"{'within' if plan.error_bound <= goal else 'ABOVE'} {name} = {goal:g}"
     proof = "on the assumptions below" if plan.assumptions else "proved"
     yield "Error bound", f"{plan.error_bound:.2e}", f"{verdict}, {proof}"
+    if (grid := plan.grid) and not grid.is_chosen:
+        figure = "" if grid.error is None else f"{grid.error:.2e}"
+        note = "not estimated" if grid.error is None else "estimated"
+        yield "The grid's own error", figure, f"left out of the bound, and {note}"
+
+
+def grid_warning(summary: Summary) -> list[str]:
+    """A sentence if the user's grid has a larger error than was asked of the circuit."""
+    name = "tolerance" if isinstance(summary, ReadoutSummary) else "epsilon"
+    grid, goal = getattr(summary, "grid", None), getattr(summary, name)
+    if not grid or grid.is_chosen or grid.error is None or grid.error <= goal:
+        return []
+    return [
+        f"The grid's own error is about {grid.error:.2g}, which is above {name} = {goal:g} and is "
+        "left out of the bound. Leave out points, and the planner chooses a grid that meets it."
+    ]
 
 
 def _readout(plan: ReadoutSummary, counts: Counts) -> _Rows:
@@ -172,6 +189,8 @@ def blocks(
         found.append(Notes(ASSUMED, summary.assumptions))
     elif whole and is_planned:
         found.append(Notes("Assumptions", ["None: the error bound is proved."]))
+    if warned := grid_warning(summary):
+        found.append(Notes("Warning", warned))
     if isinstance(summary, PlannedSummary) and summary.advice:
         found.append(Notes("Advice", summary.advice))
     if whole or statement.reproduce:

@@ -20,8 +20,10 @@ from bloqs.estimation import UNMARKED
 from bloqs.gates.rotations import rotate_y
 from qschr.classical import reference as classical
 from qschr.errors import TooLargeError
+from qschr.grids.choice import choice_of
 from qschr.problems.problem import model_of
 from qschr.readout.circuit import Readout, parts_of
+from qschr.readout.gauge import OfNumber
 from qschr.readout.measurement import plain_value
 from qschr.statevector.engine import Method, state_vector
 
@@ -35,7 +37,7 @@ class ReadoutSimulation:
 
     Attributes:
         value: The likeliest estimate.
-        reference: The number from scipy's u(T).
+        reference: The number from scipy's u(T). If the grid was chosen, on a far finer one.
         distribution: A row (estimate, probability) for each estimate, in rising order.
         probability_within_tolerance: The chance of an estimate within `tolerance` of `reference`.
         bias: The number that the attempt's amplitude stands for, less `reference`.
@@ -109,7 +111,10 @@ def _compared(
     estimates, which = np.unique(decoded, return_inverse=True)
     chances = np.bincount(which, outcomes)
     model = model_of(readout.problem)
-    reference = plain_value(readout.quantity, model, classical.reference(model))
+    if choice := choice_of(readout.problem):
+        reference = OfNumber(readout.quantity).value(choice.truth.solved)
+    else:
+        reference = plain_value(readout.quantity, model, classical.reference(model))
     is_within = np.abs(estimates - reference) <= plan.tolerance
     return ReadoutSimulation(
         value=float(estimates[np.argmax(chances)]),

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from bloqs.core.base import netlist_of
 from qschr.classical.reference import reference
 from qschr.errors import InputError
+from qschr.grids.choice import choice_of
 from qschr.operators.layout import Axes, positions
 from qschr.problems.fields import chosen, named_grids
 from qschr.problems.pde.grid import Grid
@@ -31,7 +32,7 @@ class Simulation:
         success_probability: The chance that every qubit outside `system` reads zero.
         error: The distance of `state` from scipy's u(T) normalised, global phase included.
         error_bound: What the plan guarantees for that distance.
-        reference: scipy's u(T).
+        reference: scipy's u(T). If the grid was chosen, that of a far finer one, at its points.
         method: How this was obtained.
         axes: The shape of the solution, slowest axis first. The vectors above are flat.
         grid: The points of a PDE, or of its first field. None for an ODE.
@@ -107,7 +108,9 @@ def compare(
 ) -> dict:
     """The fields of a `Simulation`, from the amplitudes before and after amplification."""
     state = final / (np.linalg.norm(final) or 1)
-    expected = reference(model_of(solver.problem))
+    model, choice = model_of(solver.problem), choice_of(solver.problem)
+    grids = named_grids(model.fields, model.grid)
+    expected = choice.truth.solved.on(grids) if choice else reference(model)
     return {
         "state": state,
         "solution": state * (np.linalg.norm(first) * solver.plan.alpha * solver.plan.initial_norm),
@@ -117,8 +120,8 @@ def compare(
         "reference": expected.copy(),
         "method": method,
         "axes": solver.problem.axes,
-        "grid": model_of(solver.problem).grid,
-        "grids": model_of(solver.problem).fields,
+        "grid": model.grid,
+        "grids": model.fields,
     }
 
 

@@ -18,7 +18,7 @@ from qschr.problems.model import Model
 from qschr.problems.pde.coefficients import read_datum
 from qschr.problems.pde.description import box_rows
 from qschr.problems.pde.grid import Grid, trial_points
-from qschr.problems.pde.keys import EDGE_KEYS, ORDERS
+from qschr.problems.pde.keys import EDGE_KEYS, ORDERS, OWN_KEYS, typed_out
 from qschr.problems.pde.presets import Boundary, DampedWave, Preset
 from qschr.problems.pde.smoothing import is_smoothed
 from qschr.problems.pde.terms import Datum, as_function
@@ -325,6 +325,26 @@ class Typed(Equation):
         spans = box_rows(points, self.scope.axes, origin, length)
         system, is_named = self._plain_system, self._named is not None
         return described(pde, given, system, self.box, spans, is_named=is_named)
+
+
+def as_typed(named: Preset) -> Typed:
+    """The same equation as text, in which each of its coefficients is a parameter."""
+    grid, given = named.grid, dict(named.coefficients)
+    parameters: dict[str, Any] = {}
+
+    def declared(value: object) -> str:
+        parameters[name := f"c{len(parameters)}"] = grid.read(value, in_time=True)
+        return name
+
+    data: dict[str, Any] = {key: read_datum(grid, given.pop(key, 0), key) for key in ("u0", "v0")}
+    for key, value in given.items():
+        if key == "velocity":
+            given[key] = [] if value is None else list(map(declared, as_list(value)))
+        elif not isinstance(OWN_KEYS[named.name][key], tuple):
+            given[key] = declared(value)
+    box = {key: getattr(named, key) for key in ("time", "points", "length", "origin", "boundary")}
+    text = typed_out(named.name, given, grid.labels)
+    return Typed(equation=text, axes=grid.labels, parameters=parameters, order=None, **data, **box)
 
 
 def pde(

@@ -1,0 +1,160 @@
+"""The equation's own solution, as far as a ladder of ever finer grids shows it.
+
+Three rungs double the points. The spread of an octave is how far its grids lie from its finest. If
+the last octave's spread is r times less than that of the one before, what is left beyond it is
+taken to be twice the spread over r - 1. No r above 2 is believed, so a wall of first order that a
+high order still hides is allowed for. The sizes have no common factor, so that a jump in a
+coefficient does not fall on the same place in each grid's cell.
+"""
+
+import functools
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import attrs
+
+from qschr.errors import InputError, TooLargeError
+from qschr.functions.features import factors_of, is_sampled, resolving_points
+from qschr.grids.solutions import Gauge, Points, Solved, in_words, solve_on
+from qschr.problems.equation import Equation
+from qschr.problems.model import Model
+
+ORDERS = (6, 2)
+"""Of the ladders. The second reaches further, and serves equations that have no other order."""
+
+_RUNG, _OCTAVE, _FEWEST = 1.27, 3, 5
+_LEAST_GAIN, _MOST_GAIN, _SAFETY = 1.3, 2.0, 2.0
+_BY_CHANCE = 16  # A spread that falls by more than this may have done so by chance.
+_NOISE = 1e-6  # Of the accuracy. Spreads below that need not fall.
+_FAINT = 1e-5  # Of a function's size. A feature below that need not be resolved.
+# A number can stand still while the solution has not reached its place. So the whole solution must
+# have settled this far, relative to its norm or to a share of the initial one.
+_SETTLED, _DECAYED = 0.2, 1e-6
+_STRETCH, _BALANCED, _PROBES = 1.5, 8, 6  # In finding which axes need the most points.
+
+_SAMPLED = (
+    "Python functions, and formulas that are no sum of products over the axes, have no feature "
+    "between their samples."
+)
+
+
+class Truth(NamedTuple):
+    """The finest solution, how far off it is taken to be, and the evidence as a sentence."""
+
+    solved: Solved
+    doubt: float
+    evidence: str
+
+
+@attrs.define(eq=False)
+class Study:
+    """An equation without a grid, and the effort that its classical solutions may take.
+
+    Attributes:
+        like: A model of it.
+        accuracy: What is wanted, in the gauge's units.
+        budget: For each ladder. One solution may take half of it.
+        obstacle: Why the last ladder ended.
+    """
+
+    equation: Equation
+    like: Model
+    gauge: Gauge
+    accuracy: float
+    budget: float
+    obstacle: str = ""
+    _spent: float = 0.0
+
+    def solved(self, points: Points, order: int) -> Solved:
+        """On one grid."""
+        found = solve_on(self.equation, self.like, points, order, self.budget / 2)
+        self._spent += found.effort
+        return found
+
+    @functools.cached_property
+    def _functions(self) -> list:
+        grids = dict(zip(self.like.fields or "u", self.equation.grids(), strict=True))
+        return [f for f, _ in self.equation.features()] + self.gauge.functions(grids)
+
+    @property
+    def assumptions(self) -> list[str]:
+        """What the search for features rests on."""
+        names = self.equation.grids()[0].names
+        factors = (f for function in self._functions for f in factors_of(function, names))
+        return [_SAMPLED] if any(map(is_sampled, factors)) else []
+
+    @functools.cached_property
+    def _needed(self) -> Points:
+        """The fewest points that see all features."""
+        box = self.equation.grids()[0].extent
+        found = [resolving_points(function, box, _FAINT) for function in self._functions]
+        return tuple(max((own[name] for own in found), default=1) for name in box)
+
+    def _shape(self, order: int) -> Points:
+        """A grid on which refining any one axis changes about as much as refining another."""
+        shape = tuple(max(2 * _FEWEST, count) for count in self._needed)
+        for _ in range(_PROBES if len(shape) > 1 else 0):
+            own = self.solved(shape, order)
+            finer = [(*shape[:a], int(_STRETCH * n), *shape[a + 1 :]) for a, n in enumerate(shape)]
+            changes = [self.gauge.distance(own, self.solved(points, order)) for points in finer]
+            if max(changes) <= max(_BALANCED * min(changes), self.accuracy / _BALANCED):
+                break
+            shape = finer[changes.index(max(changes))]
+            if self._spent > self.budget / _BALANCED:
+                break
+        return shape
+
+    def _rungs(self, order: int) -> Iterator[Solved]:
+        """From where the last octave of the first verdict sees every feature."""
+        shape = self._shape(order)
+        least = max(count / n for count, n in zip(self._needed, shape, strict=True))
+        scale = max(_FEWEST / min(shape), least / _RUNG**_OCTAVE)
+        while self._spent < self.budget:
+            yield self.solved(tuple(math.ceil(scale * n) for n in shape), order)
+            scale *= _RUNG
+        raise TooLargeError("Finer grids would take too long to solve.")
+
+    def _verdict(self, rungs: list[Solved]) -> Truth:
+        """From the last two octaves. Its doubt is infinite if they show no convergence."""
+        gauge, (first, middle, last) = self.gauge, rungs[-1 - 2 * _OCTAVE :: _OCTAVE]
+        before, spread = (
+            max(gauge.distance(own, rungs[end]) for own in rungs[end - _OCTAVE : end])
+            for end in (-1 - _OCTAVE, -1)
+        )
+        evidence = (
+            f"from {in_words(first.grid.points)} to {in_words(middle.grid.points)} the "
+            f"{gauge.name} moved by {before:.2g}, and from there to {in_words(last.grid.points)} "
+            f"by {spread:.2g}"
+        )
+        if max(before, spread) <= _NOISE * self.accuracy:
+            doubt = _BY_CHANCE * max(before, spread)
+        elif math.isfinite(before) and before >= _LEAST_GAIN * spread:
+            gain = before / max(spread, _NOISE * before)
+            doubt = _SAFETY * max(spread, before / _BY_CHANCE) / (min(gain, _MOST_GAIN) - 1)
+            evidence += f", which shows an order of {math.log(gain, _RUNG**_OCTAVE):.1f}"
+        else:
+            return Truth(last, math.inf, f"no convergence is seen, as {evidence}")
+        if (gap := middle.distance(last, _DECAYED)) > _SETTLED:
+            return Truth(last, math.inf, f"the whole solution still moved by {gap:.0%} of its norm")
+        return Truth(last, doubt, evidence)
+
+    def ladder(self, order: int) -> Iterator[Truth]:
+        """Ever later verdicts, until the effort is spent."""
+        rungs, self._spent = [], 0.0
+        try:
+            for solved in self._rungs(order):
+                rungs.append(solved)
+                if len(rungs) > 2 * _OCTAVE:
+                    yield self._verdict(rungs)
+        except InputError as error:
+            self.obstacle = str(error)
+            if len(rungs) <= 2 * _OCTAVE and isinstance(error, TooLargeError) and not rungs[3:]:
+                self.obstacle += self._cause()
+
+    def _cause(self) -> str:
+        try:
+            is_fine = max(self._needed) > 2 * _FEWEST
+        except TooLargeError:
+            return ""
+        return f" Its narrowest features need {in_words(self._needed)}." if is_fine else ""
