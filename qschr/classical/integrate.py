@@ -34,6 +34,11 @@ def row_sum(matrix: sp.csr_array) -> float:
     return float(abs(matrix).sum(axis=1).max())
 
 
+def noise(norm: float) -> float:
+    """The relative error that a solution may have, for a matrix of this norm."""
+    return _STEPPING_TOLERANCE + 2.0**-50 * norm
+
+
 def _by_pade(matrix: sp.csr_array, vector: NDArray, steps: int) -> NDArray:
     identity, poles = sp.eye_array(len(vector)), _PADE_BOTTOM.roots
     solvers = [splu(sp.csc_array(matrix / steps - pole * identity)) for pole in poles]
@@ -43,8 +48,11 @@ def _by_pade(matrix: sp.csr_array, vector: NDArray, steps: int) -> NDArray:
     return vector
 
 
-def propagate(matrix: sp.csr_array, vector: NDArray) -> NDArray:
-    """exp(matrix) @ vector, for a matrix whose Hermitian part is not far above zero."""
+def propagate(matrix: sp.csr_array, vector: NDArray, moving: int | None = None) -> NDArray:
+    """exp(matrix) @ vector, for a matrix whose Hermitian part is not far above zero.
+
+    Entries after the first `moving` ones carry sources, so their columns make nothing oscillate.
+    """
     size, norm = len(vector), row_sum(matrix)
     if norm > 1e12:
         raise TooLargeError("The system is too stiff to solve in double precision.")
@@ -53,11 +61,11 @@ def propagate(matrix: sp.csr_array, vector: NDArray) -> NDArray:
     work = (1 + norm) * matrix.nnz
     if work > _QUICK_WORK and is_cheap_to_factor(matrix):
         # With fewer steps than this, two runs could agree by both damping a real oscillation.
-        steps = max(4, math.ceil(row_sum(matrix - matrix.conj().T) / 4))
+        steps = max(4, math.ceil(row_sum((matrix - matrix.conj().T)[:moving, :moving]) / 4))
         coarse = None
         while 20 * steps * matrix.nnz < min(work, _MAX_WORK):
             fine = _by_pade(matrix, vector, steps)
-            tolerance = (_STEPPING_TOLERANCE + 2.0**-50 * norm) * np.linalg.norm(fine)
+            tolerance = noise(norm) * np.linalg.norm(fine)
             if coarse is not None and np.linalg.norm(fine - coarse) <= tolerance + 1e-15:
                 return fine
             coarse, steps = fine, 2 * steps

@@ -57,10 +57,9 @@ def _through(plain: Plain, model: Model, span: Span, rate: float, u: NDArray) ->
     is_timed = any(np.ndim(weights(np.zeros((1, 1)))) == 2 for weights, _ in plain.terms)
     if not (is_timed and (pieces or _changes(plain, clock(0), clock(1), length))):
         matrix = generator(0.5)
-        is_real = not (matrix.data.imag.any() or start.imag.any())
-        return (
-            propagate(*((matrix.real, start.real) if is_real else (matrix, start)))[:size] * factor
-        )
+        if not (matrix.data.imag.any() or start.imag.any()):
+            matrix, start = matrix.real, start.real
+        return propagate(matrix, start, size)[:size] * factor
     parts = [(w, (m @ units).toarray() if size <= 32 else m @ units) for w, m in plain.terms]
 
     def slope(fraction: float, v: NDArray) -> NDArray:

@@ -29,6 +29,7 @@ def _matrix(operator: Operator, time: float) -> sp.csr_array:
     return operator.matrix() * time
 
 
+@functools.lru_cache(maxsize=8)
 def decay_rate(fixed: Operator, model: Model) -> float:
     """A decay that all directions share, to be taken out so that the numbers do not underflow."""
     if not model.is_homogeneous:

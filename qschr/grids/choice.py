@@ -15,7 +15,7 @@ from bloqs.core.table import as_tuple
 from qschr.errors import InputError
 from qschr.grids.search import Trial, best_truth, finalists
 from qschr.grids.solutions import Gauge, Points, in_words, on_chosen_grid, solve
-from qschr.grids.truth import ORDERS, Study, Truth
+from qschr.grids.truth import Study, Truth
 from qschr.problems.equation import Equation
 from qschr.problems.problem import LinearODE, model_of, problem_of, stated_problem
 from qschr.progress import counting
@@ -63,6 +63,18 @@ def _equation(problem: LinearODE) -> Equation:
 def _studied(problem: LinearODE, gauge: Gauge, accuracy: float) -> tuple[Study, Truth]:
     study = Study(_equation(problem), model_of(problem), gauge, accuracy, THOROUGH)
     return study, best_truth(study)
+
+
+@functools.lru_cache(maxsize=4)
+def likeliest_grids(
+    problem: LinearODE, gauge: Gauge, accuracy: float
+) -> tuple[Study, Truth, list[Trial], list[Trial]]:
+    """The classical part of the search, which ends in the `finalists`."""
+    (study, truth), order = (
+        _studied(problem, gauge, accuracy),
+        getattr(_equation(problem), "order", None),
+    )
+    return study, truth, *finalists(study, truth, (order,) if order else _ORDERS)
 
 
 @attrs.frozen(eq=False)
@@ -127,12 +139,10 @@ def cheapest_grid(
     Only its own warnings are passed on. A refusal is, if there is no circuit at all.
     """
     problem = stated_problem(problem)
-    given = getattr(_equation(problem), "order", None)
     planned: dict[Trial, tuple[int, _Circuit, GridChoice, list]] = {}
     refusals = []
     with counting("Choosing the grid", " steps", show=True):
-        study, truth = _studied(problem, gauge, accuracy)
-        likeliest, tried = finalists(study, truth, (given,) if given else _ORDERS)
+        study, truth, likeliest, tried = likeliest_grids(problem, gauge, accuracy)
         for trial in likeliest:
             is_dear = (trial.cost or 0) > _DEAREST * (likeliest[0].cost or 0)
             if planned and (is_dear or len(planned) >= _MOST_PLANNED):
@@ -183,7 +193,7 @@ def grid_record(problem: LinearODE, gauge: Gauge, accuracy: float) -> GridRecord
             solve(equation, model, QUICK / 2),
             Study(unfixed, model, gauge, accuracy, QUICK),
         )
-        for truth in (truth for order in ORDERS for truth in study.ladder(order)):
+        for truth in (truth for order in study.orders for truth in study.ladder(order)):
             distance = gauge.distance(own, truth.solved)
             if truth.doubt <= _CLOSE * max(distance, accuracy) < math.inf:
                 error = round_up(distance + truth.doubt, _ERROR_BITS)

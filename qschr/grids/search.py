@@ -13,7 +13,7 @@ import attrs
 
 from qschr.errors import InputError, TooLargeError
 from qschr.grids.solutions import Points, Solved, in_words
-from qschr.grids.truth import ORDERS, Study, Truth
+from qschr.grids.truth import Study, Truth
 
 MOST_SHARE = 0.75
 """Of the accuracy, that a grid's error may take."""
@@ -59,7 +59,7 @@ def refusal(reason: str) -> TooLargeError:
 def best_truth(study: Study) -> Truth:
     """The last verdict of the better ladder."""
     found = []
-    for order in ORDERS:
+    for order in study.orders:
         truth = None
         for truth in study.ladder(order):
             if truth.doubt <= _SMALL * study.accuracy:

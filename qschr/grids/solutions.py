@@ -75,7 +75,11 @@ class Gauge(abc.ABC):
     def runs(self, solved: Solved, accuracy: float) -> float:
         """In proportion to the evolutions that it takes to reach this accuracy on that grid."""
 
-    def functions(self, grids: Mapping[str, Grid]) -> list[Expression]:
+    def size(self, solved: Solved) -> float:
+        """That of what is measured, in the units of `distance`."""
+        return 1.0
+
+    def functions(self, grid: Grid) -> list[Expression]:
         """Its own, which a grid must resolve."""
         return []
 

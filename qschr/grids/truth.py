@@ -14,19 +14,20 @@ from typing import NamedTuple
 
 import attrs
 
+from qschr.classical.integrate import noise
 from qschr.errors import InputError, TooLargeError
 from qschr.functions.features import factors_of, is_sampled, resolving_points
 from qschr.grids.solutions import Gauge, Points, Solved, in_words, solve_on
-from qschr.problems.equation import Equation
+from qschr.problems.equation import Equation, Feature
 from qschr.problems.model import Model
-
-ORDERS = (6, 2)
-"""Of the ladders. The second reaches further, and serves equations that have no other order."""
+from qschr.problems.pde.smoothing import has_steps
 
 _RUNG, _OCTAVE, _FEWEST = 1.27, 3, 5
 _LEAST_GAIN, _MOST_GAIN, _SAFETY = 1.3, 2.0, 2.0
 _BY_CHANCE = 16  # A spread that falls by more than this may have done so by chance.
-_NOISE = 1e-6  # Of the accuracy. Spreads below that need not fall.
+_NOISE = (
+    1e-6  # Of the accuracy. Spreads below that, or below the integrator's error, need not fall.
+)
 _FAINT = 1e-5  # Of a function's size. A feature below that need not be resolved.
 # A number can stand still while the solution has not reached its place. So the whole solution must
 # have settled this far, relative to its norm or to a share of the initial one.
@@ -73,22 +74,29 @@ class Study:
         return found
 
     @functools.cached_property
-    def _functions(self) -> list:
-        grids = dict(zip(self.like.fields or "u", self.equation.grids(), strict=True))
-        return [f for f, _ in self.equation.features()] + self.gauge.functions(grids)
+    def _features(self) -> list[Feature]:
+        own = self.gauge.functions(self.equation.grids()[0])
+        return [*self.equation.features(), *map(Feature, own)]
+
+    @property
+    def orders(self) -> tuple[int, int]:
+        """Of the ladders. The lower reaches further, and does better where a coefficient jumps."""
+        names = self.equation.grids()[0].names
+        jumps = (has_steps(f, names) for f, is_conductance in self._features if is_conductance)
+        return (2, 6) if any(jumps) else (6, 2)
 
     @property
     def assumptions(self) -> list[str]:
         """What the search for features rests on."""
         names = self.equation.grids()[0].names
-        factors = (f for function in self._functions for f in factors_of(function, names))
+        factors = (f for function, _ in self._features for f in factors_of(function, names))
         return [_SAMPLED] if any(map(is_sampled, factors)) else []
 
     @functools.cached_property
     def _needed(self) -> Points:
         """The fewest points that see all features."""
         box = self.equation.grids()[0].extent
-        found = [resolving_points(function, box, _FAINT) for function in self._functions]
+        found = [resolving_points(function, box, _FAINT) for function, _ in self._features]
         return tuple(max((own[name] for own in found), default=1) for name in box)
 
     def _shape(self, order: int) -> Points:
@@ -127,7 +135,9 @@ class Study:
             f"{gauge.name} moved by {before:.2g}, and from there to {in_words(last.grid.points)} "
             f"by {spread:.2g}"
         )
-        if max(before, spread) <= _NOISE * self.accuracy:
+        if max(before, spread) <= max(
+            _NOISE * self.accuracy, noise(last.stiffness) * gauge.size(last)
+        ):
             doubt = _BY_CHANCE * max(before, spread)
         elif math.isfinite(before) and before >= _LEAST_GAIN * spread:
             gain = before / max(spread, _NOISE * before)

@@ -1,7 +1,5 @@
 """A quantity as the measure of a grid's error."""
 
-from collections.abc import Mapping
-
 import attrs
 
 from qschr.functions.expression import Expression
@@ -27,6 +25,9 @@ class OfNumber(Gauge):
     def distance(self, solved: Solved, better: Solved) -> float:
         return abs(self.value(solved) - self.value(better))
 
+    def size(self, solved: Solved) -> float:
+        return abs(self.value(solved))
+
     def runs(self, solved: Solved, accuracy: float) -> float:
         """A point's weights grow with the grid, and no others do."""
         if not isinstance(self.quantity, Value):
@@ -34,10 +35,10 @@ class OfNumber(Gauge):
         (grid,) = summed(self.quantity, solved.grids).values()
         return at_point(self.quantity, grid).norm * grid.cell_volume**0.5 / accuracy or 1.0
 
-    def functions(self, grids: Mapping[str, Grid]) -> list[Expression]:
+    def functions(self, grid: Grid) -> list[Expression]:
         if not isinstance(self.quantity, Overlap | Expectation):
             return []
-        return [read_function(next(iter(grids.values())), self.quantity.weights, "weights")]
+        return [read_function(grid, self.quantity.weights, "weights")]
 
     def stated(self, solved: Solved) -> str:
         return f"{self.value(solved):.8g}"

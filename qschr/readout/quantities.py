@@ -198,7 +198,7 @@ def quantity_of(problem: LinearODE, given: object) -> Quantity:
         return Norm(table.field) if is_norm else Expectation(table.weights, table.field)
     if not isinstance(given, Quantity):
         raise InputError(
-            "The quantity must be qschr.Value(at), qschr.Overlap(weights), qschr.Norm(), "
+            "The quantity must be qschr.Overlap(weights), qschr.Value(at), qschr.Norm(), "
             f"qschr.Expectation(weights) or qschr.Observable(operator), not {given!r}. A file "
             "gives it in a [readout] table."
         )

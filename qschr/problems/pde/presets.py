@@ -27,7 +27,7 @@ from qschr.problems.pde.grid import Grid, number, trial_points
 from qschr.problems.pde.keys import OWN_KEYS
 from qschr.problems.pde.lifting import edge_values
 from qschr.problems.pde.links import DIFFUSIVITY, VELOCITY
-from qschr.problems.pde.smoothing import smoothed
+from qschr.problems.pde.smoothing import averaged, smoothed
 from qschr.problems.pde.terms import Pde, PdeTerm, Separated, as_function
 from qschr.problems.pde.wave import Wave
 from qschr.problems.plain import Plain
@@ -36,6 +36,9 @@ from qschr.problems.split import Splitting
 from qschr.validation import as_list, copied, per_axis, positive_number, real_number
 
 Boundary = str | Mapping[str, Any] | Sequence[str | Mapping[str, Any]]
+
+_MEANS = {"diffusivity": -1, "speed": -2, "reaction": 1, "potential": 1, "damping": 1}
+"""The power of each coefficient that is averaged across a jump."""
 
 
 def _smoothed_source(grid: Grid, source: Any) -> Any:
@@ -87,13 +90,15 @@ class Preset(Equation):
 
     @cached_property
     def _given(self) -> dict[str, Any]:
-        """The `coefficients`, with the data as this grid takes them."""
+        """The `coefficients`, with the data and the jumps as this grid takes them."""
         grid, given = self.grid, dict(self.coefficients)
         for key in (key for key in ("u0", "v0", "source") if key in given and grid.is_chosen):
             if key == "source":
                 given[key] = _smoothed_source(grid, given[key])
             else:
                 given[key] = smoothed(grid, read_function(grid, given[key], key))
+        for key in (key for key in _MEANS if key in given and grid.is_chosen):
+            given[key] = averaged(grid, given[key], _MEANS[key])
         return given
 
     @property

@@ -18,7 +18,7 @@ from numpy.typing import NDArray
 
 from qschr import pricing
 from qschr.errors import InputError
-from qschr.functions.expression import Expression, constant, tabulated
+from qschr.functions.expression import Expression, constant, opaque, tabulated
 from qschr.functions.expression.functions import KINKS, STEPS
 from qschr.functions.expression.tree import walk
 from qschr.functions.features import is_sampled, landmarks
@@ -127,8 +127,9 @@ class _Smoother:
         return tabulated(self._on_lines(0, {}, 1).reshape(shape), lines)
 
 
-def _is_rough(function: Expression, letters: str) -> bool:
-    return any(n.head in (*STEPS, *KINKS) and n.variables & {*letters} for n in walk(function.root))
+def has_steps(function: Expression, letters: str, heads: Sequence[str] = STEPS) -> bool:
+    """Whether one of these functions is taken of something that varies along the axes."""
+    return any(n.head in heads and n.variables & {*letters} for n in walk(function.root))
 
 
 def _product(grid: Grid, factors: Sequence[Expression]) -> list[tuple[Expression, list[int]]]:
@@ -147,7 +148,9 @@ def is_smoothed(grid: Grid, function: object) -> bool:
         return False
     if grid.is_chosen:
         return True
-    if grid.order == 2 or not (function.is_formula and _is_rough(function, grid.names)):
+    if grid.order == 2 or not (
+        function.is_formula and has_steps(function, grid.names, (*STEPS, *KINKS))
+    ):
         return False
     is_separable = function.separate("t", *grid.names) is not None
     return (max if is_separable else math.prod)(grid.points) <= pricing.LONGEST_STATE_TABLE
@@ -174,3 +177,36 @@ def smoothed(grid: Grid, function: Any, *, is_datum: bool = True) -> Any:
     if isinstance(function, Expression) and is_smoothed(grid, function):
         return _smoothed(grid, function, is_datum)
     return function
+
+
+def _cell_means(function: Expression, low: float, high: float, h: float, x: NDArray) -> NDArray:
+    """Over the step around each place, as far as that is in the box."""
+    (letter,), (nodes, rule) = function.variables, legendre.leggauss(2 * _NODES)
+    middles = x.clip(low, high)
+    starts, ends = (middles - h / 2).clip(low, high), (middles + h / 2).clip(low, high)
+    edges = np.unique(np.concatenate([landmarks(function, low, high), starts.flat, ends.flat]))
+    radii = np.diff(edges)[:, None] / 2
+    values = function.evaluate(**{letter: edges[:-1, None] + radii * (1 + nodes)})
+    sums = np.append(0, np.cumsum((radii * values) @ rule))
+    return (sums[edges.searchsorted(ends)] - sums[edges.searchsorted(starts)]) / (ends - starts)
+
+
+def averaged(grid: Grid, value: Any, power: int = 1) -> Any:
+    """A coefficient that jumps along one axis, by the mean of a power of it over each cell.
+
+    That puts the jump where it is, and not on the nearest point, and so keeps the second order.
+    A conductance takes a negative power, as resistances in series add up. All else is kept.
+    """
+    function = grid.read(value, in_time=True)
+    if not (isinstance(function, Expression) and has_steps(function, grid.names)):
+        return value
+    if is_sampled(function):
+        return value
+    axis = grid.names.index(letter := min(function.variables))
+    edges = landmarks(function, *grid.walls(axis))
+    if power < 0 and function.evaluate(**{letter: (edges[:-1] + edges[1:]) / 2}).real.min() <= 0:
+        return value
+    means = functools.partial(
+        _cell_means, function**power, *grid.walls(axis), float(grid.spacing[axis])
+    )
+    return opaque(means, means, letter) ** (1 / power)

@@ -70,8 +70,8 @@ def test_paths_are_relative_to_the_problem_file(read, tmp_path):
 
 def test_a_pde_has_the_arguments_that_the_file_gives(read):
     edges = {"boundary": ("periodic",) * 2}
-    assert read(GRID).equation == PdeTable("advection-diffusion", (4, 8), edges)
-    wave = PdeTable("damped-wave", (4, 8), edges | {"v0": parse("y", "y")})
+    assert read(GRID).equation == PdeTable("advection-diffusion", (4, 8), "xy", edges)
+    wave = PdeTable("damped-wave", (4, 8), "xy", edges | {"v0": parse("y", "y")})
     assert read(WAVE + "v0 = 'y'").equation == wave
 
 

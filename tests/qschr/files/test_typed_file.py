@@ -84,7 +84,6 @@ def test_a_named_equation_takes_parameters_and_an_order(load, keys):
         ("k = 0.3", 'k = "q"', "pde: parameters: In the parameter k"),
         ('["pos"]', '["pos", "t"]', "pde: axes: 't' cannot name an axis"),
         ('length = "L"', 'length = "K"', "pde: length: 'K' may not depend on pos"),
-        ("points = 6", "", "pde: points is missing"),
         ("points = 6", "points = [6, 6]", "pde: points: found 2 value"),
         ("points = 6", "points = 6\norder = 3", "pde: order: found 3"),
         ("points = 6", "points = 6\nspeed = 3", "pde: a typed equation has no speed"),

@@ -119,7 +119,7 @@ def test_the_parts_of_a_circuit_are_shown_from_its_outline_or_else_its_choices(
 
 
 def test_a_key_that_this_version_does_not_know_is_kept():
-    data = qschr.load_report(DATA / "report-v2.json").to_dict() | {"grid": {"order": 4}}
+    data = qschr.load_report(DATA / "report-v2.json").to_dict() | {"mesh": {"order": 4}}
     data["error_budget"]["grid_error"] = 1e-5
     opened = qschr.load_report(data)
     assert opened.to_dict() == data and "grid error" in str(opened)
