@@ -1,10 +1,13 @@
 """Charts of a report's and a sweep's plain values."""
 
+import math
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+import numpy as np
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator, NullLocator
 
 from qschr.documents.figures import panels
 from qschr.documents.text import printable
@@ -71,4 +74,30 @@ def costs(
     panel.grid(alpha=0.3)
     if len(lines) > 1:
         figure.legend(loc="outside right upper", frameon=False)
+    return figure
+
+
+def grids(trials: Sequence[Mapping[str, Any]], chosen: Mapping[str, Any], goal: float) -> Figure:
+    """The error and the T gates of the grids that were tried, by their order."""
+    figure, (left, right) = panels(2)
+    unit, style = chosen["t_count"] / chosen["cost"], "." if len(chosen["points"]) > 1 else ".-"
+    for order in sorted({trial["order"] for trial in trials}):
+        own = sorted(
+            (t for t in trials if t["order"] == order), key=lambda t: math.prod(t["points"])
+        )
+        sizes, colour = [math.prod(t["points"]) for t in own], f"C{order // 2 - 1}"
+        left.loglog(sizes, [t["error"] for t in own], style, color=colour, label=f"order {order}")
+        rough, planned = (np.array([t[key] for t in own], float) for key in ("cost", "t_count"))
+        right.loglog(sizes, unit * rough, style, color=colour, alpha=0.3)
+        right.loglog(sizes, planned, "o", color=colour)
+    left.axhline(goal, color="k", linestyle="--", linewidth=1, label="asked for")
+    for panel, key in ((left, "error"), (right, "t_count")):
+        size = math.prod(chosen["points"])
+        panel.plot(size, chosen[key], "k*", markersize=15, fillstyle="none", label="chosen")
+        panel.xaxis.set_major_locator(LogLocator(2))
+        panel.xaxis.set_major_formatter("{x:,.0f}")
+        panel.xaxis.set_minor_locator(NullLocator())
+    left.set(xlabel="points", ylabel="estimated error", title="The grid's error")
+    right.set(xlabel="points", ylabel="T gates", title="Planned (solid), and roughly (faint)")
+    left.legend(frameon=False, fontsize="small")
     return figure

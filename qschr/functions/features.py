@@ -23,6 +23,9 @@ from qschr.functions.expression.enclosure import enclose, interval
 Extent = Mapping[str, tuple[float, float]]
 """The two walls of each axis, by its letter."""
 
+FAINT = 1e-5
+"""Of a function's size. A feature below that need not be resolved."""
+
 _BITS = 96
 _DEPTH = 44  # Halvings of an axis, after which a cell is a few hundred ulps wide.
 _FIRST_CELLS, _MOST_CELLS = 16, 2**14
@@ -164,11 +167,13 @@ def _has_spot(function: Expression, box: Extent, values: NDArray, margin: float)
     return False
 
 
+@functools.lru_cache(maxsize=64)
 def _by_samples(
-    function: Expression, box: Extent, faint: float, points: Mapping[str, int]
+    function: Expression, walls: tuple, faint: float, points: tuple[int, ...]
 ) -> dict[str, int]:
+    box = dict(walls)
     usual = _SAMPLES.get(len(box), max(4, int(2 ** (18 / len(box)))))
-    counts = [usual if function.is_formula else max(usual, points.get(name, 0)) for name in box]
+    counts = [usual if function.is_formula else max(usual, n) for n in points]
     lines = (
         a + (b - a) * (np.arange(n) + 0.5) / n
         for (a, b), n in zip(box.values(), counts, strict=True)
@@ -195,7 +200,7 @@ def is_sampled(factor: Expression) -> bool:
 
 
 def resolving_points(
-    function: Expression, box: Extent, faint: float, points: Mapping[str, int] | None = None
+    function: Expression, box: Extent, faint: float = FAINT, points: Mapping[str, int] | None = None
 ) -> dict[str, int]:
     """The points along each axis that put two or more across everything that it does.
 
@@ -212,7 +217,12 @@ def resolving_points(
     for factor in factors_of(function, "".join(box)):
         own = {name: walls for name, walls in box.items() if name in factor.variables}
         if is_sampled(factor):
-            counts = _by_samples(factor, own, faint, points or {})
+            counts = _by_samples(
+                factor,
+                tuple(own.items()),
+                faint,
+                tuple((points or {}).get(name, 0) for name in own),
+            )
         else:
             counts = {name: _by_cells(factor, *walls, faint) for name, walls in own.items()}
         found |= {name: max(found[name], 2 * count) for name, count in counts.items()}

@@ -76,7 +76,7 @@ class Gauge(abc.ABC):
         """In proportion to the evolutions that it takes to reach this accuracy on that grid."""
 
     def size(self, solved: Solved) -> float:
-        """That of what is measured, in the units of `distance`."""
+        """The most that a relative error of 1 in the solution could come to in `distance`."""
         return 1.0
 
     def functions(self, grid: Grid) -> list[Expression]:

@@ -14,6 +14,7 @@ from typing import NamedTuple
 
 import attrs
 
+from bloqs.core.rounding import ULP
 from qschr.classical.integrate import noise
 from qschr.errors import InputError, TooLargeError
 from qschr.functions.features import factors_of, is_sampled, resolving_points
@@ -25,10 +26,6 @@ from qschr.problems.pde.smoothing import has_steps
 _RUNG, _OCTAVE, _FEWEST = 1.27, 3, 5
 _LEAST_GAIN, _MOST_GAIN, _SAFETY = 1.3, 2.0, 2.0
 _BY_CHANCE = 16  # A spread that falls by more than this may have done so by chance.
-_NOISE = (
-    1e-6  # Of the accuracy. Spreads below that, or below the integrator's error, need not fall.
-)
-_FAINT = 1e-5  # Of a function's size. A feature below that need not be resolved.
 # A number can stand still while the solution has not reached its place. So the whole solution must
 # have settled this far, relative to its norm or to a share of the initial one.
 _SETTLED, _DECAYED = 0.2, 1e-6
@@ -96,7 +93,7 @@ class Study:
     def _needed(self) -> Points:
         """The fewest points that see all features."""
         box = self.equation.grids()[0].extent
-        found = [resolving_points(function, box, _FAINT) for function, _ in self._features]
+        found = [resolving_points(function, box) for function, _ in self._features]
         return tuple(max((own[name] for own in found), default=1) for name in box)
 
     def _shape(self, order: int) -> Points:
@@ -135,17 +132,16 @@ class Study:
             f"{gauge.name} moved by {before:.2g}, and from there to {in_words(last.grid.points)} "
             f"by {spread:.2g}"
         )
-        if max(before, spread) <= max(
-            _NOISE * self.accuracy, noise(last.stiffness) * gauge.size(last)
-        ):
+        if max(before, spread) <= noise(last.stiffness) * gauge.size(last):  # It cannot fall.
             doubt = _BY_CHANCE * max(before, spread)
         elif math.isfinite(before) and before >= _LEAST_GAIN * spread:
-            gain = before / max(spread, _NOISE * before)
+            gain = before / max(spread, ULP * before)
             doubt = _SAFETY * max(spread, before / _BY_CHANCE) / (min(gain, _MOST_GAIN) - 1)
             evidence += f", which shows an order of {math.log(gain, _RUNG**_OCTAVE):.1f}"
         else:
             return Truth(last, math.inf, f"no convergence is seen, as {evidence}")
-        if (gap := middle.distance(last, _DECAYED)) > _SETTLED:
+        gap = max(own.distance(last, _DECAYED) for own in rungs[-1 - _OCTAVE : -1])
+        if gap > _SETTLED:
             return Truth(last, math.inf, f"the whole solution still moved by {gap:.0%} of its norm")
         return Truth(last, doubt, evidence)
 
@@ -159,7 +155,7 @@ class Study:
                     yield self._verdict(rungs)
         except InputError as error:
             self.obstacle = str(error)
-            if len(rungs) <= 2 * _OCTAVE and isinstance(error, TooLargeError) and not rungs[3:]:
+            if len(rungs) <= 2 * _OCTAVE and isinstance(error, TooLargeError):
                 self.obstacle += self._cause()
 
     def _cause(self) -> str:

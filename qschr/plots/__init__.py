@@ -10,13 +10,13 @@ from qschr.errors import InputError
 from qschr.plots.solutions import solution
 from qschr.problems.problem import model_of
 from qschr.profiles.search import Kernel
-from qschr.reports.report import Report, figures_of
+from qschr.reports.report import GRIDS, Report, figures_of
 from qschr.simulation.emulate import emulate
 from qschr.simulation.estimates import ReadoutSimulation
 from qschr.solver import Solver, system_of
 from qschr.sweeps.result import Sweep, settings_of
 
-__all__ = ["profile", "readout", "solution", "stages", "sweep", "warped"]
+__all__ = ["grids", "profile", "readout", "solution", "stages", "sweep", "warped"]
 
 _RAREST = 1e-9  # Outcomes that are less likely, beside the likeliest, are drawn at this level.
 
@@ -83,7 +83,13 @@ def stages(report: Report) -> Figure:
     """The T count by stage."""
     if not isinstance(report.t_count, int):
         raise InputError("A symbolic T count cannot be drawn.")
-    (figure,) = figures_of(report).values()
+    return next(iter(figures_of(report).values()))
+
+
+def grids(report: Report) -> Figure:
+    """The error and the cost of each grid that the planner tried, with its choice marked."""
+    if not (isinstance(report, Report) and (figure := figures_of(report).get(GRIDS))):
+        raise InputError("Expected the report of a PDE whose points were left to the planner.")
     return figure
 
 

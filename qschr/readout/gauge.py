@@ -1,6 +1,7 @@
 """A quantity as the measure of a grid's error."""
 
 import attrs
+import numpy as np
 
 from qschr.functions.expression import Expression
 from qschr.grids.solutions import Gauge, Solved
@@ -26,7 +27,8 @@ class OfNumber(Gauge):
         return abs(self.value(solved) - self.value(better))
 
     def size(self, solved: Solved) -> float:
-        return abs(self.value(solved))
+        peak = np.full(len(solved.solution), np.abs(solved.solution).max())
+        return on_fields(self.quantity, solved.grids, peak, unsigned=True)
 
     def runs(self, solved: Solved, accuracy: float) -> float:
         """A point's weights grow with the grid, and no others do."""

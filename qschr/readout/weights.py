@@ -118,7 +118,9 @@ def _at_index(value: Value, axes: Axes) -> Vector:
         raise InputError(f"at must be one index for an ODE, not {len(value.at)} numbers.")
     flat = 0
     for index, size in zip(value.at, sizes, strict=True):
-        flat = flat * size + whole_number(index, "The index at", 0, size - 1)
+        flat = flat * size + whole_number(
+            index if index % 1 else int(index), "The index at", 0, size - 1
+        )
     strides = (math.prod(axes[k + 1 :]) for k in range(len(axes)))
     pairs = zip(axes, strides, strict=True)
     return Vector(tuple(SparseFactor(n, {flat // stride % n: 1.0}) for n, stride in pairs))
@@ -217,23 +219,28 @@ def observable_of(quantity: Expectation, model: Model) -> Operator:
     return by_field({name: _hermitian(weights, model, g) for name, g in grids.items()}, model)
 
 
-def on_fields(quantity: Quantity, grids: Mapping[str, Grid], solution: NDArray) -> float:
-    """The number for this u(T) of a PDE, with weights that are a formula evaluated plainly."""
+def _plainly(quantity: Overlap | Value | Norm | Expectation, grid: Grid) -> NDArray:
+    if isinstance(quantity, Value):
+        return at_point(quantity, grid).array()
+    if isinstance(quantity, Norm):
+        return np.ones(math.prod(grid.points))
+    given = grid.scope.read(quantity.weights) if grid.scope else quantity.weights
+    read = read_datum(grid, given, _NAME)
+    return Mesh(grid).values(_read(grid, read) if is_smoothed(grid, read) else given)
+
+
+def on_fields(
+    quantity: Quantity, grids: Mapping[str, Grid], solution: NDArray, *, unsigned: bool = False
+) -> float:
+    """The number for this u(T) of a PDE, with weights that are a formula evaluated plainly.
+
+    With `unsigned`, nothing in its sum cancels.
+    """
     assert not isinstance(quantity, Observable)
-    fields = dict(zip(grids, solution.reshape(len(grids), -1), strict=True))
-    total = 0j
+    fields, total = dict(zip(grids, solution.reshape(len(grids), -1), strict=True)), 0j
     for name, grid in summed(quantity, grids).items():
-        u = grid.cell_volume * fields[name]
-        if isinstance(quantity, Value):
-            weights = at_point(quantity, grid).array()
-        elif isinstance(quantity, Norm):
-            weights = np.ones(len(u))
-        else:
-            given = grid.scope.read(quantity.weights) if grid.scope else quantity.weights
-            read = read_datum(grid, given, _NAME)
-            weights = Mesh(grid).values(_read(grid, read) if is_smoothed(grid, read) else given)
-        total += np.vdot(
-            weights if isinstance(quantity, Overlap | Value) else weights * fields[name], u
-        )
-    number = float(getattr(total, getattr(quantity, "part", "real")))
-    return math.sqrt(number) if isinstance(quantity, Norm) else number
+        terms = grid.cell_volume * _plainly(quantity, grid).conj() * fields[name]
+        terms = terms if isinstance(quantity, Overlap | Value) else terms * fields[name].conj()
+        total += np.abs(terms).sum() if unsigned else terms.sum()
+    number = total.imag if getattr(quantity, "part", "") == "imag" and not unsigned else total.real
+    return math.sqrt(number) if isinstance(quantity, Norm) else float(number)

@@ -27,7 +27,7 @@ from qschr.solver import Solver
 from qschr.version import VERSION
 
 FORMAT_VERSION = 2
-TITLE = "Cost of the circuit"
+TITLE, GRIDS = "Cost of the circuit", "Error and cost against the grid"
 COUNTS = tuple(attrs.fields_dict(Counts))
 RENAMED_STAGES = {"readout": "recovery window"}
 
@@ -147,11 +147,16 @@ def blocks_of(
 
 
 def figures_of(report: Report) -> dict[str, Figure]:
-    """The chart of its stages under its description, unless the count is symbolic."""
+    """Its charts by their descriptions: the stages unless the count is symbolic, and the grids."""
     if not isinstance(report.t_count, int):
         return {}
     counts = {name: cost.t_count for name, cost in report.stages.items()} or {"all": report.t_count}
-    return {"T gates by stage": charts.stages(counts, exact=report.exact)}
+    figures = {"T gates by stage": charts.stages(counts, exact=report.exact)}
+    if (grid := report.grid) and grid.trials:
+        own = [list(grid.points), grid.order]
+        (chosen,) = (trial for trial in grid.trials if [trial["points"], trial["order"]] == own)
+        figures[GRIDS] = charts.grids(grid.trials, chosen, report.tolerance or report.epsilon)
+    return figures
 
 
 def report(bloq: Bloq, *, estimate: bool = False, progress: bool = True) -> Report:

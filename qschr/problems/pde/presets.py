@@ -97,8 +97,8 @@ class Preset(Equation):
                 given[key] = _smoothed_source(grid, given[key])
             else:
                 given[key] = smoothed(grid, read_function(grid, given[key], key))
-        for key in (key for key in _MEANS if key in given and grid.is_chosen):
-            given[key] = averaged(grid, given[key], _MEANS[key])
+        for name in (name for name in _MEANS if name in given and grid.is_chosen):
+            given[name] = averaged(grid, given[name], _MEANS[name])
         return given
 
     @property

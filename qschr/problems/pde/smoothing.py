@@ -17,11 +17,11 @@ from numpy.polynomial import legendre
 from numpy.typing import NDArray
 
 from qschr import pricing
-from qschr.errors import InputError
+from qschr.errors import InputError, TooLargeError
 from qschr.functions.expression import Expression, constant, opaque, tabulated
 from qschr.functions.expression.functions import KINKS, STEPS
 from qschr.functions.expression.tree import walk
-from qschr.functions.features import is_sampled, landmarks
+from qschr.functions.features import is_sampled, landmarks, resolving_points
 from qschr.problems.pde.grid import Grid
 from qschr.problems.pde.interpolation import interpolation
 
@@ -60,14 +60,26 @@ class _Smoother:
         low, high = self.grid.walls(axis)
         return np.unique(np.append(self.grid.coordinates(axis).clip(low, high), [low, high]))
 
+    def _marks(self, axis: int) -> NDArray[np.float64]:
+        """Further cuts, so that no feature lies between the nodes. A user's grid can do without."""
+        function, grid = self.function, self.grid
+        try:
+            if not is_sampled(function):
+                return landmarks(function, *grid.walls(axis))
+            count = resolving_points(function, grid.extent)[grid.names[axis]] // (_NODES + 1)
+        except TooLargeError as error:
+            self._at({grid.names[a]: grid.at(a, [0, grid.points[a] - 1]) for a in self.axes})
+            if grid.is_chosen:
+                raise TooLargeError(f"The grid cannot be chosen: {error} Give points.") from None
+            count = 0
+        return np.linspace(*grid.walls(axis), count + 1 if count > grid.points[axis] else 0)
+
     def _intervals(
         self, depth: int, lines: Mapping[str, NDArray], count: int
     ) -> Iterator[tuple[NDArray, NDArray, NDArray]]:
         """Batches of settled intervals: their lines, their nodes, and the weighted values there."""
         axis, is_last = self.axes[depth], depth == len(self.axes) - 1
-        edges, h = self._edges(axis), float(self.grid.spacing[axis])
-        if not is_sampled(self.function):
-            edges = np.union1d(edges, landmarks(self.function, *self.grid.walls(axis)))
+        edges, h = np.union1d(self._edges(axis), self._marks(axis)), float(self.grid.spacing[axis])
         line, half = np.repeat(np.arange(count), len(edges) - 1), np.tile(np.diff(edges) / 2, count)
         middle, most, size = (
             np.tile(edges[:-1], count) + half,

@@ -336,7 +336,9 @@ def as_typed(named: Preset) -> Typed:
         parameters[name := f"c{len(parameters)}"] = grid.read(value, in_time=True)
         return name
 
-    data: dict[str, Any] = {key: read_datum(grid, given.pop(key, 0), key) for key in ("u0", "v0")}
+    data: dict[str, Any] = {
+        key: read_datum(grid, given.pop(key), key) for key in {"u0", "v0"} & {*given}
+    }
     for key, value in given.items():
         if key == "velocity":
             given[key] = [] if value is None else list(map(declared, as_list(value)))
@@ -344,7 +346,9 @@ def as_typed(named: Preset) -> Typed:
             given[key] = declared(value)
     box = {key: getattr(named, key) for key in ("time", "points", "length", "origin", "boundary")}
     text = typed_out(named.name, given, grid.labels)
-    return Typed(equation=text, axes=grid.labels, parameters=parameters, order=None, **data, **box)
+    return Typed(
+        equation=text, axes=grid.labels, parameters=parameters, order=None, **{"v0": 0} | data | box
+    )
 
 
 def pde(
