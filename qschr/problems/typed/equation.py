@@ -346,9 +346,8 @@ def as_typed(named: Preset) -> Typed:
             given[key] = declared(value)
     box = {key: getattr(named, key) for key in ("time", "points", "length", "origin", "boundary")}
     text = typed_out(named.name, given, grid.labels)
-    return Typed(
-        equation=text, axes=grid.labels, parameters=parameters, order=None, **{"v0": 0} | data | box
-    )
+    data = {"v0": 0} | data | box
+    return Typed(equation=text, axes=grid.labels, parameters=parameters, order=None, **data)
 
 
 def pde(
