@@ -79,7 +79,8 @@ def effort(matrix: sp.csr_array, norm: float, is_timed: bool) -> float:
     if is_timed:
         return min(norm + 300, _STIFF) * (10 * matrix.nnz + 3e5)
     steps = max(64, row_sum(matrix - matrix.conj().T) / 2)
-    return matrix.nnz * min(1 + norm, 60 * steps if is_cheap_to_factor(matrix) else math.inf)
+    entries = matrix.nnz * (6 if matrix.data.imag.any() else 1.5)
+    return entries * min(1 + norm, 60 * steps if is_cheap_to_factor(matrix) else math.inf)
 
 
 class Stepping(NamedTuple):

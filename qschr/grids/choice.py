@@ -15,7 +15,7 @@ from bloqs.core.table import as_tuple
 from qschr.errors import InputError
 from qschr.grids.search import Trial, best_truth, finalists
 from qschr.grids.solutions import Gauge, Points, in_words, on_chosen_grid, solve
-from qschr.grids.truth import Study, Truth
+from qschr.grids.truth import ORDERS, Study, Truth
 from qschr.problems.equation import Equation
 from qschr.problems.problem import LinearODE, model_of, problem_of, stated_problem
 from qschr.progress import counting
@@ -193,7 +193,7 @@ def grid_record(problem: LinearODE, gauge: Gauge, accuracy: float) -> GridRecord
             solve(equation, model, QUICK / 2),
             Study(unfixed, model, gauge, accuracy, QUICK),
         )
-        for truth in (truth for order in study.orders for truth in study.ladder(order)):
+        for truth in (truth for order in ORDERS for truth in study.ladder(order)):
             distance = gauge.distance(own, truth.solved)
             if truth.doubt <= _CLOSE * max(distance, accuracy) < math.inf:
                 error = round_up(distance + truth.doubt, _ERROR_BITS)

@@ -6,6 +6,7 @@ exact, and neither is one on which the errors of two axes cancel.
 """
 
 import bisect
+import itertools
 import math
 from collections.abc import Iterable, Iterator
 
@@ -13,7 +14,7 @@ import attrs
 
 from qschr.errors import InputError, TooLargeError
 from qschr.grids.solutions import Points, Solved, in_words
-from qschr.grids.truth import Study, Truth
+from qschr.grids.truth import ORDERS, Study, Truth
 
 MOST_SHARE = 0.75
 """Of the accuracy, that a grid's error may take."""
@@ -23,10 +24,10 @@ _ON_ONE_AXIS, _ON_ALL = (-3, -1, 1, 4), (-1, 2)  # Steps among those, to a grid'
 _STRIDE, _NEAR = 4, 3
 _MARGIN = 1.05
 _DEAREST = 3  # A rough cost is right to within this factor.
-_MOST_EXPANDED = 8
+_BRIEF = 0.25  # Of the budget, for a first ladder and for bettering a grid that fits.
 _FIXED_STEPS = 8  # The norm of A T that costs as much as all that does not grow with it.
 
-# Of the accuracy, for the doubt: what ends a ladder, what spares a second one, and what is refused.
+# Doubts, as shares of the accuracy: that end a brief ladder, end the search, and are refused.
 _SMALL, _FAIR, _LARGEST = 0.02, 0.1, 0.5
 
 _Index = tuple[int, ...]
@@ -57,19 +58,18 @@ def refusal(reason: str) -> TooLargeError:
 
 
 def best_truth(study: Study) -> Truth:
-    """The last verdict of the better ladder."""
-    found = []
-    for order in study.orders:
-        truth = None
-        for truth in study.ladder(order):
-            if truth.doubt <= _SMALL * study.accuracy:
-                return truth
-        if truth and truth.doubt <= _FAIR * study.accuracy:
-            return truth
-        found += [truth] if truth else []
+    """The last verdict of the better ladder. Each is tried briefly before either is climbed far."""
+    found = {}
+    for share, order in itertools.product((_BRIEF, 1.0), ORDERS):
+        for truth in study.ladder(order, share):
+            found[order] = truth
+            if truth.doubt <= (_SMALL if share < 1 else _FAIR) * study.accuracy:
+                break
+        if order in found and found[order].doubt <= _FAIR * study.accuracy:
+            break
     if not found:
         raise refusal(f"Its error cannot be estimated. {study.obstacle}")
-    if (truth := min(found, key=lambda own: own.doubt)).doubt > _LARGEST * study.accuracy:
+    if (truth := min(found.values(), key=lambda own: own.doubt)).doubt > _LARGEST * study.accuracy:
         left = f", and leaves a doubt of {truth.doubt:.2g}" if truth.doubt < math.inf else ""
         raise refusal(f"On the grids that can be solved classically, {truth.evidence}{left}.")
     return truth
@@ -129,12 +129,16 @@ class _Descent:
         return sorted((cost, index) for index in indices if (cost := self.trial(index).cost))
 
     def _descend(self, dearest: float) -> None:
-        starts = self._starts()
-        while not (self._by_cost(self._expanded) and len(self._expanded) >= _MOST_EXPANDED):
+        starts, study = self._starts(), self.study
+        study.spent, study.obstacle = 0.0, "Finer ones would take too long."
+        while study.spent < study.budget * (_BRIEF if self._by_cost(self._expanded) else 1):
             if fitting := self._by_cost(self._seen):
                 if (index := fitting[0][1]) in self._expanded:
                     return
-                self._expand(index)
+                coarser = tuple(max(0, k - 1) for k in index)  # One solution, not a dozen.
+                if coarser in self._seen:
+                    self._expand(index)
+                self._visit(coarser)
             elif start := next(starts, None):
                 self._visit(start)
                 if self._cost(self._seen[start][1], 0.0) > dearest:

@@ -21,7 +21,9 @@ from qschr.functions.features import factors_of, is_sampled, resolving_points
 from qschr.grids.solutions import Gauge, Points, Solved, in_words, solve_on
 from qschr.problems.equation import Equation, Feature
 from qschr.problems.model import Model
-from qschr.problems.pde.smoothing import has_steps
+
+ORDERS = (6, 2)
+"""Of the ladders. The second reaches further, and does better where a coefficient jumps."""
 
 _RUNG, _OCTAVE, _FEWEST = 1.27, 3, 5
 _LEAST_GAIN, _MOST_GAIN, _SAFETY = 1.3, 2.0, 2.0
@@ -53,7 +55,8 @@ class Study:
         like: A model of it.
         accuracy: What is wanted, in the gauge's units.
         budget: For each ladder. One solution may take half of it.
-        obstacle: Why the last ladder ended.
+        obstacle: Why the last search ended.
+        spent: By that search, whether or not its solutions were known already.
     """
 
     equation: Equation
@@ -62,25 +65,18 @@ class Study:
     accuracy: float
     budget: float
     obstacle: str = ""
-    _spent: float = 0.0
+    spent: float = 0.0
 
     def solved(self, points: Points, order: int) -> Solved:
         """On one grid."""
         found = solve_on(self.equation, self.like, points, order, self.budget / 2)
-        self._spent += found.effort
+        self.spent += found.effort
         return found
 
     @functools.cached_property
     def _features(self) -> list[Feature]:
         own = self.gauge.functions(self.equation.grids()[0])
         return [*self.equation.features(), *map(Feature, own)]
-
-    @property
-    def orders(self) -> tuple[int, int]:
-        """Of the ladders. The lower reaches further, and does better where a coefficient jumps."""
-        names = self.equation.grids()[0].names
-        jumps = (has_steps(f, names) for f, is_conductance in self._features if is_conductance)
-        return (2, 6) if any(jumps) else (6, 2)
 
     @property
     def assumptions(self) -> list[str]:
@@ -106,16 +102,16 @@ class Study:
             if max(changes) <= max(_BALANCED * min(changes), self.accuracy / _BALANCED):
                 break
             shape = finer[changes.index(max(changes))]
-            if self._spent > self.budget / _BALANCED:
+            if self.spent > self.budget / _BALANCED:
                 break
         return shape
 
-    def _rungs(self, order: int) -> Iterator[Solved]:
+    def _rungs(self, order: int, share: float) -> Iterator[Solved]:
         """From where the last octave of the first verdict sees every feature."""
         shape = self._shape(order)
         least = max(count / n for count, n in zip(self._needed, shape, strict=True))
         scale = max(_FEWEST / min(shape), least / _RUNG**_OCTAVE)
-        while self._spent < self.budget:
+        while self.spent < share * self.budget:
             yield self.solved(tuple(math.ceil(scale * n) for n in shape), order)
             scale *= _RUNG
         raise TooLargeError("Finer grids would take too long to solve.")
@@ -145,11 +141,11 @@ class Study:
             return Truth(last, math.inf, f"the whole solution still moved by {gap:.0%} of its norm")
         return Truth(last, doubt, evidence)
 
-    def ladder(self, order: int) -> Iterator[Truth]:
-        """Ever later verdicts, until the effort is spent."""
-        rungs, self._spent = [], 0.0
+    def ladder(self, order: int, share: float = 1.0) -> Iterator[Truth]:
+        """Ever later verdicts, until this share of the budget is spent."""
+        rungs, self.spent = [], 0.0
         try:
-            for solved in self._rungs(order):
+            for solved in self._rungs(order, share):
                 rungs.append(solved)
                 if len(rungs) > 2 * _OCTAVE:
                     yield self._verdict(rungs)

@@ -139,7 +139,7 @@ class _Smoother:
         return tabulated(self._on_lines(0, {}, 1).reshape(shape), lines)
 
 
-def has_steps(function: Expression, letters: str, heads: Sequence[str] = STEPS) -> bool:
+def _has_steps(function: Expression, letters: str, heads: Sequence[str] = STEPS) -> bool:
     """Whether one of these functions is taken of something that varies along the axes."""
     return any(n.head in heads and n.variables & {*letters} for n in walk(function.root))
 
@@ -161,7 +161,7 @@ def is_smoothed(grid: Grid, function: object) -> bool:
     if grid.is_chosen:
         return True
     if grid.order == 2 or not (
-        function.is_formula and has_steps(function, grid.names, (*STEPS, *KINKS))
+        function.is_formula and _has_steps(function, grid.names, (*STEPS, *KINKS))
     ):
         return False
     is_separable = function.separate("t", *grid.names) is not None
@@ -210,7 +210,7 @@ def averaged(grid: Grid, value: Any, power: int = 1) -> Any:
     A conductance takes a negative power, as resistances in series add up. All else is kept.
     """
     function = grid.read(value, in_time=True)
-    if not (isinstance(function, Expression) and has_steps(function, grid.names)):
+    if not (isinstance(function, Expression) and _has_steps(function, grid.names)):
         return value
     if is_sampled(function):
         return value

@@ -21,9 +21,13 @@ from qschr.problems.typed.box import Domain
 from qschr.problems.typed.coefficient import Coefficient
 from qschr.problems.typed.normal import Form, NormalForm, Slot
 
+_kron = functools.partial(sp.kron, format="csr")  # By default it would store blocks of zeros.
+
 
 def _weights(count: int, order: int, is_between: bool) -> tuple[NDArray, NDArray]:
     """The steps and the weights of the narrowest central difference."""
+    if not (count or is_between):
+        return np.zeros(1), np.ones(1)
     size = count + order - ((count + is_between) % 2 == 0)
     steps = np.arange(size) - (size - 1) / 2
     moments = np.eye(size)[count] * math.factorial(count)
@@ -108,7 +112,7 @@ class _Differences(NamedTuple):
             *(self._axis(form, a, ripple, wall) for a in range(len(names))), strict=True
         )
         values = function.evaluate(**dict(zip(names, np.ix_(*places), strict=True))).ravel()
-        test, trial = (functools.reduce(sp.kron, side) for side in (tests, trials))
+        test, trial = (functools.reduce(_kron, side) for side in (tests, trials))
         return sp.csr_array(test.T @ sp.diags_array(values) @ trial)
 
     def matrix(self, form: Form, c: Expression) -> sp.csr_array:
