@@ -1,4 +1,4 @@
-"""The README's example: the accuracy of the put's price, and a picture."""
+"""The put on a given grid: the accuracy of its mean price, and a picture."""
 
 import argparse
 import tempfile

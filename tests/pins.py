@@ -80,8 +80,18 @@ def _rounded(count):
 
 
 def _put(pins):
-    pin = pins["put-price:optimal:fast"]
+    pin = pins["put-spot:optimal"]
     return f"**{_rounded(pin['t_count'])} T gates on {pin['qubits']} qubits**"
+
+
+def _published(pins):
+    def cells(name):
+        pin = pins[f"{name}:optimal"]
+        return f"qschr, {name}", "99%", _rounded(pin["t_count"]), f"{pin['qubits']:,}"
+
+    theirs = "Stamatopoulos and Zeng", "68%", "2.4e9", "4,700"
+    rows = [theirs, *map(cells, ("put-spot", "put-log"))]
+    return _table(("Circuit", "Confidence", "T gates", "Qubits"), rows)
 
 
 def _headlines(pins):
@@ -122,7 +132,13 @@ def _savings(pins):
     return _table(titles, (cells(name) for name in pins if name.endswith(":fast")))
 
 
-FIGURES = {"put": _put, "headlines": _headlines, "counts": _counts, "savings": _savings}
+FIGURES = {
+    "put": _put,
+    "published": _published,
+    "headlines": _headlines,
+    "counts": _counts,
+    "savings": _savings,
+}
 
 
 def filled(text, pins):

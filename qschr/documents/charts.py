@@ -80,6 +80,7 @@ def costs(
 def grids(trials: Sequence[Mapping[str, Any]], chosen: Mapping[str, Any], goal: float) -> Figure:
     """The error and the T gates of the grids that were tried, by their order."""
     figure, (left, right) = panels(2)
+    right.sharex(left)
     unit, style = chosen["t_count"] / chosen["cost"], "." if len(chosen["points"]) > 1 else ".-"
     for order in sorted({trial["order"] for trial in trials}):
         own = sorted(

@@ -97,6 +97,7 @@ def read_scope(content: object) -> "Scope | None":
     table = _table(content)
     is_named = isinstance(table.read("equation", _to_equation), str)
     is_plain = "axes" not in table and "parameters" not in table
+    is_plain &= "points" in table or "order" not in table  # A preset would have its order chosen.
     if is_named and is_plain and table.read("order", _to_order, 2) == 2:
         return None
     from qschr.functions.scope import Scope  # A named equation need not wait for sympy.

@@ -8,6 +8,7 @@ from collections.abc import Callable, Sequence
 from typing import Any, TypeVar
 
 import attrs
+import numpy as np
 
 from bloqs.core.base import GateBloq, tally
 from bloqs.core.rounding import round_up
@@ -186,13 +187,11 @@ def grid_record(problem: LinearODE, gauge: Gauge, accuracy: float) -> GridRecord
     if not (grid := (model := model_of(problem)).grid):
         return None
     record, equation = GridRecord(points=grid.points, order=grid.order), _equation(problem)
-    with contextlib.suppress(InputError):
-        if not (unfixed := equation.on_grid(None)):
+    # A user's function may fail in any way off its own grid, and that must not lose the report.
+    with contextlib.suppress(Exception), np.errstate(all="ignore"):
+        own, unfixed = solve(equation, model, QUICK / 2), equation.on_grid(None)
+        if not unfixed or (study := Study(unfixed, model, gauge, accuracy, QUICK)).calls_python:
             return record
-        own, study = (
-            solve(equation, model, QUICK / 2),
-            Study(unfixed, model, gauge, accuracy, QUICK),
-        )
         for truth in (truth for order in ORDERS for truth in study.ladder(order)):
             distance = gauge.distance(own, truth.solved)
             if truth.doubt <= _CLOSE * max(distance, accuracy) < math.inf:

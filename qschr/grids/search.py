@@ -25,6 +25,7 @@ _STRIDE, _NEAR = 4, 3
 _MARGIN = 1.05
 _DEAREST = 3  # A rough cost is right to within this factor.
 _BRIEF = 0.25  # Of the budget, for a first ladder and for bettering a grid that fits.
+_PER_QUERY = {2: 1.2, 4: 4, 6: 6, 8: 8}  # About its T gates, by the order.
 _FIXED_STEPS = 8  # The norm of A T that costs as much as all that does not grow with it.
 
 # Doubts, as shares of the accuracy: that end a brief ladder, end the search, and are refused.
@@ -92,7 +93,7 @@ class _Descent:
 
     def _cost(self, solved: Solved, error: float) -> float:
         runs = self.study.gauge.runs(solved, self.study.accuracy - error)
-        return (solved.stiffness + _FIXED_STEPS) * self.order * runs
+        return (solved.stiffness + _FIXED_STEPS) * _PER_QUERY[self.order] * runs
 
     def trial(self, index: _Index) -> Trial:
         """As far as is known."""

@@ -17,10 +17,12 @@ import attrs
 from bloqs.core.rounding import ULP
 from qschr.classical.integrate import noise
 from qschr.errors import InputError, TooLargeError
+from qschr.functions.expression import Expression
 from qschr.functions.features import factors_of, is_sampled, resolving_points
 from qschr.grids.solutions import Gauge, Points, Solved, in_words, solve_on
 from qschr.problems.equation import Equation, Feature
 from qschr.problems.model import Model
+from qschr.problems.pde.smoothing import NODES
 
 ORDERS = (6, 2)
 """Of the ladders. The second reaches further, and does better where a coefficient jumps."""
@@ -31,6 +33,7 @@ _BY_CHANCE = 16  # A spread that falls by more than this may have done so by cha
 # A number can stand still while the solution has not reached its place. So the whole solution must
 # have settled this far, relative to its norm or to a share of the initial one.
 _SETTLED, _DECAYED = 0.2, 1e-6
+_PER_NODE = 200  # The effort of smoothing a function that is no sum of products.
 _STRETCH, _BALANCED, _PROBES = 1.5, 8, 6  # In finding which axes need the most points.
 
 _SAMPLED = (
@@ -69,8 +72,12 @@ class Study:
 
     def solved(self, points: Points, order: int) -> Solved:
         """On one grid."""
-        found = solve_on(self.equation, self.like, points, order, self.budget / 2)
-        self.spent += found.effort
+        most, axes = self.budget / 2, max((len(f.variables) for f in self._sampled), default=0)
+        lines = math.prod(sorted(points)[len(points) - axes :])
+        if (smoothing := _PER_NODE * NODES**axes * lines if axes > 1 else 0) > most:
+            raise TooLargeError(f"Smoothing the data on {in_words(points)} would take too long.")
+        found = solve_on(self.equation, self.like, points, order, most)
+        self.spent += found.effort + smoothing
         return found
 
     @functools.cached_property
@@ -78,12 +85,20 @@ class Study:
         own = self.gauge.functions(self.equation.grids()[0])
         return [*self.equation.features(), *map(Feature, own)]
 
+    @functools.cached_property
+    def _sampled(self) -> list[Expression]:
+        names = self.equation.grids()[0].names
+        return [f for own, _ in self._features for f in factors_of(own, names) if is_sampled(f)]
+
     @property
     def assumptions(self) -> list[str]:
         """What the search for features rests on."""
-        names = self.equation.grids()[0].names
-        factors = (f for function, _ in self._features for f in factors_of(function, names))
-        return [_SAMPLED] if any(map(is_sampled, factors)) else []
+        return [_SAMPLED] if self._sampled else []
+
+    @property
+    def calls_python(self) -> bool:
+        """Whether it needs a user's function on a plane or more, which may be slow."""
+        return any(not f.is_formula and len(f.variables) > 1 for f in self._sampled)
 
     @functools.cached_property
     def _needed(self) -> Points:

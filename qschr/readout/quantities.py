@@ -1,5 +1,6 @@
 """The numbers that can be read out of u(T), as a user states them."""
 
+import contextlib
 from collections.abc import Callable
 from typing import TypeAlias
 
@@ -11,6 +12,7 @@ from qschr.files.readout import DEFAULT_CONFIDENCE, MAX_CONFIDENCE, PARTS
 from qschr.operators import pauli_sum
 from qschr.operators.interop import is_pauli_sum
 from qschr.problems.model import Model
+from qschr.problems.pde.smoothing import is_smoothed
 from qschr.problems.problem import LinearODE, model_of
 from qschr.validation import as_list, copied, positive_number, real_number, without_qobj
 
@@ -28,8 +30,11 @@ def _stated(given: object, read: Callable[[object], object] = lambda value: valu
         return Stated(f"an object of type {type(given).__name__}, which was refused")
 
 
-def _weighted(words: str, weights: Stated, model: Model) -> dict[str, str]:
-    volume = ", times the cell volume" if model.grid else ""
+def _weighted(words: str, given: object, model: Model) -> dict[str, str]:
+    volume, weights = ", times the cell volume" if model.grid else "", _stated(given)
+    with contextlib.suppress(InputError):
+        if model.grid and is_smoothed(model.grid, model.grid.read(given)):
+            volume += ", with the weights smoothed"
     return {"Quantity": f"{words}, at the final time{volume}", "weights": weights.words}
 
 
@@ -65,7 +70,7 @@ class Overlap:
     def describe(self, model: Model) -> Description:
         """It, for the report on a problem."""
         weights, part = _stated(self.weights), "imaginary" if self.part == "imag" else "real"
-        rows = _weighted(f"the {part} part of Σ conj(weights) u", weights, model)
+        rows = _weighted(f"the {part} part of Σ conj(weights) u", self.weights, model)
         own = Description("Overlap", {"weights": weights, "part": stated(self.part)}, rows)
         return _on_field(own, self.field, [*model.fields][:1])
 
@@ -141,7 +146,7 @@ class Expectation:
     def describe(self, model: Model) -> Description:
         """It, for the report on a problem."""
         weights = _stated(self.weights)
-        rows = _weighted("u†Wu, for the weights W", weights, model)
+        rows = _weighted("u†Wu, for the weights W", self.weights, model)
         own = Description("Expectation", {"weights": weights}, rows)
         return _on_field(own, self.field, [*model.fields])
 

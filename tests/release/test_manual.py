@@ -75,7 +75,7 @@ def test_every_code_block_runs(page, tmp_path, monkeypatch):
             printed += map(run_line, code.splitlines())
     if page.name == "README.md":
         found = re.search(r"T gates +([\d,]+).*?Qubits +(\d+)", printed[0], re.DOTALL)
-        pin = PINS["put-price:optimal:fast"]
+        pin = PINS["put-spot:optimal"]
         assert (found[1], found[2]) == (f"{pin['estimate']:,}", str(pin["qubits"]))
 
 

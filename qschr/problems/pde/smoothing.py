@@ -25,10 +25,12 @@ from qschr.functions.features import is_sampled, landmarks, resolving_points
 from qschr.problems.pde.grid import Grid
 from qschr.problems.pde.interpolation import interpolation
 
-_NODES = 7
+NODES = 7
+"""Of the quadrature, in each cell of each axis."""
+
 # Lobatto's rule has nodes at the ends, so no jump hides there. They are drawn in off any pole.
-_LOBATTO = np.concatenate([[-1], legendre.Legendre.basis(_NODES - 1).deriv().roots(), [1]])
-_TO_SERIES = np.linalg.inv(legendre.legvander(_LOBATTO, _NODES - 1))
+_LOBATTO = np.concatenate([[-1], legendre.Legendre.basis(NODES - 1).deriv().roots(), [1]])
+_TO_SERIES = np.linalg.inv(legendre.legvander(_LOBATTO, NODES - 1))
 _RULE, _INSIDE = 2 * _TO_SERIES[0], _LOBATTO * (1 - 2.0**-40)
 
 # Of a cell's integral, relative to the largest value: on the last axis, and on one before it.
@@ -66,7 +68,7 @@ class _Smoother:
         try:
             if not is_sampled(function):
                 return landmarks(function, *grid.walls(axis))
-            count = resolving_points(function, grid.extent)[grid.names[axis]] // (_NODES + 1)
+            count = resolving_points(function, grid.extent)[grid.names[axis]] // (NODES + 1)
         except TooLargeError as error:
             self._at({grid.names[a]: grid.at(a, [0, grid.points[a] - 1]) for a in self.axes})
             if grid.is_chosen:
@@ -89,10 +91,10 @@ class _Smoother:
         tolerance = _TOLERANCES.get(len(self.axes), _LOOSE)[not is_last]
         for level in range(_DEPTH + 1):
             nodes = middle[:, None] + half[:, None] * _INSIDE
-            places = {name: np.repeat(x[line], _NODES) for name, x in lines.items()}
+            places = {name: np.repeat(x[line], NODES) for name, x in lines.items()}
             places[self.grid.names[axis]] = nodes.ravel()
             values = self._at(places) if is_last else self._on_lines(depth + 1, places, nodes.size)
-            values = values.reshape(len(line), _NODES, -1)
+            values = values.reshape(len(line), NODES, -1)
             size = np.abs(values).max(initial=size)
             tails = np.abs(np.tensordot(_TO_SERIES[-2:], values, (1, 1))).max(axis=(0, 2))
             rough = tails * half > tolerance * size * h
@@ -108,7 +110,7 @@ class _Smoother:
         """A row of values on the axes from this one on, for each place on those before it."""
         (axis, *later), order = self.axes[depth:], self.grid.order
         rest, edges = math.prod(self.grid.points[a] for a in later), self._edges(axis)
-        if count > 1 and count * len(edges) * _NODES * rest > _MOST_AT_ONCE:
+        if count > 1 and count * len(edges) * NODES * rest > _MOST_AT_ONCE:
             cuts = slice(count // 2), slice(count // 2, count)
             halves = (
                 ({n: x[cut] for n, x in lines.items()}, len(range(count)[cut])) for cut in cuts
@@ -193,7 +195,7 @@ def smoothed(grid: Grid, function: Any, *, is_datum: bool = True) -> Any:
 
 def _cell_means(function: Expression, low: float, high: float, h: float, x: NDArray) -> NDArray:
     """Over the step around each place, as far as that is in the box."""
-    (letter,), (nodes, rule) = function.variables, legendre.leggauss(2 * _NODES)
+    (letter,), (nodes, rule) = function.variables, legendre.leggauss(2 * NODES)
     middles = x.clip(low, high)
     starts, ends = (middles - h / 2).clip(low, high), (middles + h / 2).clip(low, high)
     edges = np.unique(np.concatenate([landmarks(function, low, high), starts.flat, ends.flat]))

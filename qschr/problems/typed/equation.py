@@ -324,6 +324,8 @@ class Typed(Equation):
         points, length, _, origin = self._box_keys(self._first_boundary)
         spans = box_rows(points, self.scope.axes, origin, length)
         system, is_named = self._plain_system, self._named is not None
+        if not (is_named or self.is_open) and self._unsmoothed.is_rough:
+            spans["Smoothed"] = "the data and sources that have a kink or a jump"
         return described(pde, given, system, self.box, spans, is_named=is_named)
 
 

@@ -72,6 +72,12 @@ class Discrete:
     speeds: list[Datum]
     lifts: list[Expression]
 
+    @property
+    def is_rough(self) -> bool:
+        """Whether `smoothed` changes anything."""
+        data = (*self.starts, *self.speeds, *(b.expression for b in self.assembly.system.sources))
+        return any(is_smoothed(self.assembly.box.grid, datum) for datum in data)
+
     def smoothed(self) -> "Discrete":
         """With its data and sources as the grid takes them."""
         system, grids = self.assembly.system, self.assembly.box.grids

@@ -10,6 +10,7 @@ import pytest
 import qschr
 from qschr import InputError, Value
 from qschr.grids import choice
+from qschr.grids.solutions import OfState
 from tests import pins
 
 Z = 2j * np.pi
@@ -166,3 +167,17 @@ def test_no_estimate_is_made_where_it_is_not_quick(monkeypatch):
 def test_what_needs_points_says_so(make, message):
     with pytest.raises(InputError, match=message):
         make()
+
+
+def test_a_function_that_fails_off_its_grid_still_gets_a_report():
+    table = dict(zip(np.round(np.arange(1, 5) / 5, 9), (1, 2, 3, 1), strict=True))
+    problem = qschr.advection_diffusion(4, lambda x: table[round(float(x), 9)], 0.01, diffusivity=1)
+    assert qschr.report(qschr.build(problem, 0.05), estimate=True).grid.error is None
+
+
+@pytest.mark.parametrize(("line", "orders"), [("order = 2", {2}), ("", {2, 4, 6, 8})])
+def test_a_file_of_a_named_equation_may_leave_out_its_points(tmp_path, line, orders):
+    lines = 'equation = "schrodinger"', 'boundary = "periodic"', 'u0 = "exp(2i*pi*x)"', line
+    (path := tmp_path / "p.toml").write_text("\n".join(["time = 0.01", "[pde]", *lines]))
+    *_, tried = choice.likeliest_grids(qschr.load(path), OfState(), 0.05)
+    assert {trial.order for trial in tried} == orders

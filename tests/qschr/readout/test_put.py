@@ -1,4 +1,4 @@
-"""The README's example reads out what the README says."""
+"""The put on a given grid reads out what the benchmarks say."""
 
 import numpy as np
 import pytest

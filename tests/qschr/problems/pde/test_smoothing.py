@@ -12,6 +12,7 @@ from qschr.classical.solution import solution
 from qschr.grids.solutions import on_chosen_grid
 from qschr.problems.problem import model_of, problem_of
 from qschr.readout.measurement import measurement_of, plain_value
+from qschr.reports.statement import statement
 from tests import known
 
 
@@ -49,6 +50,15 @@ def test_the_order_is_kept(u0, source, weights, order):
         )
         errors.append(abs(plain_value(quantity, model, reference(model)) - truth))
     assert np.log2(sum(errors[:2]) / sum(errors[2:])) > order - 0.6
+
+
+def test_a_report_says_what_a_given_grid_smooths():
+    def rows(order):
+        problem = qschr.pde("u_t = u_xx", "abs(x - 0.3)", points=8, order=order)
+        return statement(problem, Overlap("heaviside(x - 0.4)")).problem
+
+    assert "kink" in rows(4)["Smoothed"] and "weights smoothed" in rows(4)["Quantity"]
+    assert "mooth" not in str(rows(2))
 
 
 def test_a_given_grid_samples_at_order_two_and_smooth_data_at_any():
