@@ -19,9 +19,11 @@ from bloqs.gates.rotations import ZRotation
 from bloqs.ham_t import HamT, Walk
 from bloqs.interference import ExpectationTest, HalvedOverlapTest, OverlapTest
 from bloqs.piecewise import PiecewiseEvolution
+from bloqs.powers import WalkPowers
 from bloqs.profile import PrepareErfState, PrepareProfileState, PrepareWindowState
 from bloqs.propagator import Propagator
 from bloqs.qsvt import QSVTSequence
+from bloqs.weighted import WeightedPropagator
 
 __all__ = [
     "AmplitudeAmplification",
@@ -60,5 +62,7 @@ __all__ = [
     "Sparse",
     "Tensor",
     "Walk",
+    "WalkPowers",
+    "WeightedPropagator",
     "ZRotation",
 ]

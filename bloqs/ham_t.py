@@ -17,6 +17,7 @@ from bloqs.encodings.base import OPTIONS, Change, Composite, Encoding, Wrapper
 from bloqs.encodings.combination import LinearCombination
 from bloqs.encodings.elementary import Ramp
 from bloqs.encodings.external import as_encoding
+from bloqs.encodings.fused import FusedSum
 from bloqs.gates.lookup import temporaries_field
 from bloqs.gates.rotations import precision_field
 
@@ -82,6 +83,9 @@ class HamT(Wrapper, Composite):
 
     @cached_property
     def inner(self) -> LinearCombination:
+        return self._joined()
+
+    def _joined(self) -> LinearCombination:
         parts = [(_as_sum(h), w) for h, w in ((self.h1, self.mu_max), (self.h2, -1)) if h]
         tables = [part.schedule.array for part, _ in parts if part.schedule]
         rows = [
@@ -109,6 +113,20 @@ class HamT(Wrapper, Composite):
 
     def error_paths(self) -> Iterable[Encoding | None]:
         return self.h1, self.h2
+
+
+@attrs.frozen(cache_hash=True)
+class FusedHamT(HamT):
+    """A `HamT` whose sum is a `FusedSum` where that is cheaper, for circuits beyond simulation."""
+
+    @classmethod
+    def of(cls, plain: HamT) -> Self:
+        """The same matrix, with the same options."""
+        return cls(**attrs.asdict(plain, recurse=False))
+
+    @cached_property
+    def inner(self) -> LinearCombination:
+        return FusedSum.cheapest(self._joined())
 
 
 @attrs.frozen(cache_hash=True)

@@ -31,6 +31,7 @@ class PiecewiseEvolution(GateBlockEncoding):
     pieces: tuple[QSVTSequence, ...] = attrs.field(
         converter=as_tuple, validator=attrs.validators.min_len(1)
     )
+    has_halves = False
 
     @property
     def polynomial_error(self) -> float:

@@ -13,6 +13,7 @@ from bloqs.core.tally import Tally
 from bloqs.encodings.base import GateBlockEncoding
 from bloqs.fourier import CenteredQFT, ModePhase, SplitPhase
 from bloqs.piecewise import PiecewiseEvolution
+from bloqs.powers import WalkPowers
 from bloqs.profile import PrepareWindowState
 from bloqs.qsvt import QSVTSequence
 
@@ -60,7 +61,7 @@ class Propagator(GateBlockEncoding):
 
     bitsize: int
     phase: ModePhase
-    evolution: QSVTSequence | PiecewiseEvolution | None = None
+    evolution: QSVTSequence | PiecewiseEvolution | WalkPowers | None = None
     basis: GateBloq | None = None
     profile: GateBloq | None = None
     window: PrepareWindowState | None = None
@@ -81,9 +82,13 @@ class Propagator(GateBlockEncoding):
             raise ValueError(f"The change of basis must act on {self.bitsize} qubits.")
 
     @property
+    def _p_bitsize(self) -> int:
+        return self.phase.bitsize
+
+    @property
     def _inner_bitsize(self) -> int:
         clock = self.clock.bitsize if self.clock else 0
-        return self.phase.bitsize + clock + self.hidden_bitsize
+        return self._p_bitsize + clock + self.hidden_bitsize
 
     @property
     def alpha(self) -> float:
@@ -105,26 +110,31 @@ class Propagator(GateBlockEncoding):
         """The wires of the register `ancilla`."""
         split = self.ancilla_bitsize - self._inner_bitsize
         work, inner = ancilla[:split], ancilla[split:]
-        clock, hidden = self.phase.bitsize, len(inner) - self.hidden_bitsize
+        clock, hidden = self._p_bitsize, len(inner) - self.hidden_bitsize
         return Ancillas(work, inner, inner[:clock], inner[clock:hidden], inner[hidden:])
 
     @property
     def _to_modes(self) -> GateBloq:
         return CenteredQFT(self.phase.bitsize, precision=self.phase.precision).adjoint()
 
-    def circuit(self, c: Circuit) -> None:
-        work, inner, p, clock, hidden = self.divided(c["ancilla"])
-        if self.clock:
-            c.add(self.clock, clock)
+    def _add_sum(self, c: Circuit, system: Wires, ancilla: Wires) -> None:
+        """Adds the weighted sum of the modes' evolutions."""
+        work, inner, p, _, _ = self.divided(ancilla)
         if self.profile:
             c.add(self.profile, p)
         with c.frame(*([on(self._to_modes, p)] if p else [])):
             if self.evolution:
-                with c.frame(*([on(self.basis, c["system"])] if self.basis else [])):
-                    c.add(self.evolution, inner, c["system"], work)
+                with c.frame(*([on(self.basis, system)] if self.basis else [])):
+                    c.add(self.evolution, inner, system, work)
             c.add(self.phase, p)
         if self.window:
             c.add(self.window.adjoint(), p)
+
+    def circuit(self, c: Circuit) -> None:
+        *_, clock, hidden = self.divided(c["ancilla"])
+        if self.clock:
+            c.add(self.clock, clock)
+        self._add_sum(c, c["system"], c["ancilla"])
         if self.clock:
             c.add(self.clock.final.adjoint(), clock)
         if self.output:
@@ -132,8 +142,18 @@ class Propagator(GateBlockEncoding):
 
     @property
     def has_halves(self) -> bool:
-        """Whether its evolution is one Bloq applied twice, as `add_halves` needs."""
-        return isinstance(self.evolution, QSVTSequence) and self.evolution.n_segments % 2 == 0
+        """Whether its evolution can be cut in the middle, as `add_halves` needs."""
+        return bool(self.evolution and self.evolution.has_halves)
+
+    def _add_halves_of_sum(self, c: Circuit, flag: int, system: Wires, ancilla: Wires) -> None:
+        assert self.evolution and not isinstance(self.evolution, PiecewiseEvolution)
+        work, inner, p, _, _ = self.divided(ancilla)
+        if self.profile and self.window:
+            for is_first in c.cases((flag,), (0, 1)):
+                c.add(self.profile if is_first else self.window, p)
+            c.add(self._to_modes, p)
+        c.add(SplitPhase(self.phase), flag, p)
+        self.evolution.add_halves(c, flag, (*inner, *system), work)
 
     def add_halves(self, c: Circuit, flag: int, system: Wires, ancilla: Wires) -> None:
         """Adds its first half where `flag` is 1, and the inverse of its second half where it is 0.
@@ -141,8 +161,7 @@ class Propagator(GateBlockEncoding):
         The overlap of the two results is then that across the whole. Whatever both would end with
         is left out, since it changes no overlap.
         """
-        assert isinstance(self.evolution, QSVTSequence)
-        work, inner, p, clock, hidden = self.divided(ancilla)
+        *_, clock, hidden = self.divided(ancilla)
         if self.clock and self.clock.final == self.clock:
             c.add(self.clock, clock)
         elif self.clock:
@@ -151,11 +170,6 @@ class Propagator(GateBlockEncoding):
         if self.output:
             with c.when(flag, 0):
                 c.add(self.output, hidden[: self.output.signature.n_qubits()])
-        if self.profile and self.window:
-            for is_first in c.cases((flag,), (0, 1)):
-                c.add(self.profile if is_first else self.window, p)
-            c.add(self._to_modes, p)
-        c.add(SplitPhase(self.phase), flag, p)
         if self.basis:
             c.add(self.basis, system)
-        self.evolution.add_halves(c, flag, (*inner, *system), work)
+        self._add_halves_of_sum(c, flag, system, ancilla)

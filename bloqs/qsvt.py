@@ -84,16 +84,15 @@ class _Segment(GateBloq):
     def _rotation(self, y_angle: Fraction, before: Fraction, after: Fraction) -> _SignalRotation:
         # The error budget allows a step one rotation if the polynomial promised it.
         share = 3 if self.polynomial.correction and (before or after) else 1
-        size = self.encoding.ancilla_bitsize
+        size = self.encoding.ancilla_bitsize - self.encoding.quiet_bitsize
         return _SignalRotation(size, y_angle, before, after, precision=self.precision / share)
 
     def circuit(self, c: Circuit) -> None:
         phases = self.given or find_phases(self.polynomial)
+        loud = c["ancilla"][self.encoding.quiet_bitsize :]
         for step, y_angle in enumerate(phases.y_angles, start=1):
             after = phases.z_angles[-1] if step == len(phases.y_angles) else Fraction(0)
-            c.add(
-                self._rotation(y_angle, phases.z_angles[step - 1], after), c["signal"], c["ancilla"]
-            )
+            c.add(self._rotation(y_angle, phases.z_angles[step - 1], after), c["signal"], loud)
             if step < len(phases.y_angles):
                 c.add(self.encoding, c["system"], c["ancilla"])
 
@@ -212,6 +211,11 @@ class QSVTSequence(GateBlockEncoding):
     @property
     def ancilla_bitsize(self) -> int:
         return 1 + self.encoding.ancilla_bitsize
+
+    @property
+    def has_halves(self) -> bool:
+        """Whether its segments are even in number, as `add_halves` needs."""
+        return self.n_segments % 2 == 0
 
     def add_halves(self, c: Circuit, flag: int, system: Wires, ancilla: Wires) -> None:
         """Adds half of the segments, forwards in time where `flag` is 1, and else backwards.

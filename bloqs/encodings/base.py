@@ -88,6 +88,14 @@ class Encoding(GateBlockEncoding):
         """`alpha` without rounding, which a long evolution would multiply into a real error."""
         return Fraction(self.alpha)
 
+    @property
+    def quiet_bitsize(self) -> int:
+        """Its first ancillas, if in a walk from zero those are zero wherever the others are.
+
+        The walk's reflection then leaves them out.
+        """
+        return 0
+
     def encoded_matrix(self) -> sp.csr_array:
         """What it is meant to encode, alpha included. Any padding in it has no meaning.
 
@@ -183,6 +191,10 @@ class Wrapper(Encoding):
     @property
     def ancilla_bitsize(self) -> int:
         return self.inner.ancilla_bitsize
+
+    @property
+    def quiet_bitsize(self) -> int:
+        return self.inner.quiet_bitsize
 
     def encoded_matrix(self) -> sp.csr_array:
         return self.inner.encoded_matrix()

@@ -22,7 +22,7 @@ from bloqs.encodings.sums import PauliSum, as_fractions
 from bloqs.gates.lookup import temporaries_field
 from bloqs.gates.rotations import precision_field
 
-_FEWEST_GROUPED = 12
+FEWEST_GROUPED = 12
 _LONGEST_PRICED = 64  # A longer selector is slow to work out, and never beats a shorter one.
 
 
@@ -140,7 +140,7 @@ class LinearCombination(Composite):
     @cached_property
     def _grouped(self) -> "LinearCombination | None":
         """The same sum in fewer terms, if that is cheaper. Only `by_comparison` may widen it."""
-        if len(self.terms) < _FEWEST_GROUPED:
+        if len(self.terms) < FEWEST_GROUPED:
             return None
         forms = [self, *map(self._regrouped, GROUPINGS)]
         forms = [form for form in forms if form is self or len(form.terms) < len(self.terms)]

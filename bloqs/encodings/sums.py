@@ -1,13 +1,10 @@
 """Sums of many terms, at one or two Ands a term."""
 
-import bisect
 import functools
-import itertools
-import math
 from collections.abc import Iterable
 from fractions import Fraction
 from functools import cached_property
-from typing import NamedTuple, Self
+from typing import Self
 
 import attrs
 import scipy.sparse as sp
@@ -16,10 +13,11 @@ from bloqs.core.builder import Circuit
 from bloqs.core.netlist import BY_LETTER
 from bloqs.core.table import as_fraction, as_tuple, bits_for
 from bloqs.core.tally import Tally
+from bloqs.encodings.alias import AliasTable
 from bloqs.encodings.base import Change, Composite, Encoding
 from bloqs.encodings.elementary import PauliString
 from bloqs.encodings.products import Tensor
-from bloqs.encodings.selector import changes, parity, random_level
+from bloqs.encodings.selector import parity, random_level
 from bloqs.gates.rotations import precision_field
 
 Letters = tuple[tuple[int, str], ...]
@@ -110,49 +108,13 @@ class UniformSum(_Sum):
                 _add_term(c, self.terms[i], self.weights[i], shared)
 
 
-class _Column(NamedTuple):
-    """`width` values of the index, of which a share goes to one term and the rest to another."""
-
-    width: int
-    first: int
-    second: int
-    share: Fraction
-
-
-@functools.lru_cache(maxsize=64)
-def _alias_table(sizes: tuple[Fraction, ...]) -> tuple[_Column, ...]:
-    """One column for each term, the wide ones first. Together they fill a power of two.
-
-    The least that is left of any term is topped up from the most. If that does not fill a wide
-    column it fits a narrow one, since a wide one is just twice as large.
-    """
-    count, total = len(sizes), 2 ** bits_for(len(sizes))
-    denominator = math.lcm(*(size.denominator for size in sizes))
-    wholes = [size.numerator * (denominator // size.denominator) for size in sizes]
-    unit, n_wide, columns = sum(wholes), total - count, []
-    left = sorted((whole * total, i) for i, whole in enumerate(wholes))
-    while len(left) > 1:
-        (least, first), (most, second) = left.pop(0), left.pop()
-        width = 2 if n_wide and least + most >= 2 * unit else 1
-        n_wide -= width - 1
-        columns.append(_Column(width, first, second, Fraction(least, width * unit)))
-        bisect.insort(left, (least + most - width * unit, second))
-    columns.append(_Column(1 + n_wide, left[0][1], left[0][1], Fraction(0)))
-    return tuple(sorted(columns, key=lambda column: -column.width))
-
-
 @attrs.frozen(cache_hash=True)
 class PauliSum(_Sum):
     r"""$\sum_i w_i P_i$ for Pauli strings with any weights, at two Ands a term.
 
-    Hadamards choose a column of an alias table, and a biased coin one of its two strings. The coin
-    is the binary digit of its bias at a random level, each half as likely as the last, so it is a
-    parity of qubits that all columns share. A string takes only Cliffords, so it is applied in each
-    of its columns, and no index is written or erased. The weights' relative errors add up to at
-    most twice `precision`.
-
-    References:
-        The alias sampling of Babbush et al., arXiv:1805.03662, without its table lookup.
+    An `AliasTable` chooses the string. That takes only Cliffords, so it is applied in each of its
+    columns, and no index is written or erased. The weights' relative errors add up to at most twice
+    `precision`.
     """
 
     precision: float = precision_field()
@@ -163,60 +125,31 @@ class PauliSum(_Sum):
             raise ValueError("A Pauli sum needs Pauli strings, with weights that are not all zero.")
 
     @cached_property
-    def _columns(self) -> tuple[_Column, ...]:
-        return _alias_table(tuple(self._sizes))
-
-    @cached_property
-    def _coins(self) -> tuple[int, list[int]]:
-        """The number of digits, and each column's share in units of the last."""
-        depth = max(1, math.ceil(-math.log2(2 * self.precision)))
-        shares = [round(column.share * 2**depth) for column in self._columns]
-        common = functools.reduce(int.__or__, shares, 2**depth)
-        idle = (common & -common).bit_length() - 1
-        return depth - idle, [share >> idle for share in shares]
+    def _table(self) -> AliasTable:
+        return AliasTable.of(tuple(self._sizes), self.precision)
 
     @property
     def ancilla_bitsize(self) -> int:
-        return bits_for(len(self.terms)) + self._coins[0]
+        return self._table.column_bitsize + self._table.depth
 
     def own_errors(self) -> Tally:
-        depth, shares = self._coins
-        moved = sum(
-            column.width * abs(column.share - Fraction(share, 2**depth))
-            for column, share in zip(self._columns, shares, strict=True)
-        )
-        return Tally(synthesis_error=float(2 * moved / 2 ** bits_for(len(self.terms))))
+        return Tally(synthesis_error=self._table.error)
 
     def shortcut(self, *, controlled: bool, exact: bool) -> Tally | None:
-        """The Ands and the width. Cliffords are put at one for each digit of each coin."""
-        (depth, shares), count = self._coins, len(self.terms)
-        if exact or count < 2:
+        if exact or len(self.terms) < 2:
             return None
-        chain, tossed = max(0, depth - 1), [0 < share < 2**depth for share in shares]
-        deepest = max(
-            toss - (column.width > 1) for column, toss in zip(self._columns, tossed, strict=True)
-        )
-        return Tally.in_series(
-            ands=chain + count - 2 + controlled + sum(tossed),
-            cliffords=count * (depth + 4),
-            temporaries=chain + bits_for(count) - 1 + controlled + deepest,
-            exact=False,
-        )
+        chain, own = max(0, self._table.depth - 1), self._table.iteration(controlled=controlled)
+        return attrs.evolve(own + Tally.in_series(ands=chain), temporaries=chain + own.temporaries)
 
     def circuit(self, c: Circuit) -> None:
-        (depth, shares), split = self._coins, bits_for(len(self.terms))
-        starts = itertools.accumulate((column.width for column in self._columns), initial=0)
-        table = dict(zip(starts, zip(self._columns, shares, strict=True), strict=False))
+        split = self._table.column_bitsize
         with c.uniform(c["ancilla"]), random_level(c, c["ancilla"][split:]) as level:
-            # A wide column has no neighbour, so its last bit is never looked at.
-            for start in c.cases(c["ancilla"][:split], list(table), only=True):
-                column, share = table[start]
-                if share in (0, 2**depth):
-                    i = column.first if share else column.second
-                    _add_term(c, self.terms[i], self.weights[i])
+            tosses = self._table.tosses(level)
+            for start in c.cases(c["ancilla"][:split], list(tosses), only=True):
+                wires, pair = tosses[start]
+                if not wires:
+                    _add_term(c, self.terms[pair[0]], self.weights[pair[0]])
                     continue
-                digits = [*(share >> place & 1 for place in reversed(range(depth))), 0]
-                with parity(c, changes(level, digits)) as coin:
+                with parity(c, wires) as coin:
                     for side in c.cases((coin,), (0, 1)):
-                        i = column.first if side ^ digits[0] else column.second
-                        _add_term(c, self.terms[i], self.weights[i])
+                        _add_term(c, self.terms[pair[side]], self.weights[pair[side]])

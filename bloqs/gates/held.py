@@ -16,6 +16,7 @@ class Held:
         self._circuit = c
         self._steps: list[Step] = []
         self._wires: list[int] = []
+        self._ones: set[int] = set()  # Those that are known to be 1.
 
     def _reserve(self) -> int:
         self._wires.append(self._circuit.reserve())
@@ -40,20 +41,45 @@ class Held:
             flags.append(self._both(flags[-1], wire))
         return tuple(flags)
 
+    def copy(self, control: int | None) -> int:
+        """A flag that holds the control, or 1 if there is none."""
+        flag = self._reserve()
+        start = on(X, flag) if control is None else on(CNOT, control, flag)
+        self._steps += [on(ALLOCATE, flag), start]
+        if control is None:
+            self._ones.add(flag)
+        return flag
+
+    def split(self, flag: int, wires: Wires) -> int:
+        """Moves a flag to a new one where the parity of the wires is odd. It takes one And."""
+        gather = [on(CNOT, wire, wires[0]) for wire in wires[1:]]
+        self._steps += gather
+        if flag in self._ones:
+            self._ones.remove(flag)
+            part = self._reserve()
+            self._steps += [on(ALLOCATE, part), on(CNOT, wires[0], part)]
+        else:
+            part = self._both(flag, wires[0])
+        self._steps += [*gather, on(CNOT, part, flag)]
+        return part
+
+    def decode(self, flag: int, wires: Wires, starts: Sequence[int]) -> list[int]:
+        """Splits a flag by the stretch in which the wires' value lies, at one And for each more.
+
+        The stretches begin at the rising `starts`, and are the leaves of a binary tree.
+        """
+        if len(starts) == 1:
+            return [flag]
+        upper, half = self.split(flag, wires[:1]), 2 ** (len(wires) - 1)
+        low, high = [s for s in starts if s < half], [s - half for s in starts if s >= half]
+        return self.decode(flag, wires[1:], low) + self.decode(upper, wires[1:], high)
+
     def one_hot(self, wires: Wires, control: int | None = None) -> Wires:
         """For each value, whether the wires hold it. It takes 2**n - 2 Ands, or one more under a
         control, which clears them all if it is off."""
-        flags = [self._reserve()]
-        start = on(X, flags[0]) if control is None else on(CNOT, control, flags[0])
-        self._steps += [on(ALLOCATE, flags[0]), start]
+        flags = [self.copy(control)]
         for wire in reversed(wires):
-            for flag in flags[:]:
-                if len(flags) == 1 and control is None:
-                    flags.append(self._reserve())
-                    self._steps += [on(ALLOCATE, flags[1]), on(CNOT, wire, flags[1])]
-                else:
-                    flags.append(self._both(flag, wire))
-                self._steps.append(on(CNOT, flags[-1], flag))
+            flags += [self.split(flag, (wire,)) for flag in flags]
         return tuple(flags)
 
     def carries(self, a: Wires, b: Wires) -> Wires:

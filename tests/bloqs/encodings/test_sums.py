@@ -46,8 +46,8 @@ def test_the_alias_table_has_the_probabilities_and_the_cost_that_it_claims(count
     weights = np.exp(spread * np.random.default_rng(count).normal(size=count))
     strings = itertools.islice(itertools.product("XIYZ", repeat=3), count)
     bloq = PauliSum([PauliString("".join(s)) for s in strings], weights, precision=1e-6)
-    actual, cells = [Fraction(0)] * count, sum(column.width for column in bloq._columns)
-    for width, first, second, share in bloq._columns:
+    actual, cells = [Fraction(0)] * count, sum(column.width for column in bloq._table.columns)
+    for width, first, second, share in bloq._table.columns:
         assert 0 <= share <= 1
         actual[first] += share * width / cells
         actual[second] += (1 - share) * width / cells
