@@ -56,6 +56,8 @@ if TYPE_CHECKING:
     from qschr.solver import build as build
     from qschr.states.vector import Separable as Separable
     from qschr.statevector.engine import state_vector as state_vector
+    from qschr.sweeps.comparison import Comparison as Comparison
+    from qschr.sweeps.comparison import compare as compare
     from qschr.sweeps.result import Sweep as Sweep
     from qschr.sweeps.run import sweep as sweep
 

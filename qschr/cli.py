@@ -25,7 +25,10 @@ if TYPE_CHECKING:
     from qschr.readout.circuit import Readout
     from qschr.solver import Solver
 
-PROFILES = ("erf", "exponential", "cutoff", "hermite", "fourier", "quartic", "optimal")
+PROFILES = (
+    *("erf", "exponential", "cutoff", "hermite", "fourier", "quartic", "optimal"),
+    *("an-childs-lin", "low-somma"),
+)
 _PLOT_TYPES = (".png", ".svg", ".pdf")
 _OUTPUTS = ("output", "csv", "plot", "html", "latex")
 _DOCUMENTS = ("html", "latex")  # Without a file, they are printed.
@@ -54,7 +57,8 @@ def _option(commands: str, metavar: str, text: str, **how: Any) -> tuple[list[st
     return commands.split(), {"help": text, **kind, **how}
 
 
-_ALL, _COUNTS = "report simulate export sweep", "report sweep"
+_BUILDS, _TABLES = "report simulate export sweep", "sweep compare"
+_ALL, _COUNTS = f"{_BUILDS} compare", f"report {_TABLES}"
 _REPLACES, _TO_OUT = ", in place of the file's", " to OUT, or to standard output"
 # Every option that bears on the figures.
 _SETTINGS = {
@@ -66,26 +70,28 @@ _SETTINGS = {
     "time": _option("sweep", "T", "final times", type=_time),
     "points": _option("sweep", "N", "points along every axis of a PDE", type=_count),
     "profile": _option(
-        _ALL,
+        _BUILDS,
         "NAME",
         f"the initial profile: {', '.join(PROFILES)} (default: erf)",
         type=str.lower,
         choices=PROFILES,
     ),
-    "fast_forward": _option(_ALL, "", "relax the system, to fast-forward its dissipation"),
+    "fast_forward": _option(_BUILDS, "", "relax the system, to fast-forward its dissipation"),
+    "direct": _option(_BUILDS, "", "a polynomial of the walk, for a Hermitian A"),
+    "best": _option(_BUILDS, "", "the fewest T gates of every method and option"),
     "proved_clock": _option(
-        _ALL, "", "prove the clock, even if only an estimated one fits in Cirq"
+        _BUILDS, "", "prove the clock, even if only an estimated one fits in Cirq"
     ),
     "max_qubits": _option(_ALL, "N", "the fewest T gates within N qubits", type=_count),
     "estimate": _option(_COUNTS, "", "skip phase finding and synthesis"),
 }
 _OTHER_OPTIONS = {
-    "json": _option("report simulate sweep", "", "print one JSON object"),
+    "json": _option(f"simulate {_COUNTS}", "", "print one JSON object"),
     "html": _option(_COUNTS, "OUT", f"write a self-contained page{_TO_OUT}", nargs="?", const="-"),
     "latex": _option(_COUNTS, "OUT", f"write LaTeX tables{_TO_OUT}", nargs="?", const="-"),
-    "csv": _option("sweep", "OUT", "also write the table as CSV"),
-    "plot": _option("simulate sweep", "OUT", "also draw the result, as .png, .svg or .pdf"),
-    "jobs": _option("sweep", "N", "processes to use (default: 1)", type=_count, default=1),
+    "csv": _option(_TABLES, "OUT", "also write the table as CSV"),
+    "plot": _option(f"simulate {_TABLES}", "OUT", "also draw the result, as .png, .svg or .pdf"),
+    "jobs": _option(_TABLES, "N", "processes to use (default: 1)", type=_count, default=1),
     "max_gates": _option(
         "export", "N", "refuse a longer circuit (default: 100000000)", type=_count
     ),
@@ -133,7 +139,8 @@ def _problem(args: argparse.Namespace) -> "qschr.LinearODE":
 
 
 def _solver(args: argparse.Namespace, problem: "qschr.LinearODE") -> "Solver | Readout":
-    options = _given(args, ("profile", "fast_forward", "proved_clock", "max_qubits"))
+    names = ("profile", "fast_forward", "direct", "best", "proved_clock", "max_qubits")
+    options = _given(args, names)
     if problem.readout:
         return qschr.build_readout(problem, None, args.tolerance, args.confidence, **options)
     return qschr.build(problem, args.epsilon, **options)
@@ -261,7 +268,8 @@ def _export(args: argparse.Namespace) -> None:
     qschr.write_qasm(solver, args.output, **_given(args, ["max_gates"]))
 
 
-def _sweep(args: argparse.Namespace) -> None:
+def _table(args: argparse.Namespace, row: str) -> None:
+    """A sweep or a comparison, each of whose rows is a `row`."""
     problem, settings, command = _problem(args), _given(args), _command(args)
     from qschr.documents.latex import as_latex
     from qschr.documents.web import as_page
@@ -269,7 +277,7 @@ def _sweep(args: argparse.Namespace) -> None:
     from qschr.sweeps.result import blocks_of, charts_of
 
     with Pool(args.jobs) if args.jobs > 1 else contextlib.nullcontext() as executor:
-        result = qschr.sweep(problem, executor=executor, **settings)
+        result = getattr(qschr, args.command)(problem, executor=executor, **settings)
     has_failed = all(row["failure"] for row in result.rows)
     title, blocks = Path(args.file).name, blocks_of(result, command)
     _publish(
@@ -281,7 +289,15 @@ def _sweep(args: argparse.Namespace) -> None:
         **({} if has_failed else {"plot": lambda: qschr.plots.sweep(result)}),
     )
     if has_failed:
-        raise InputError(f"Every point failed. The first: {result.rows[0]['failure']}")
+        raise InputError(f"Every {row} failed. The first: {result.rows[0]['failure']}")
+
+
+def _sweep(args: argparse.Namespace) -> None:
+    _table(args, "point")
+
+
+def _compare(args: argparse.Namespace) -> None:
+    _table(args, "method")
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -321,6 +337,7 @@ def _parser() -> argparse.ArgumentParser:
     sub.add_argument("-o", "--output", required=True, metavar="OUT", help="the file to write")
 
     command(_sweep, "count over every combination of the given values")
+    command(_compare, "count by each method, beside a classical solver")
     return parser
 
 

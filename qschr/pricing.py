@@ -22,11 +22,17 @@ SIMULABLE_QUBITS = 22
 LONGEST_SEGMENT = 1024
 """Longer segments waste fewer queries, but each of their steps has a rotation to synthesise."""
 
+LONGEST_SEGMENT_FOR_BEST = 1900
+"""It saves 3% more, and its phases take ten seconds. Those of a longer one are not found."""
+
 LONG_LOOKUP_T_COUNT = 8192
 """The T gates of a table of 1024 entries. A shorter one is not worth splitting unasked."""
 
 USUAL_WORKSPACE = 176
 """The temporaries that are offered to such tables if no width is asked for: 128 columns' worth."""
+
+ANY_WORKSPACE = 2**16
+"""More temporaries than the cheapest lookup of any table takes."""
 
 SCARCE_QUBIT = 2.0
 """The factor in T gates that a qubit is worth, in looking for the narrowest circuit."""

@@ -93,10 +93,10 @@ class Solver(GateBloq):
 def build(
     problem: LinearODE,
     epsilon: float | None = None,
-    profile: object = "erf",
+    profile: object = None,
     *,
     amplify: bool = True,
-    fast_forward: bool = False,
+    fast_forward: bool | None = None,
     **overrides: object,
 ) -> Solver:
     """Plans the circuit and composes it. No phase is found and no rotation synthesised yet.
@@ -105,7 +105,7 @@ def build(
         problem: What to solve.
         epsilon: Bound on the distance of the state from u(T) normalised, global phase included. By
             default the problem's own, or else 1e-3.
-        profile: A name, a profile from `qschr.profiles`, or a function psi(p).
+        profile: A name, a profile from `qschr.profiles`, or a function psi(p). By default `erf`.
         amplify: False leaves a single attempt, tuned for the least expected cost of repeating it.
         fast_forward: Solves the relaxed system of a diffusion, whose queries grow as the points on
             an axis and not as their square. A warning says so if that does not pay.
@@ -115,6 +115,9 @@ def build(
             `proved_clock` says whether a clock must be the proved one, or the estimated one.
             `max_qubits` asks for the fewest T gates within that width, temporaries included. One
             that cannot be met is refused with the least that can.
+            `direct=True` takes a Chebyshev series of a Hermitian A, and does not Schrödingerize.
+            `best=True` takes the fewest T gates of every method and option, at any width unless
+            `max_qubits` is given. A `profile`, `fast_forward` or `direct` that is given is kept.
 
     >>> solver = build(LinearODE([[-1, 0.8], [-0.2, -0.3]], [1, 0], time=0.5), epsilon=0.05)
     >>> solver.plan.error_bound <= 0.05
@@ -131,13 +134,14 @@ def build(
             return build(choice.on_grid(), rest, profile, **options)
 
         options: dict = {"amplify": amplify, "fast_forward": fast_forward, **overrides}
-        Overrides.of(overrides), as_profile(profile)  # A mistake need not wait for the search.
+        # A mistake need not wait for the search.
+        Overrides.of({"fast_forward": fast_forward, **overrides}).profile(as_profile(profile))
         return with_grid(*cheapest_grid(problem, OfState(), as_relative(epsilon), on_grid), epsilon)
     if not amplify and overrides.get("rounds"):
         raise InputError("amplify=False means no rounds. Leave out one of the two.")
-    overrides["fast_forward"] = fast_forward or None
+    overrides["fast_forward"] = fast_forward if overrides.get("best") else fast_forward or None
     choices = Overrides.of(overrides if amplify else {**overrides, "rounds": 0})
-    chosen = as_profile(profile)
+    chosen = choices.profile(as_profile(profile))
     plan, system, circuit = make_plan(model, epsilon, chosen, problem.norm_lower_bound, choices)
     if plan.error_bound > epsilon:
         message = f"With these choices the error bound is {plan.error_bound:.3g}, above epsilon."

@@ -40,6 +40,23 @@ def stages(counts: Mapping[str, int], *, exact: bool) -> Figure:
     return figure
 
 
+def methods(all_rows: Sequence[Mapping[str, Any]], y: str) -> Figure:
+    """A bar for each method that was counted."""
+    rows = [row for row in all_rows if not row["failure"]]
+    if not rows or not all(isinstance(row.get(y), int | float) for row in rows):
+        raise InputError(f"Cannot draw {y!r}. Choose a numeric column of a method that applies.")
+    figure, (panel,) = panels(1, height=1 + 0.4 * len(rows))
+    values = [float(row[y]) for row in rows]
+    is_log = y != "qubits" and min(values) > 0
+    bars = panel.barh([row["method"] for row in rows], values, log=is_log)
+    panel.bar_label(bars, [f"{value:.3g}" for value in values], padding=3)
+    panel.invert_yaxis()
+    panel.set_xlim(min(values) / 3 if is_log else 0, max(values) * (4 if is_log else 1.15) or 1)
+    title = "Exact counts" if all(row["exact"] for row in rows) else "Estimates"
+    panel.set(xlabel=_LABELS.get(y, y), title=title)
+    return figure
+
+
 def costs(
     all_rows: Sequence[Mapping[str, Any]], settings: Sequence[str], x: str | None, y: str
 ) -> Figure:

@@ -7,6 +7,7 @@ from typing import cast
 import attrs
 
 from bloqs.core.base import tally
+from bloqs.ham_t import FusedHamT
 from qschr import pricing
 from qschr.errors import InputError
 from qschr.planning.plan import Plan
@@ -41,10 +42,12 @@ class _Cost:
         bitsize = max(3, grid.bitsize + round(math.log2((20 + system.reach) / (20 + reach))))
         for generator in system.queried:
             ham_t = generator.ham_t(grid.mu_max, bitsize, plan.precision, plan.by_comparison)
+            ham_t = FusedHamT.of(ham_t) if plan.fused else ham_t
             (count,) = pricing.sequence_steps([ham_t.alpha], plan.epsilon / 20)
             query = tally(ham_t, exact=False).t_count
             steps += count
-            t_count += count * pricing.step_t_count(query, ham_t.ancilla_bitsize, plan.precision)
+            reflected = ham_t.ancilla_bitsize - ham_t.quiet_bitsize
+            t_count += count * pricing.step_t_count(query, reflected, plan.precision)
         most = system.enlarged.initial_norm * math.exp(system.log_growth)
         return cls(steps, t_count / steps, most)
 
@@ -53,30 +56,49 @@ class _Cost:
         return self.steps * self.per_step * self.attempts
 
 
-def _system(model: Model, plan: Plan) -> System:
-    ring = _TYPICAL_RING if plan.clock and plan.clock.is_proved else plan.clock
-    system = System.of(enlarge(model, plan.epsilon), ring)
+def allowance_of(plan: Plan) -> Allowance:
+    """About the one that it was made for."""
+    norm = Yardstick(math.log(plan.solution_norm), plan.norm_source)
+    return Allowance(epsilon=plan.epsilon, relative=plan.epsilon, measure=lambda: norm)
+
+
+def fitted_system(system: System, plan: Plan) -> System:
+    """With about the tolerances that its formulas would get."""
     ratio = plan.solution_norm / system.enlarged.initial_norm / math.exp(system.log_growth)
     return system.fitted(FORMULA_SHARE * plan.epsilon * min(1.0, ratio))[0]
 
 
-def _if_relaxed(model: Model, plan: Plan, system: System) -> str | None:
-    if plan.mu_max * plan.h1_alpha < _LEAST_STEPS:
+def _system(model: Model, plan: Plan) -> System:
+    ring = _TYPICAL_RING if plan.clock and plan.clock.is_proved else plan.clock
+    return fitted_system(System.of(enlarge(model, plan.epsilon), ring), plan)
+
+
+def other_method(model: Model, plan: Plan) -> System | None:
+    """The relaxed system for a plain plan, or the reverse, if there is one that is worth a look."""
+    if not (model.equation and model.equation.has_split and plan.grid) or model.varying:
         return None
-    norm = Yardstick(math.log(plan.solution_norm), plan.norm_source)
-    allowance = Allowance(epsilon=plan.epsilon, relative=plan.epsilon, measure=lambda: norm)
-    step = FastForward(model, allowance)
-    relaxed = cast(Model, step.apply(cast(Ladder, step.choose(fast_forward=True))).problem)
-    own = _system(model, plan) if plan.clock and plan.clock.is_proved else system
-    plain, fast = (_Cost.of(s, plan, system.reach) for s in (own, _system(relaxed, plan)))
+    if not plan.ladder:
+        if plan.mu_max * plan.h1_alpha < _LEAST_STEPS:
+            return None
+        step = FastForward(model, allowance_of(plan))
+        model = cast(Model, step.apply(cast(Ladder, step.choose(fast_forward=True))).problem)
+    return _system(model, plan)
+
+
+def roughly(factor: float) -> str:
+    """To two digits."""
+    return f"{factor:.2g}" if factor < 10 else f"{float(f'{factor:.2g}'):,.0f}"
+
+
+def _if_relaxed(plan: Plan, system: System, other: System) -> str | None:
+    plain, fast = (_Cost.of(s, plan, system.reach) for s in (system, other))
     if (saving := plain.total / fast.total) < _WORTH_SAYING:
         return None
-    factor = f"{saving:.2g}" if saving < 10 else f"{float(f'{saving:.2g}'):,.0f}"
+    factor = roughly(saving)
     return f"fast_forward=True (--fast-forward) would take roughly {factor} times fewer T gates."
 
 
-def _if_plain(model: Model, plan: Plan, system: System) -> str | None:
-    other = _system(model, plan)
+def _if_plain(plan: Plan, system: System, other: System) -> str | None:
     if not other.queried:
         return "Fast-forwarding does not pay here: the plain method needs no query."
     fast, plain = (_Cost.of(s, plan, system.reach) for s in (system, other))
@@ -100,8 +122,10 @@ def _if_plain(model: Model, plan: Plan, system: System) -> str | None:
 
 def advice(model: Model, plan: Plan, system: System) -> list[str]:
     """What to tell the user of the method that this plan does not take."""
-    if model.equation and model.equation.has_split and plan.grid and not model.varying:
-        with contextlib.suppress(InputError):  # Then the other method is no option.
-            sentence = (_if_plain if plan.ladder else _if_relaxed)(model, plan, system)
+    with contextlib.suppress(InputError):  # Then the other method is no option.
+        if not dict(plan.options).get("best") and (other := other_method(model, plan)):
+            if plan.clock and plan.clock.is_proved and not plan.ladder:
+                system = _system(model, plan)
+            sentence = (_if_plain if plan.ladder else _if_relaxed)(plan, system, other)
             return [sentence] if sentence else []
     return []

@@ -6,16 +6,14 @@ from typing import NamedTuple
 import attrs
 
 from bloqs import AmplitudeAmplification
-from bloqs.core.rounding import round_up
 from qschr.planning.assemble import Blueprint, SequenceShape
-from qschr.planning.plan import Overrides, Plan, PlannedPiece
+from qschr.planning.plan import Overrides, Plan
 from qschr.planning.task import Task
 from qschr.profiles.search import Kernel
 from qschr.reductions.system import System
 
 AMPLIFICATION_SHARE = 0.01
 _LARGEST_TURN_ERROR = 4e-5  # All of them together must not take success below 0.99.
-_ANY_DISTANCE = 2.0  # No two contractions are further apart.
 
 
 class Planned(NamedTuple):
@@ -34,15 +32,13 @@ def draft(
     shapes: list[SequenceShape],
 ) -> Blueprint:
     """The blueprint for a kernel, before its precision is chosen."""
-    alpha, error = (kernel.alpha, kernel.error) if kernel else (1.0, 0.0)
-    error += task.propagator_error
     return Blueprint(
         system=task.system,
         kernel=kernel,
         profile=profile,
         by_comparison=by_comparison,
         sequences=tuple(shapes),
-        model_error=round_up(error / alpha, 10) if error < math.inf else _ANY_DISTANCE,
+        system_error=task.propagator_error,
     )
 
 
@@ -58,21 +54,12 @@ def certify(task: Task, blueprint: Blueprint, overrides: Overrides) -> Planned:
     scale, norm = blueprint.alpha / task.ratio, task.allowance.yardstick
     budget = attrs.evolve(
         task.spent,
-        profile=kernel.error / task.ratio if kernel else 0.0,
+        profile=blueprint.profile_error / task.ratio,
         polynomial=scale * blueprint.polynomial_error,
         synthesis=scale * counted.synthesis_error,
         encoding_and_rounding=task.spent.encoding_and_rounding + scale * counted.inherent_error,
     )
-    sequences, time = blueprint.phase_sequences(), system.enlarged.model.time
-    pieces = tuple(
-        PlannedPiece(
-            start=generator.span.start * time,
-            end=generator.span.end * time,
-            segments=sequence.n_segments,
-            degree=sequence.polynomial.degree,
-        )
-        for generator, sequence in zip(system.queried, sequences, strict=True)
-    )
+    pieces = blueprint.pieces
     plan = Plan(
         epsilon=task.allowance.epsilon,
         budget=budget,
@@ -82,13 +69,16 @@ def certify(task: Task, blueprint: Blueprint, overrides: Overrides) -> Planned:
         growth_factor=math.exp(system.log_growth),
         h1_alpha=system.h1_alpha,
         h2_alpha=system.h2_alpha,
-        tau=float(sum(sequence.tau for sequence in sequences)),
+        tau=blueprint.tau,
         segments=sum(piece.segments for piece in pieces),
         degree=max((piece.degree for piece in pieces), default=0),
         pieces=pieces,
         precision=blueprint.precision,
         by_comparison=blueprint.by_comparison,
+        series=blueprint.recipe,
         halved=blueprint.halved,
+        fused=blueprint.fused,
+        by_modes=blueprint.by_modes,
         max_temporaries=blueprint.max_temporaries,
         workspace=blueprint.workspace,
         longest_table=task.longest_table,

@@ -6,10 +6,11 @@ from typing import Any
 
 import attrs
 
+from bloqs.core.base import tally
 from qschr.errors import InputError, TooLargeError
 from qschr.planning.certify import Planned
 from qschr.planning.search import Purpose, cheapest
-from qschr.pricing import SIMULABLE_QUBITS
+from qschr.pricing import SIMULABLE_QUBITS, as_number
 from qschr.statevector.engine import MAX_QUBITS
 
 _MOST_WORK = 2.0**37  # Queries times amplitudes. Cirq takes about an hour for these.
@@ -42,7 +43,10 @@ def _may_gain(attempt: Planned) -> bool:
 def with_either_clock(
     purposes: Sequence[Purpose], max_qubits: int | None, attempt_of: Callable[[Any], Planned]
 ) -> Any:
-    """The `cheapest` circuit, or that with a ring if it alone fits in Cirq or in `max_qubits`."""
+    """The `cheapest` circuit, or that with a ring if it alone fits in Cirq or in `max_qubits`.
+
+    With `best`, Cirq is of no account, and a small problem gets the clock with fewer T gates.
+    """
     model, given = purposes[0].model, dict(purposes[0].overrides.given)
     if not model.coefficients or given.keys() & {"proved_clock", "clock_bitsize"}:
         return cheapest(purposes, max_qubits)
@@ -58,6 +62,10 @@ def with_either_clock(
     if not max_qubits and _may_gain(wide := attempt_of(proved)):
         with contextlib.suppress(InputError):
             narrow = attempt_of(ring := cheapest(rings))
+            if overrides.best:
+                return min(
+                    proved, ring, key=lambda r: as_number(tally(r.circuit, exact=False).t_count)
+                )
             if _width(narrow) < _width(wide) and _fits(_width(narrow), _queries(narrow)):
                 return ring
     return proved

@@ -9,6 +9,8 @@ import attrs
 
 from bloqs.qsp.polynomial import MAX_DEGREE
 from qschr.errors import InputError
+from qschr.planning.series import Recipe
+from qschr.profiles import Erf, Profile, Unchosen
 from qschr.profiles.bound import PGrid
 from qschr.profiles.search import Kernel
 from qschr.reductions.base import reductions
@@ -33,7 +35,10 @@ _CHECKS: dict[str, Callable[[Any], Any]] = {
     "precision": lambda value: real_number(value, "precision", FINEST_PRECISION, 0.1),
     "by_comparison": bool,
     "max_qubits": _whole("max_qubits", 1),
+    "best": bool,
 }
+_OF_GRID = ("mu_max", "p_bitsize", "support_bitsize", "window_bitsize")
+_OF_SEQUENCE = (*_OF_GRID, "segments", "degree")
 
 
 @attrs.frozen(kw_only=True)
@@ -55,6 +60,7 @@ class Overrides:
     precision: float | None = None
     by_comparison: bool | None = None
     max_qubits: int | None = None
+    best: bool | None = None
     given: tuple[tuple[str, float | bool], ...] = ()
     implied: tuple[tuple[str, float | bool], ...] = ()
 
@@ -70,8 +76,18 @@ class Overrides:
         for name in ("support_bitsize", "window_bitsize"):
             if checked.get(name, 0) > checked.get("p_bitsize", math.inf):
                 raise InputError(f"{name} cannot exceed p_bitsize.")
+        for name in (*_OF_SEQUENCE, "fast_forward") if checked.get("direct") else ():
+            if checked.get(name, False) is not False:
+                raise InputError(f"A direct polynomial takes no {name}. Leave out one of the two.")
         own: dict[str, Any] = {name: checked.get(name) for name in _CHECKS}
         return cls(**own, given=tuple(checked.items()))
+
+    def profile(self, given: Profile) -> Profile:
+        """The user's. One that was left out is `erf`, unless `best` or `direct` settles it."""
+        is_direct = ("direct", True) in self.given
+        if is_direct and not isinstance(given, Unchosen):
+            raise InputError("A direct polynomial takes no profile. Leave out one of the two.")
+        return Erf() if isinstance(given, Unchosen) and not (self.best or is_direct) else given
 
     @property
     def may_miss(self) -> bool:
@@ -79,15 +95,22 @@ class Overrides:
         safe = [
             n for kind in reductions() for n in (kind.harmless if kind.may_miss else kind.options)
         ]
-        return any(name not in (*safe, "max_qubits") for name, _ in self.given)
+        return any(name not in (*safe, "max_qubits", "best") for name, _ in self.given)
 
     @property
     def fixes_the_grid(self) -> bool:
         """Whether the user has had a say in the grid."""
-        return any(
-            v is not None
-            for v in (self.mu_max, self.p_bitsize, self.support_bitsize, self.window_bitsize)
-        )
+        return any(getattr(self, name) is not None for name in _OF_GRID)
+
+    @property
+    def sets_a_sequence(self) -> bool:
+        """Whether the user has had a say in the grid or in the phase sequence."""
+        return any(getattr(self, name) is not None for name in _OF_SEQUENCE)
+
+    @property
+    def is_about_t_gates(self) -> bool:
+        """Whether circuits are ranked by T gates alone, with no regard to what Cirq can run."""
+        return bool(self.best or self.max_qubits)
 
 
 @attrs.frozen(kw_only=True)
@@ -98,7 +121,7 @@ class Budget:
 
     Attributes:
         profile: The profile, its grid and its window.
-        polynomial: The phase sequence's distance from the exponential.
+        polynomial: The distance of the phase sequence, or of a direct series, from its function.
         synthesis: Clifford+T rotations, and tables rounded to match them.
         dropped_terms: Parts of A that were too small to be worth their gates.
         encoding_and_rounding: Double precision, and the errors of a user's own Bloqs.
@@ -168,8 +191,10 @@ class Plan:
     Attributes:
         epsilon: The accuracy that was asked for.
         budget: Where the error comes from. `error_bound` is its total.
-        profile: The name of the initial profile.
-        kernel: The profile on its grid. None if H1 is a multiple of the identity, and needs no p.
+        profile: The name of the initial profile, or "none" for a direct polynomial.
+        kernel: The profile on its grid. None if there is no p register, as for a direct polynomial
+            or where H1 is a multiple of the identity.
+        series: What fixes a direct polynomial, which then has one segment of its `degree`.
         alpha: The propagator's subnormalisation, `growth_factor` included.
         growth_factor: exp(T times the top eigenvalue of H1), the most by which the norm can grow.
         h1_alpha: The subnormalisation of H1 times the time, once the identity is taken out.
@@ -181,6 +206,8 @@ class Plan:
         precision: The error of each rotation.
         by_comparison: Whether weights may be made by comparisons on many ancillas.
         halved: Whether an overlap is read from the two halves of the evolution, at once.
+        fused: Whether the terms of HAM-T share their gates, which they do with `by_comparison`.
+        by_modes: Whether the modes' weights are a table, in place of the profile and its window.
         choices: Those of the reductions that were applied, as pairs of a key and a value.
         rounds: Of amplitude amplification. The attempt runs 2 rounds + 1 times.
         fixed_point_phases: Their angles in half turns, if they are not plain reflections.
@@ -218,7 +245,10 @@ class Plan:
     norm_source: str
     pieces: tuple[PlannedPiece, ...] = ()
     choices: tuple[tuple[str, Any], ...] = ()
+    series: Recipe | None = None
     halved: bool = False
+    fused: bool = False
+    by_modes: bool = False
     max_temporaries: int | None = None
     workspace: int | None = None
     longest_table: int | None = None
@@ -245,6 +275,12 @@ class Plan:
     def grid(self) -> PGrid | None:
         """The grid in p."""
         return self.kernel.grid if self.kernel else None
+
+    @property
+    def why_no_p(self) -> str:
+        """The sentence for a plan without a `kernel`."""
+        cause = "It is a direct polynomial" if self.series else "H1 is a multiple of the identity"
+        return f"{cause}, so this solver has no p register."
 
     @property
     def mu_max(self) -> float:

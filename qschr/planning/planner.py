@@ -122,6 +122,8 @@ class _Amplify(Purpose[Planned]):
         return Candidate(
             error=max(plan.error_bound, plan.epsilon),
             price=round_up(attempts * pricing.price(t_count, circuit.signature.n_qubits()), 24),
+            work=attempts * pricing.as_number(t_count),
+            blueprint=blueprint,
             finish=lambda: planned,
             runs=1.0 if self.overrides.rounds is None else 1 / success,
         )

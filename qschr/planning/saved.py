@@ -13,11 +13,13 @@ from bloqs.core.base import GateBloq
 from bloqs.core.table import Table
 from qschr.circuits.checksum import checksum
 from qschr.errors import InputError
-from qschr.planning.assemble import Blueprint, SequenceShape
+from qschr.planning.assemble import MOST_MODE_BITS, Blueprint, SequenceShape
 from qschr.planning.certify import Planned, draft
+from qschr.planning.direct import direct_draft, spectrum_of
 from qschr.planning.plan import Overrides, Plan
 from qschr.planning.planner import amplified
 from qschr.planning.rounds import Amplification, choose_amplification
+from qschr.planning.series import MAX_DEGREE, SHARPEST_STEP, WIDEST_STEP, Recipe, Series
 from qschr.planning.target import relative_allowance
 from qschr.planning.task import Task, make_task
 from qschr.pricing import LONGEST_NARROW_TABLE
@@ -26,10 +28,11 @@ from qschr.profiles.bound import PGrid, error_bound
 from qschr.profiles.search import Kernel
 from qschr.reductions.allowance import Allowance
 from qschr.reductions.base import ANOTHER_PROBLEM, as_saved, reading
+from qschr.reductions.direct import Blocks
 from qschr.validation import finite_array, positive_number, real_number, whole_number
 
 _PLAIN = ("epsilon", "profile", "precision", "by_comparison", "max_temporaries")
-_SWITCHES = ("halved",)  # Each is off in a report that lacks it.
+_SWITCHES = ("halved", "fused", "by_modes")  # Each is off in a report that lacks it.
 _OPTIONAL = {"workspace": math.inf, "longest_table": LONGEST_NARROW_TABLE}  # With their limits.
 _CHECKSUM_NOISE = 1e-7  # What another machine's rounding may change in a checksum.
 
@@ -51,6 +54,7 @@ def to_choices(plan: Plan, circuit: AmplitudeAmplification) -> dict[str, Any]:
     return {
         **{name: getattr(plan, name) for name in (*_PLAIN, *_SWITCHES, *_OPTIONAL)},
         "kernel": kernel,
+        "series": plan.series and attrs.asdict(plan.series),
         **as_saved(dict(plan.choices)),
         "pieces": [attrs.asdict(piece) for piece in plan.pieces],
         "rounds": plan.rounds,
@@ -87,6 +91,33 @@ def is_same(circuit: GateBloq, saved: Mapping[str, Any]) -> bool:
     return abs(checksum(circuit) - saved["checksum"]) <= _CHECKSUM_NOISE
 
 
+def _series(saved: Mapping[str, Any], task: Task) -> Series:
+    """Its error, too, is bounded anew."""
+    width = saved["width"] and real_number(saved["width"], "width", 0, WIDEST_STEP)
+    recipe = Recipe(
+        degree=whole_number(saved["degree"], "The series' degree", 0, MAX_DEGREE),
+        width=width,
+        sharpness=real_number(saved["sharpness"], "sharpness", int(bool(width)), SHARPEST_STEP),
+        quantum=positive_number(saved["quantum"], "quantum", 1),
+    )
+    if bool(recipe.degree) != bool(task.system.queried):
+        raise InputError(ANOTHER_PROBLEM)
+    return Series(spectrum_of(task.system), recipe)
+
+
+def _draft(task: Task, saved: Mapping[str, Any]) -> Blueprint:
+    system, by_comparison = task.system, bool(saved["by_comparison"])
+    if isinstance(system.enlarged, Blocks):
+        return direct_draft(task, _series(saved["series"], task), by_comparison)
+    shapes = [SequenceShape(piece["segments"], piece["degree"]) for piece in saved["pieces"]]
+    if len(shapes) != len(system.queried) or bool(saved["kernel"]) != bool(system.h1_alpha):
+        raise InputError(ANOTHER_PROBLEM)
+    kernel = saved["kernel"] and _kernel(saved["kernel"], system.reach)
+    if saved.get("by_modes") and not (kernel and kernel.grid.bitsize <= MOST_MODE_BITS):
+        raise ValueError("the modes are too many for a table, or there are none")
+    return draft(task, kernel, saved["profile"], by_comparison, shapes)
+
+
 def saved_attempt(
     model: Model, allow: Callable[[float], Allowance], saved: Mapping[str, Any]
 ) -> tuple[Task, Blueprint, Overrides]:
@@ -98,18 +129,13 @@ def saved_attempt(
         for name, most in _OPTIONAL.items()
     )
     task = make_task(model, allow(epsilon), reading(saved), longest)
-    shapes = [SequenceShape(piece["segments"], piece["degree"]) for piece in saved["pieces"]]
-    if len(shapes) != len(task.system.queried) or bool(saved["kernel"]) != bool(
-        task.system.h1_alpha
-    ):
-        raise InputError(ANOTHER_PROBLEM)
-    kernel = saved["kernel"] and _kernel(saved["kernel"], task.system.reach)
+    switches: dict[str, Any] = {name: bool(saved.get(name)) for name in _SWITCHES}
     blueprint = attrs.evolve(
-        draft(task, kernel, saved["profile"], bool(saved["by_comparison"]), shapes),
+        _draft(task, saved),
         precision=saved["precision"],
         max_temporaries=saved["max_temporaries"],
         workspace=workspace,
-        **{name: bool(saved.get(name)) for name in _SWITCHES},
+        **switches,
     )
     return task, blueprint, options
 

@@ -3,7 +3,8 @@
 A purpose says how well an attempt must give u(T), and what is built around it. A family is one
 attempt as a function of its workspace: the temporaries that its tables may take. More of them make
 it wider and cheaper. Families differ in the choices that have no such order, such as rotations
-against comparisons, and which of them are tried does not depend on the width.
+against comparisons, and which of them are tried does not depend on the width. With `best`
+the search is run for each method, and only T gates count.
 """
 
 import abc
@@ -20,15 +21,23 @@ from bloqs.core.base import GateBloq, tally
 from qschr.errors import InputError, TooLargeError, TooPreciseError
 from qschr.planning.assemble import Blueprint
 from qschr.planning.attempts import Family, Schrodingerization
+from qschr.planning.direct import DirectPolynomial
+from qschr.planning.methods import OPTIMAL, Choice, choices
 from qschr.planning.plan import Overrides
 from qschr.planning.task import Task, make_task
 from qschr.planning.tradeoff import Alphas
-from qschr.pricing import LONGEST_NARROW_TABLE, as_number
+from qschr.pricing import ANY_WORKSPACE, LONGEST_NARROW_TABLE, as_number
 from qschr.problems.model import Model
 from qschr.profiles import Profile
 from qschr.progress import MANY_TERMS, counting
 from qschr.reductions.allowance import Allowance
 from qschr.reductions.base import choosing
+
+_CONTENDING = 1.02  # A read-out's window comes in whole steps, which moves its count by less.
+# A closed form needs half as much mu_max again, or more. It can win only by luck in whole steps and
+# qubits, in a circuit of a few queries.
+_TELLING_SHARE = 0.4
+_FAR_BEHIND = 2.0  # The shares of the error change a method's count by less.
 
 
 class _HasCircuit(Protocol):
@@ -45,13 +54,17 @@ class Candidate(Generic[_Result]):
 
     Attributes:
         error: Its error bound, or what was asked for if it meets that. This is ranked first.
-        price: It ranks candidates if no width is asked for.
+        price: It ranks candidates, unless only T gates count.
+        work: The same without any regard to width. It goes as the T gates, and is quick to find.
+        blueprint: That of its attempt.
         finish: Completes the circuit and its record.
         runs: How often the circuit is expected to run.
     """
 
     error: float
     price: float
+    work: float
+    blueprint: Blueprint
     finish: Callable[[], _Result]
     runs: float = 1.0
 
@@ -105,9 +118,10 @@ class Purpose(abc.ABC, Generic[_Result]):
         return self
 
 
-def _widths(at: Callable[[int | None], Candidate], max_qubits: int | None) -> Iterator[Candidate]:
+def _widths(at: Callable[[int | None], Candidate], overrides: Overrides) -> Iterator[Candidate]:
     """A family's usual candidate, its narrowest, and those met on the way to the widest to fit."""
-    yield at(None)
+    max_qubits = overrides.max_qubits
+    yield at(ANY_WORKSPACE if overrides.best and not max_qubits else None)
     if not max_qubits:
         return
     yield (narrowest := at(0))
@@ -125,12 +139,22 @@ def _widths(at: Callable[[int | None], Candidate], max_qubits: int | None) -> It
 
 
 @attrs.define
-class _Candidates:
-    """All that were found, with the tasks that they came from and each purpose's first refusal."""
+class _Search:
+    """All that was found for one method, with each purpose's first refusal.
 
+    Attributes:
+        tasks: By the reductions, the purpose and the longest table. Methods share them.
+        rivals: The winners of the methods before it.
+    """
+
+    choice: Choice
+    overrides: Overrides
+    tasks: dict[tuple, Task]
+    rivals: list[Candidate]
     found: list[Candidate] = attrs.Factory(list)
-    tasks: list[Task] = attrs.Factory(list)
     refusals: dict[Purpose, InputError] = attrs.Factory(dict)
+    has_formula: bool = False
+    is_beaten: bool = False
 
     @contextlib.contextmanager
     def _refusable(self, purpose: Purpose) -> Iterator[None]:
@@ -139,22 +163,71 @@ class _Candidates:
         except InputError as refusal:
             self.refusals.setdefault(purpose, refusal)
 
-    def add(self, purpose: Purpose, max_qubits: int | None, longest_table: int | None) -> None:
-        overrides = attrs.evolve(purpose.overrides, max_qubits=max_qubits)
+    def _task(self, purpose: Purpose, longest_table: int | None) -> Task:
+        ways = {"fast_forward": self.choice.fast_forward, "direct": self.choice.direct}
+        if (key := (*ways.values(), purpose, longest_table)) not in self.tasks:
+            decide = choosing(dict(self.overrides.given + self.overrides.implied) | ways)
+            self.tasks[key] = make_task(purpose.model, purpose.allowance(), decide, longest_table)
+        return self.tasks[key]
 
+    def _add(self, purpose: Purpose, longest_table: int | None) -> None:
         def at(family: Family, workspace: int | None) -> Candidate:
             return purpose.candidate(task, family(workspace))
 
         with self._refusable(purpose):
-            decide = choosing(dict(overrides.given + overrides.implied))
-            task = make_task(purpose.model, purpose.allowance(), decide, longest_table)
-            self.tasks.append(task)
-            alphas = purpose.alphas(task)
-            method = Schrodingerization(task, purpose.profile, overrides, alphas, purpose.may_halve)
+            task = self._task(purpose, longest_table)
+            self.has_formula |= task.has_formula_within(LONGEST_NARROW_TABLE)
+            method = (DirectPolynomial if self.choice.direct else Schrodingerization)(
+                task, self.choice.profile, self.overrides, purpose.alphas(task), purpose.may_halve
+            )
             for family in method.families(thorough=purpose.is_thorough):
                 with self._refusable(purpose):
-                    for candidate in _widths(functools.partial(at, family), max_qubits):
-                        self.found.append(candidate)
+                    if self.rivals and not self.found and self._loses(at(family, ANY_WORKSPACE)):
+                        self.is_beaten = True
+                        return
+                    self.found.extend(_widths(functools.partial(at, family), self.overrides))
+
+    def _loses(self, widest: Candidate) -> bool:
+        """Whether a method's first candidate, at any width, is too far behind to catch up."""
+        rivals = (rival for rival in self.rivals if rival.error <= widest.error)
+        return any(_FAR_BEHIND * rival.work < widest.work for rival in rivals)
+
+    def run(self, purposes: Sequence[Purpose]) -> None:
+        for purpose in purposes:
+            self._add(purpose, None)
+            if self.is_beaten:
+                return
+        for purpose in purposes if self.overrides.max_qubits and self.tasks else ():
+            narrow = purpose.tabulated(LONGEST_NARROW_TABLE)
+            if narrow is not purpose or self.has_formula:
+                self._add(narrow, LONGEST_NARROW_TABLE)
+
+    @property
+    def winner(self) -> Candidate | None:
+        """The cheapest that fits."""
+        found, max_qubits = self.found, self.overrides.max_qubits
+        if not self.overrides.is_about_t_gates:
+            return min(found, key=lambda c: (c.error, c.price), default=None)
+        if max_qubits:
+            found = [candidate for candidate in found if candidate.qubits <= max_qubits]
+        elif found:  # Counting a whole read-out is slow, so only the contenders are.
+            least = min(candidate.error for candidate in found)
+            found = [candidate for candidate in found if candidate.error == least]
+            most = _CONTENDING * min(candidate.work for candidate in found)
+            found = [candidate for candidate in found if candidate.work <= most]
+        return min(found, key=_by_t_gates, default=None)
+
+
+def _by_t_gates(candidate: Candidate) -> tuple[float, float, int]:
+    return candidate.error, candidate.t_count, candidate.qubits
+
+
+def _stands_a_chance(choice: Choice, searches: dict[Choice, _Search]) -> bool:
+    """A kernel in closed form does not, if `optimal` was beaten or mu_max sets its cost."""
+    optimal = searches.get(OPTIMAL._replace(fast_forward=choice.fast_forward))
+    if optimal is None or not (winner := optimal.winner):
+        return not (optimal and optimal.is_beaten)
+    return bool(winner.blueprint.kernel) and winner.blueprint.share_of_mu_max < _TELLING_SHARE
 
 
 def cheapest(purposes: Sequence[Purpose[_Result]], max_qubits: int | None = None) -> _Result:
@@ -163,25 +236,27 @@ def cheapest(purposes: Sequence[Purpose[_Result]], max_qubits: int | None = None
     Within a width that is the one with the fewest T gates. If none fits, the error names the least
     width at which one would. Any other refusal is passed on only if there is no circuit at all.
     """
-    model, candidates = purposes[0].model, _Candidates()
+    model, profile = purposes[0].model, purposes[0].profile
+    overrides = attrs.evolve(purposes[0].overrides, max_qubits=max_qubits)
     terms = sum(len(part.weights) for part in (model.fixed, *(p for _, p in model.varying)))
-    label = (
-        f"Planning within {max_qubits} qubits" if max_qubits else f"Planning for {terms:,} terms"
-    )
-    with counting(label, " circuits", show=bool(max_qubits) or terms >= MANY_TERMS):
-        for purpose in purposes:
-            candidates.add(purpose, max_qubits, None)
-        longest = LONGEST_NARROW_TABLE
-        has_formula = any(task.has_formula_within(longest) for task in candidates.tasks)
-        for purpose in purposes if max_qubits and candidates.tasks else ():
-            if (narrow := purpose.tabulated(longest)) is not purpose or has_formula:
-                candidates.add(narrow, max_qubits, longest)
-    if not (found := candidates.found):
-        raise candidates.refusals[purposes[-1]]
-    if not max_qubits:
-        return min(found, key=lambda c: (c.error, c.price)).result
-    if fitting := [candidate for candidate in found if candidate.qubits <= max_qubits]:
-        return min(fitting, key=lambda c: (c.error, c.t_count, c.qubits)).result
+    label = f"Planning for {terms:,} terms" if terms >= MANY_TERMS else "Planning"
+    label = f"Planning within {max_qubits} qubits" if max_qubits else label
+    is_direct = ("direct", True) in overrides.given
+    is_slow = overrides.is_about_t_gates or terms >= MANY_TERMS or is_direct
+    tasks: dict[tuple, Task] = {}
+    searches: dict[Choice, _Search] = {}
+    winners: list[Candidate] = []
+    with counting(label, " circuits", show=is_slow):
+        for choice in choices(profile, overrides):
+            if choice.direct or _stands_a_chance(choice, searches):
+                searches[choice] = search = _Search(choice, overrides, tasks, winners[:])
+                search.run(purposes)
+                winners += [winner] if (winner := search.winner) else []
+    if winners:
+        return (min(winners, key=_by_t_gates) if winners[1:] else winners[0]).result
+    if not (found := [candidate for search in searches.values() for candidate in search.found]):
+        # That a special method does not apply is the least telling reason.
+        raise searches[min(searches, key=lambda choice: choice.direct)].refusals[purposes[-1]]
     least = min(candidate.qubits for candidate in found)
     raise TooLargeError(
         f"No circuit fits in max_qubits = {max_qubits}: the narrowest that can be planned has "

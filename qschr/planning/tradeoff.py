@@ -15,6 +15,7 @@ from bloqs import HamT
 from bloqs.core.base import tally
 from bloqs.core.tally import T_PER_AND
 from bloqs.encodings.selector import SIMULABLE_BITS
+from bloqs.ham_t import FusedHamT
 from qschr import pricing
 from qschr.planning.plan import Overrides
 from qschr.profiles.bound import PGrid
@@ -70,11 +71,13 @@ class _Attempts:
         ham_t = self._models.get((generator, comparison))
         if ham_t is None or self._has_few_terms:
             ham_t = generator.ham_t(mu_max, bitsize, self._precision, comparison)
+            ham_t = FusedHamT.of(ham_t) if comparison else ham_t
             self._models[generator, comparison] = ham_t
         more = (bitsize - ham_t.p_bitsize) * bool(ham_t.p_bitsize)
         query = tally(ham_t, exact=False).t_count + T_PER_AND * more
         ancillas = ham_t.ancilla_bitsize + more
-        return pricing.step_t_count(query, ancillas, self._precision), ancillas
+        reflected = ancillas - ham_t.quiet_bitsize - (more if ham_t.quiet_bitsize else 0)
+        return pricing.step_t_count(query, reflected, self._precision), ancillas
 
     @functools.cached_property
     def _has_few_terms(self) -> bool:

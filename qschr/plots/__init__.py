@@ -4,7 +4,6 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from qschr.documents import charts
 from qschr.documents.figures import panels
 from qschr.errors import InputError
 from qschr.plots.solutions import solution
@@ -14,7 +13,7 @@ from qschr.reports.report import GRIDS, Report, figures_of
 from qschr.simulation.emulate import emulate
 from qschr.simulation.estimates import ReadoutSimulation
 from qschr.solver import Solver, system_of
-from qschr.sweeps.result import Sweep, settings_of
+from qschr.sweeps.result import Sweep
 
 __all__ = ["grids", "profile", "readout", "solution", "stages", "sweep", "warped"]
 
@@ -24,9 +23,7 @@ _RAREST = 1e-9  # Outcomes that are less likely, beside the likeliest, are drawn
 def _kernel(solver: Solver) -> Kernel:
     system_of(solver)
     if solver.plan.kernel is None:
-        raise InputError(
-            "H1 is a multiple of the identity, so this solver has no p register to draw."
-        )
+        raise InputError(f"{solver.plan.why_no_p[:-1]} to draw.")
     return solver.plan.kernel
 
 
@@ -96,9 +93,10 @@ def grids(report: Report) -> Figure:
 def sweep(result: Sweep, x: str | None = None, y: str = "t_count") -> Figure:
     """A cost against epsilon, time or points, with a line for each value of the other settings.
 
-    By default x is the one of those three that takes the most values.
+    By default x is the one of those three that takes the most values. A comparison has a bar for
+    each method.
     """
-    return charts.costs(result.rows, settings_of(result), x, y)
+    return result.chart(x, y)
 
 
 def readout(result: ReadoutSimulation | Sweep, x: str | None = None, y: str = "t_count") -> Figure:

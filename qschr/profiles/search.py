@@ -6,6 +6,8 @@ from collections.abc import Callable, Iterable
 from fractions import Fraction
 
 import attrs
+import numpy as np
+from numpy.typing import NDArray
 
 from bloqs.core.rounding import round_up
 from bloqs.core.table import Table, bits_for
@@ -55,6 +57,16 @@ class Kernel:
     def alpha(self) -> float:
         """The subnormalisation."""
         return repeatable_norm(self.samples.array)
+
+    def modes(self) -> tuple[NDArray[np.float64], NDArray, NDArray]:
+        """mu_k in the FFT's order, the profile's unit spectrum, and each weight c_k over alpha."""
+        grid, size = self.grid, 2**self.grid.bitsize
+        mu = 2 * np.pi * np.fft.fftfreq(size, grid.spacing)
+        psi, window = (
+            np.fft.fft(v / np.linalg.norm(v), size, norm="ortho")
+            for v in (self.samples.array, grid.window)
+        )
+        return mu, psi, window.conj() * psi * np.exp(1j * mu * (self.p_star - grid.start))
 
 
 @attrs.frozen(kw_only=True)

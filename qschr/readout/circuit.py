@@ -124,7 +124,7 @@ def build_readout(
     quantity: Quantity | None = None,
     tolerance: float | None = None,
     confidence: float | None = None,
-    profile: object = "erf",
+    profile: object = None,
     **overrides: object,
 ) -> Readout:
     """Plans the circuit that estimates one number about u(T), and composes it.
@@ -136,7 +136,7 @@ def build_readout(
         tolerance: The absolute error of the estimate, from every source.
         confidence: The least probability that the estimate is within it. 0.99 unless it is given.
         profile: As for `build`.
-        **overrides: Those of `build`, with `fast_forward` and `max_qubits`, and without `rounds`.
+        **overrides: Those of `build`, such as `best` and `fast_forward`, but not `rounds`.
             The guarantee stays true, and a warning says so if it then exceeds the tolerance.
 
     >>> import qschr
@@ -159,12 +159,13 @@ def build_readout(
             own, confidence = choice.on_grid(), request.confidence
             return build_readout(own, request.quantity, rest, confidence, profile, **overrides)
 
-        as_profile(profile)  # A mistake need not wait for the search.
+        choices.profile(as_profile(profile))  # A mistake need not wait for the search.
         found = cheapest_grid(problem, OfNumber(request.quantity), request.tolerance, on_grid)
         return readout_with_grid(*found, request.tolerance)
     if model.grid and model.grid.is_chosen and not choices.max_qubits:
         choices = attrs.evolve(choices, by_comparison=choices.by_comparison is not False)
-    planned = plan_readout(model, measurement, request, as_profile(profile), choices)
+    chosen = choices.profile(as_profile(profile))
+    planned = plan_readout(model, measurement, request, chosen, choices)
     plan = planned.plan
     if plan.error_bound > plan.tolerance or plan.success_probability < plan.confidence:
         warnings.warn(
@@ -172,7 +173,7 @@ def build_readout(
             f"{plan.success_probability:.6g}, which is short of what was asked for.",
             stacklevel=2,
         )
-    readout = readout_of(problem, request.quantity, planned, as_profile(profile))
+    readout = readout_of(problem, request.quantity, planned, chosen)
     for sentence in advice_on(parts_of(readout)[1]) if plan.attempt.ladder else ():
         warnings.warn(sentence, stacklevel=2)
     return readout

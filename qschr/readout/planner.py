@@ -177,6 +177,8 @@ class _Estimate(Purpose[PlannedReadout]):
         return Candidate(
             error=max(best.bias, (1 - _LEAST_SPREAD) * self.request.tolerance),
             price=round_up(pricing.price(t_count, best.test.signature.n_qubits()) / best.reach, 24),
+            work=pricing.as_number(t_count) / best.reach,
+            blueprint=blueprint,
             finish=lambda: self._finished(best),
         )
 

@@ -20,7 +20,7 @@ from qschr.reductions.base import ANOTHER_PROBLEM, Reduced, Reduction
 from qschr.reductions.enlarged import Enlarged, stretches
 from qschr.validation import real_number
 
-_ROUNDING_SHARE = 2**-15  # Of the allowance, for the grid of growth rates and a change of basis.
+ROUNDING_SHARE = 2**-15  # Of the allowance, for the grid of growth rates and a change of basis.
 _TINY = 1e-320  # Stands for a norm of 0 under a logarithm.
 _LARGEST_STRENGTH = 1e290  # It leaves room for the largest scale.
 
@@ -75,7 +75,7 @@ class Sources(Reduction[Model, float]):
         return real_number(saved, self.key, 0)
 
     def apply(self, choice: float) -> Reduced:
-        model, resolution = self.problem, power_below(_ROUNDING_SHARE * self.allowance.relative)
+        model, resolution = self.problem, power_below(ROUNDING_SHARE * self.allowance.relative)
         basis, turned = None, model.fixed
         if not model.varying:
             basis, turned = cheapest_basis(

@@ -8,6 +8,7 @@ from typing import Any, TypeVar
 import attrs
 import sympy
 
+from bloqs.core.tally import T_PER_AND
 from qschr.grids.choice import GridRecord
 
 _Record = TypeVar("_Record")
@@ -48,6 +49,19 @@ class Counts:
     attempts: int | None = None
     version: str | None = None
 
+    @property
+    def toffoli_equivalent(self) -> Any:
+        """The And gates, plus half of the other T gates, rounded up.
+
+        That is the usual exchange in surface-code estimates, where one CCZ state makes a Toffoli
+        gate, or two T gates by catalysis (Gidney and Fowler, arXiv:1812.01238).
+        """
+        count: Any = self.t_count
+        if isinstance(count, str):  # A saved symbolic count is text, which is never evaluated.
+            return None
+        others = count - T_PER_AND * self.and_count
+        return self.and_count + (-(-others // 2) if isinstance(others, int) else others / 2)
+
 
 @attrs.frozen
 class Recipe:
@@ -78,6 +92,7 @@ class Outline:
     ladder: Mapping[str, float] | None = None
     pieces: int = 1
     halved: bool = False
+    is_best: bool = False
     amplification: str = ""
     norm_is_lower_bound: bool = False
     clock_is_proved: bool = False
@@ -99,7 +114,8 @@ class Summary:
 class PlannedSummary(Summary):
     """What a solver and a read-out share, with the names that they have in `Plan`.
 
-    Only the planner reads `choices`, which a report of format 1 lacks.
+    Only the planner reads `choices`, which a report of format 1 lacks. Reports before release 0.3.0
+    lack `method` and `best_saving`.
     """
 
     success_probability: float
@@ -107,6 +123,8 @@ class PlannedSummary(Summary):
     mu_max: float
     alpha: float
     profile: str
+    method: str | None = None
+    best_saving: float | None = None
     segments: int
     degree: int
     precision: float

@@ -70,7 +70,9 @@ class Report(Counts):
         summary: The plan's figures and choices as JSON values, which a saved report keeps. Without
             a solver, figures such as `success_probability` and `error_bound` are None. For a
             read-out, `error_bound` is absolute, and holds with `success_probability` or more.
-            `problem` states what was solved, and `reproduce` holds the Python that counts it.
+            `method` names the method, and `best_saving` is roughly the factor that `best=True`
+            would save, or None if that was given. `problem` states what was solved, and
+            `reproduce` holds the Python that counts it.
     """
 
     stages: Mapping[str, StageCost] = attrs.field(converter=Stages)
@@ -89,6 +91,8 @@ class Report(Counts):
     tolerance = _from_summary("tolerance")
     grid = _from_summary("grid")
     confidence = _from_summary("confidence")
+    method = _from_summary("method")
+    best_saving = _from_summary("best_saving")
 
     @property
     def assumptions(self) -> list[str]:
@@ -107,7 +111,8 @@ class Report(Counts):
 
     def to_dict(self) -> dict[str, Any]:
         """The report as JSON values. A symbolic count becomes a string."""
-        counts = {name: getattr(self, name) for name in COUNTS} | {"t_depth_is_upper_bound": True}
+        counts = {name: getattr(self, name) for name in COUNTS}
+        counts |= {"t_depth_is_upper_bound": True, "toffoli_equivalent": self.toffoli_equivalent}
         stages = {name: cost._asdict() for name, cost in self.stages.items()}
         return to_json(
             {"format_version": FORMAT_VERSION, **counts, "stages": stages, **self.summary}

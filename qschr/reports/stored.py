@@ -59,7 +59,13 @@ def _opened(data: Any) -> Report:
         raise InputError(f"the report has format {version}, which needs a newer qschr.")
     try:
         data = _from_format_1(data) if version == 1 else data
-        known = {*COUNTS, "stages", "format_version", "t_depth_is_upper_bound"}
+        known = {
+            *COUNTS,
+            "stages",
+            "format_version",
+            "t_depth_is_upper_bound",
+            "toffoli_equivalent",
+        }
         opened = Report(
             **{name: data[name] for name in COUNTS},
             stages={name: StageCost(**cost) for name, cost in data["stages"].items()},

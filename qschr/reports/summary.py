@@ -9,8 +9,12 @@ from bloqs.core.base import tally
 from qschr.descriptions.stated import stated
 from qschr.grids.choice import GridRecord, grid_record
 from qschr.grids.solutions import OfState
+from qschr.planning.methods import method_of
 from qschr.planning.plan import Plan
 from qschr.planning.saved import to_choices
+from qschr.planning.saving import best_saving
+from qschr.problems.problem import model_of
+from qschr.profiles import Unchosen
 from qschr.readout.circuit import Readout, parts_of, readout_origin
 from qschr.readout.gauge import OfNumber
 from qschr.readout.plan import ReadoutPlan
@@ -18,7 +22,7 @@ from qschr.readout.saved import readout_choices
 from qschr.reports import records
 from qschr.reports.records import PlannedSummary, Statement, Summary, to_json
 from qschr.reports.statement import call_on, parameters_of, stated_profile, statement
-from qschr.solver import Solver, advice_on, as_relative, solver_origin
+from qschr.solver import Solver, advice_on, as_relative, solver_origin, system_of
 
 CHANGED = (
     "The circuit was changed after it was planned. Its counts are its own, but the plan and the "
@@ -37,10 +41,15 @@ def _planned(kind: type[_Planned], plan: Plan | ReadoutPlan, attempt: Plan, **ow
         ladder=attrs.asdict(attempt.ladder) if attempt.ladder else None,
         pieces=len(attempt.pieces),
         halved=attempt.halved,
+        is_best=bool(dict(attempt.options).get("best")),
         amplification="fixed-point" if attempt.fixed_point_phases else "plain",
         norm_is_lower_bound=attempt.norm_is_lower_bound,
     )
-    own |= {"outline": outline, "error_budget": attrs.asdict(plan.budget)}
+    own |= {
+        "outline": outline,
+        "method": method_of(attempt),
+        "error_budget": attrs.asdict(plan.budget),
+    }
     for name, field in attrs.fields_dict(kind).items():
         if name not in own and field.default is attrs.NOTHING:
             own[name] = getattr(plan if hasattr(plan, name) else attempt, name)
@@ -82,9 +91,10 @@ def _stated(
         call = "# It was rebuilt, and a new plan may differ. Save this report as report.json.\n"
         call += call_on("circuit = qschr.rebuild", quantity, {"saved": stated("report.json")})
     else:
-        summary = attrs.evolve(summary, profile_parameters=parameters_of(origin.profile))
         options = {name: stated(value) for name, value in given.items()}
-        options["profile"] = stated_profile(origin.profile)
+        if not isinstance(origin.profile, Unchosen):
+            summary = attrs.evolve(summary, profile_parameters=parameters_of(origin.profile))
+            options["profile"] = stated_profile(origin.profile)
         options |= {name: stated(value) for name, value in plan.options}
         call = call_on(f"circuit = qschr.{function}", quantity, options)
     return summary, statement(circuit.problem, quantity, f"{call}\n{last}")
@@ -94,6 +104,17 @@ def _grid(circuit: Solver | Readout) -> GridRecord | None:
     if isinstance(circuit, Readout):
         return grid_record(circuit.problem, OfNumber(circuit.quantity), circuit.plan.tolerance)
     return grid_record(circuit.problem, OfState(), as_relative(circuit.plan.epsilon))
+
+
+def _saving(circuit: Solver | Readout) -> float | None:
+    power: int | None
+    if isinstance(circuit, Readout):
+        (measurement, solver), attempt = parts_of(circuit), circuit.estimation.attempt
+        power = measurement.alpha_power
+    else:
+        solver, attempt, plan = circuit, circuit.amplified.attempt, circuit.plan
+        power = 2 if "rounds" in dict(plan.options) else 1 if plan.norm_is_lower_bound else None
+    return best_saving(model_of(solver.problem), solver.plan, system_of(solver), attempt, power)
 
 
 def _as_json(summary: Summary) -> dict[str, Any]:
@@ -117,6 +138,7 @@ def of_circuit(bloq: Bloq, estimate: bool, t_count: object) -> dict[str, Any]:
         summary = _planned(records.SolverSummary, bloq.plan, bloq.plan, choices=choices)
     else:
         return of_plan(None)
+    summary = attrs.evolve(summary, best_saving=_saving(bloq))
     last = f"report = qschr.report(circuit{', estimate=True' if estimate else ''})"
     if isinstance(t_count, int):
         last += f"\nassert report.t_count == {t_count}"

@@ -18,6 +18,7 @@ _SHORTEST_TIME = 100  # alpha T, below which the p register's own gates matter
 _ATTEMPTS = 1.47  # per unit of 1 / amplitude, for 99% success
 _ALPHA = 2.2  # the propagator's, where the planner settles
 _PROFILE_SHARE, _POLYNOMIAL_SHARE, _ROTATION_SHARE = 0.67, 0.1, 0.22
+_OTHER_QUBITS = 16  # The stencils' ancillas, and the temporaries of a query or a state
 _LEAST_RATIO = 0.999  # A plan's ratio of 1 comes from a computed norm, and may be just below.
 _NEARLY_WHOLE = 1e-9  # What rounding leaves of sin(pi n) for a whole n.
 
@@ -81,16 +82,12 @@ def _log2(value: sympy.Expr) -> sympy.Expr:
     return sympy.log(value) / sympy.log(2)
 
 
-def _selector(
-    axes: int, advected_axes: int, precision_bits: sympy.Expr
-) -> tuple[sympy.Expr, sympy.Expr]:
-    """The Ands that choose among the stencils, or the T gates of as many, and their qubits."""
-    if advected_axes > 1:
-        return 2 * precision_bits + 4 * (axes + advected_axes), 2 * precision_bits
-    if axes > 2:  # A third has no short binary form, so it is made by rotations.
-        return (1.2 + 0.2 * advected_axes) * precision_bits, sympy.Integer(4)
-    bits = sympy.Integer(2 * max(0, axes - 1) + 10 * advected_axes)
-    return bits, bits
+def _selector(axes: int, advected_axes: int, precision_bits: sympy.Expr) -> sympy.Expr:
+    """The digits of the stencils' weights. Each takes a qubit, and the T gates of one And."""
+    if advected_axes == 1:  # The planner picks a mu_max for which some digits vanish.
+        return 0.7 * precision_bits
+    is_exact = axes <= 2 and not advected_axes  # A third has no short binary form.
+    return sympy.S.Zero if is_exact else precision_bits + axes + advected_axes
 
 
 def symbolic_cost(
@@ -155,8 +152,8 @@ def symbolic_cost(
 
     precision_bits = _log2(queries / (_ATTEMPTS * _ROTATION_SHARE * error))
     p_bits = _log2(2 * first * t * mu_max / sympy.pi) + sympy.Rational(1, 2)
-    selector_ands, selector_qubits = _selector(axes, advected_axes, precision_bits)
-    ands = 2 * p_bits + selector_ands + (n * sympy.Rational(terms, axes) if axes else 0)
+    selector = _selector(axes, advected_axes, precision_bits)
+    ands = p_bits + selector + (n * sympy.Rational(terms, axes) if axes else 0)
     limits = {
         f"for alpha * T of {_SHORTEST_TIME} or more": first * t >= _SHORTEST_TIME,
         "for a norm ratio of 1 or more": ratio >= _LEAST_RATIO,
@@ -170,7 +167,7 @@ def symbolic_cost(
     return SymbolicCost(
         queries=queries,
         t_count=queries * (3 * precision_bits + T_PER_AND * ands + own) + attempts * preparation,
-        qubits=n + 3 * p_bits + selector_qubits + 4,
+        qubits=n + 2 * p_bits + selector + _OTHER_QUBITS,
         leading_queries=_ATTEMPTS * fits[0][0] * ratio * first * t * sympy.log(1 / wanted),
         limits=tuple((holds, where) for where, holds in limits.items()),
     )

@@ -7,6 +7,7 @@ from typing import TypeAlias
 from bloqs.core.tally import StageCost
 from qschr import first_release
 from qschr.documents.blocks import Block, Listing, Notes, Tabular, grouped
+from qschr.planning.advice import roughly
 from qschr.reports.records import (
     Counts,
     PlannedSummary,
@@ -18,6 +19,7 @@ from qschr.reports.records import (
 
 _Rows: TypeAlias = Iterator[tuple[str, str, str]]
 ASSUMED = "Assumed, and not proved"
+_NOTICEABLE_SAVING = 1.2  # The estimate is no better than this.
 _NOTICEABLE_GROWTH = 1.001  # Less does not show in the four digits of alpha.
 
 
@@ -29,6 +31,12 @@ def _totals(counts: Counts, *, is_planned: bool) -> _Rows:
         yield "T depth", grouped(counts.t_depth), note
     yield "Qubits", grouped(counts.qubits), ""
     yield "And (Toffoli) gates", grouped(counts.and_count), "4 T each"
+    if (toffolis := counts.toffoli_equivalent) is not None:
+        yield (
+            "Toffoli equivalent",
+            grouped(toffolis),
+            "the And gates, and half of the other T gates",
+        )
     note = "synthesised" if is_exact else "at their mean cost"
     yield "Rotations", grouped(counts.rotations), note
     calls = {
@@ -56,6 +64,8 @@ def _plan(plan: SolverSummary) -> _Rows:
 
 def _attempt(plan: PlannedSummary) -> _Rows:
     outline = plan.outline
+    if plan.method:
+        yield "Method", "", plan.method + (", the cheapest found" if outline.is_best else "")
     yield "alpha", f"{plan.alpha:.4g}", "of the propagator"
     if plan.growth_factor > _NOTICEABLE_GROWTH:
         note = "from H1's top eigenvalue, included in alpha"
@@ -141,6 +151,14 @@ def _figures(counts: Counts, stages: Mapping[str, StageCost], summary: Summary) 
     return [Tabular(title, list(rows)) for title, rows in sections.items()]
 
 
+def _advice(plan: PlannedSummary) -> list[str]:
+    if (saving := plan.best_saving) is None:
+        return list(plan.advice)
+    gain = f"take roughly {roughly(saving)} times fewer T gates"
+    gain = gain if saving >= _NOTICEABLE_SAVING else "save little here"
+    return [*plan.advice, f"best=True (--best) would {gain}, with no regard to qubits."]
+
+
 def problem_table(statement: Statement) -> Tabular:
     """The problem of a report or a sweep."""
     rows = statement.problem or {"Equation": "not recorded in this report"}
@@ -191,8 +209,8 @@ def blocks(
         found.append(Notes("Assumptions", ["None: the error bound is proved."]))
     if warned := grid_warning(summary):
         found.append(Notes("Warning", warned))
-    if isinstance(summary, PlannedSummary) and summary.advice:
-        found.append(Notes("Advice", summary.advice))
+    if isinstance(summary, PlannedSummary) and (advice := _advice(summary)):
+        found.append(Notes("Advice", advice))
     if whole or statement.reproduce:
         found += how_to_reproduce(counts.version, statement, command, summary, whole=whole)
     return found

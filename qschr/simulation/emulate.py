@@ -7,6 +7,7 @@ at precisions and sizes beyond Cirq, and says nothing about the polynomial or th
 import itertools
 import math
 from collections.abc import Callable
+from fractions import Fraction
 from typing import overload
 
 import attrs
@@ -18,8 +19,10 @@ from scipy.special import jv
 from bloqs.core.base import tally
 from bloqs.qsp.polynomial import bessel_degree
 from qschr.errors import InputError, TooLargeError
-from qschr.operators.layout import positions
+from qschr.operators.layout import positions, total_bits
+from qschr.planning.direct import spectrum_of
 from qschr.planning.rounds import Amplification
+from qschr.planning.series import Series
 from qschr.problems.problem import model_of
 from qschr.progress import track
 from qschr.readout.circuit import Readout, parts_of
@@ -167,15 +170,47 @@ def _modes(solver: Solver) -> tuple[NDArray[np.float64], NDArray, NDArray]:
     kernel = solver.plan.kernel
     if kernel is None:
         return np.zeros(1), np.ones(1), np.ones(1)
-    grid, size = kernel.grid, 2**kernel.grid.bitsize
-    if size > _MAX_MODES:
+    if (size := 2**kernel.grid.bitsize) > _MAX_MODES:
         raise TooLargeError(f"The grid has {size} modes, and emulation is limited to {_MAX_MODES}.")
-    mu = 2 * np.pi * np.fft.fftfreq(size, grid.spacing)
-    psi, window = (
-        np.fft.fft(v / np.linalg.norm(v), size, norm="ortho")
-        for v in (kernel.samples.array, grid.window)
-    )
-    return mu, psi, window.conj() * psi * np.exp(1j * mu * (kernel.p_star - grid.start))
+    (mu, psi, weights), plan = kernel.modes(), solver.plan
+    gain = kernel.alpha * plan.growth_factor / plan.alpha if plan.by_modes else 1.0
+    return mu, psi, gain * weights
+
+
+def _by_series(solver: Solver) -> NDArray:
+    """The amplitudes of success for a direct polynomial, by Clenshaw's recurrence."""
+    system, plan = system_of(solver), solver.plan
+    assert plan.series
+    series, (generator,) = Series(spectrum_of(system), plan.series), system.generators
+    axes = system.enlarged.model.axes
+    kept = positions(axes)
+    blocks = _start(system).reshape(-1, len(kept))[: len(series.rows)].T
+    terms = attrs.evolve(generator.h1, identity=Fraction(0)).matrix(total_bits(axes))[kept][:, kept]
+    x = terms / (series.spectrum.tau or 1)
+    if (work := plan.degree * (x.nnz + blocks.size)) > _MAX_WORK / 20:
+        raise TooLargeError(
+            f"Emulating a series of degree {plan.degree} would take about {work:.0e} operations, "
+            f"and the limit is {_MAX_WORK / 20:.0e}."
+        )
+    first, *others = series.rows.T * series.spectrum.sizes
+    now, before = np.zeros((2, len(kept)), complex)
+    for column in reversed(others):
+        now, before = blocks @ column + 2 * (x @ now) - before, now
+    total = (blocks @ first + x @ now - before) * np.exp(1j * float(generator.h2.identity))
+    return _turned(system, total[None, : solver.problem.size], back=True)[0] / series.alpha
+
+
+def _by_modes(solver: Solver, progress: bool) -> tuple[NDArray, bool]:
+    """The same for a Schrödingerization, and whether its clock was taken as endless."""
+    mu, _, weights = _modes(solver)
+    system = for_emulation(system_of(solver), mu)
+    evolve, basis = _evolution(system, 1.0, mu)
+    step = max(1, _CHUNK >> system.bitsize)
+    starts = range(0, len(mu), step)
+    chunks = track(starts, "Emulating", len(starts), show=progress)
+    total = np.sum([weights[i : i + step] @ evolve(mu[i : i + step]) for i in chunks], axis=0)
+    (first,) = _unknowns(solver, system, (total if basis is None else basis @ total)[None])
+    return first, system is not system_of(solver)
 
 
 def _unknowns(solver: Solver, system: System, rows: NDArray) -> NDArray:
@@ -209,7 +244,7 @@ class Emulation(Simulation):
         system, kernel = system_of(solver), solver.plan.kernel
         fraction = 1.0 if time is None or not end else real_number(time, "The time", 0, end) / end
         if kernel is None:
-            raise InputError("H1 is a multiple of the identity, so this solver has no p register.")
+            raise InputError(solver.plan.why_no_p)
         if system.clock and fraction != 1:
             raise InputError("With a clock, w(t, p) has a meaning at the final time only.")
         if model_of(solver.problem).evolution and fraction != 1:
@@ -248,16 +283,9 @@ def emulate(solver: Solver | Readout, *, progress: bool = True) -> Emulation | R
             f"Emulation needs matrices, on at most 20 qubits, but this system has "
             f"{system.bitsize} qubits or holds an Oracle."
         )
-    mu, _, weights = _modes(solver)
-    system = for_emulation(system, mu)
-    evolve, basis = _evolution(system, 1.0, mu)
-    step = max(1, _CHUNK >> system.bitsize)
-    starts = range(0, len(mu), step)
-    chunks = track(starts, "Emulating", len(starts), show=progress)
-    total = np.sum([weights[i : i + step] @ evolve(mu[i : i + step]) for i in chunks], axis=0)
-    (first,) = _unknowns(solver, system, (total if basis is None else basis @ total)[None])
+    first, is_endless = (_by_series(solver), False) if plan.series else _by_modes(solver, progress)
     amplitude = min(1.0, float(np.linalg.norm(first)))
     probability = Amplification(plan.rounds, plan.fixed_point_phases).probability(amplitude)
-    ideal = "gates" if system is system_of(solver) else "gates and endless clock levels"
+    ideal = "gates and endless clock levels" if is_endless else "gates"
     label = f"classical emulation with ideal {ideal}, not a circuit simulation"
     return Emulation(**compare(solver, first, first, probability, label), solver=solver)

@@ -6,7 +6,7 @@ import io
 import math
 import os
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, ClassVar
 
 import attrs
 from matplotlib.figure import Figure
@@ -19,25 +19,19 @@ from qschr.output import delivered, for_stdout
 from qschr.reports import tables
 from qschr.reports.records import Statement, from_json
 
-TITLE = "Costs over a sweep"
 _SETTINGS = ("profile", "points", "time")  # The accuracy follows them.
-_FIGURES = ("t_count", "qubits", "queries", "success_probability", "error_bound", "mu_max", "alpha")
-_UNPRINTED = ("failure", "t_depth", "error_bound_is_proved", "assumptions")
-COLUMNS = (*_SETTINGS, "epsilon", *_FIGURES, "exact", *_UNPRINTED)
+FIGURES = ("t_count", "qubits", "queries", "success_probability", "error_bound", "mu_max", "alpha")
+UNPRINTED = ("failure", "t_depth", "error_bound_is_proved", "assumptions")
+COLUMNS = (*_SETTINGS, "epsilon", *FIGURES, "exact", *UNPRINTED)
 READOUT_COLUMNS = (
     *_SETTINGS,
     "tolerance",
     "confidence",
     "attempts",
-    *_FIGURES,
+    *FIGURES,
     "exact",
-    *_UNPRINTED,
+    *UNPRINTED,
 )
-_HEADINGS = {
-    **{"profile": "Profile", "points": "Points", "time": "Time", "epsilon": "ε"},
-    **{"tolerance": "Tolerance", "t_count": "T gates", "exact": "Count", "qubits": "Qubits"},
-    **{"queries": "Queries", "success_probability": "Success", "error_bound": "Error bound"},
-}
 
 
 def _as_text(value: object) -> object:
@@ -66,34 +60,51 @@ class Sweep:
     rows: tuple[dict[str, Any], ...]
     summary: Mapping[str, Any] = attrs.field(factory=lambda: {"version": None}, eq=False)
 
+    title: ClassVar[str] = "Costs over a sweep"
+    failures: ClassVar[str] = "Failed"
+    headings: ClassVar[Mapping[str, str]] = {
+        **{"profile": "Profile", "points": "Points", "time": "Time", "epsilon": "ε"},
+        **{"tolerance": "Tolerance", "t_count": "T gates", "exact": "Count", "qubits": "Qubits"},
+        **{"queries": "Queries", "success_probability": "Success", "error_bound": "Error bound"},
+    }
+
     @property
     def is_readout(self) -> bool:
         """Whether it is of a read-out, whose rows have `tolerance` in place of `epsilon`."""
         return any("tolerance" in row for row in self.rows)
 
     @property
-    def _columns(self) -> tuple[str, ...]:
+    def columns(self) -> tuple[str, ...]:
+        """The keys of a row, in the order of the CSV."""
         return READOUT_COLUMNS if self.is_readout else COLUMNS
+
+    def beside(self) -> list[Block]:
+        """What a document shows after the table."""
+        return []
+
+    def chart(self, x: str | None, y: str) -> Figure:
+        """What `qschr.plots.sweep` draws."""
+        return charts.costs(self.rows, settings_of(self), x, y)
 
     def to_csv(self, path: str | os.PathLike[str] | None = None) -> str:
         """The rows as CSV, which is also written to `path` if one is given."""
         text = io.StringIO()
         writer = csv.writer(text, lineterminator="\n")
         writer.writerows(
-            [self._columns, *([_as_text(row[name]) for name in self._columns] for row in self.rows)]
+            [self.columns, *([_as_text(row[name]) for name in self.columns] for row in self.rows)]
         )
         return delivered(text.getvalue(), path)
 
-    def to_latex(self, path: str | os.PathLike[str] | None = None, *, title: str = TITLE) -> str:
+    def to_latex(self, path: str | os.PathLike[str] | None = None, *, title: str = "") -> str:
         """The problem, the rows and how to reproduce them, as LaTeX. See `Report.to_latex`."""
-        return delivered(as_latex(str(title), blocks_of(self)), path)
+        return delivered(as_latex(str(title or self.title), blocks_of(self)), path)
 
-    def to_html(self, path: str | os.PathLike[str] | None = None, *, title: str = TITLE) -> str:
+    def to_html(self, path: str | os.PathLike[str] | None = None, *, title: str = "") -> str:
         """The same with charts of the T gates and qubits, as one page that needs no other file."""
-        return delivered(as_page(str(title), blocks_of(self), charts_of(self)), path)
+        return delivered(as_page(str(title or self.title), blocks_of(self), charts_of(self)), path)
 
     def __str__(self) -> str:
-        printed = (name for name in self._columns if name not in _UNPRINTED)
+        printed = (name for name in self.columns if name not in UNPRINTED)
         names = [name for name in printed if any(row[name] is not None for row in self.rows)]
         cells = [names, *([_shown(row[name]) for name in names] for row in self.rows)]
         widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
@@ -119,7 +130,9 @@ def _printed(row: Mapping[str, Any], name: str, goal: str) -> str:
     """A cell for a paper, in which no guarantee is rounded in its own favour."""
     value = row[name]
     if value is None:
-        return "failed" if name == "t_count" else ""
+        return ("failed" if "profile" in row else "none") if name == "t_count" else ""
+    if name == "over_cheapest":
+        return f"{value:,.2f}" if value < 100 else f"{value:,.0f}"
     if name == "success_probability":
         return f"{math.floor(1e4 * value) / 1e4:.4f}"
     if name == "error_bound":
@@ -137,17 +150,23 @@ def _rows_named(numbers: Sequence[int], total: int) -> str:
 def blocks_of(result: Sweep, command: Sequence[Listing] = ()) -> list[Block]:
     """All that a sweep says. Notes refer to the rows by number."""
     rows, goal = result.rows, settings_of(result)[-1]
-    names = [n for n in _HEADINGS if n == "t_count" or any(row.get(n) is not None for row in rows)]
+    names = [
+        n for n in result.headings if n == "t_count" or any(row.get(n) is not None for row in rows)
+    ]
     title, kinds = "Cost of one run", {row["exact"] for row in rows} - {None}
     if len(kinds) == 1:
         names.remove("exact")
         title += ", exact" if True in kinds else ", estimated"
     cells = [[str(i), *(_printed(row, n, goal) for n in names)] for i, row in enumerate(rows, 1)]
-    columns = "r" + "".join("l" if name in ("profile", "exact") else "r" for name in names)
-    header = ["Row", *(_HEADINGS[name] for name in names)]
+    columns = "r" + "".join(
+        "l" if name in ("method", "profile", "exact") else "r" for name in names
+    )
+    header = ["Row", *(result.headings[name] for name in names)]
     statement = from_json(Statement, result.summary)
     found: list[Block] = [tables.problem_table(statement), Tabular(title, cells, columns, header)]
-    notes: dict[str, dict[str, list[int]]] = {"Failed": {}, "Missed": {}, tables.ASSUMED: {}}
+    notes: dict[str, dict[str, list[int]]] = {
+        title: {} for title in (result.failures, "Missed", tables.ASSUMED)
+    }
     for number, row in enumerate(rows, 1):
         is_above = not row["failure"] and row["error_bound"] > row[goal]
         missed = [f"The error bound is ABOVE {goal}."] if is_above else []
@@ -162,14 +181,18 @@ def blocks_of(result: Sweep, command: Sequence[Listing] = ()) -> list[Block]:
     ]
     if not notes[tables.ASSUMED] and not all(row["failure"] for row in rows):
         found.append(Notes("Assumptions", ["None: every error bound is proved."]))
-    return [*found, *tables.how_to_reproduce(result.summary["version"], statement, command)]
+    return [
+        *found,
+        *result.beside(),
+        *tables.how_to_reproduce(result.summary["version"], statement, command),
+    ]
 
 
 def charts_of(result: Sweep) -> dict[str, Figure]:
     """The charts of its page, each under its description."""
     counted = [row for row in result.rows if not row["failure"]]
     return {
-        f"{_HEADINGS[name]} over the sweep": charts.costs(counted, settings_of(result), None, name)
+        f"{result.headings[name]} over the sweep": result.chart(None, name)
         for name in ("t_count", "qubits")
         if counted and all(isinstance(row[name], int) for row in counted)
     }

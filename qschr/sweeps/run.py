@@ -1,16 +1,17 @@
 """Counting each point of a sweep, in turn or on an executor."""
 
+import functools
 import itertools
 import threading
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from concurrent.futures import CancelledError, Executor, Future
-from typing import Any
+from typing import Any, TypeAlias
 
 from qschr.descriptions.stated import joined, listed, stated
 from qschr.errors import InputError
 from qschr.planning.plan import Overrides
 from qschr.problems.problem import LinearODE, model_of, remade
-from qschr.profiles import as_profile
+from qschr.profiles import Unchosen, as_profile
 from qschr.progress import track
 from qschr.readout.circuit import Readout, build_readout
 from qschr.readout.quantities import Quantity, Request, request_of
@@ -23,6 +24,8 @@ from qschr.version import VERSION
 
 _OF_PROBLEM = ("points", "time")
 
+_Work: TypeAlias = Callable[..., dict[str, Any]]
+
 
 def _failure(error: BaseException) -> dict[str, Any]:
     kind = "" if isinstance(error, InputError) else f"{type(error).__name__}: "
@@ -30,25 +33,33 @@ def _failure(error: BaseException) -> dict[str, Any]:
 
 
 def _cost(
-    problem: LinearODE, point: dict[str, Any], options: dict[str, Any], estimate: bool, version: str
+    problem: LinearODE, point: dict[str, Any], options: dict[str, Any], estimate: bool
 ) -> dict[str, Any]:
     """The figures of one point. It is a read-out's if the `options` have a quantity."""
     make, columns = (build_readout, READOUT_COLUMNS) if "quantity" in options else (build, COLUMNS)
+    changes = {name: point[name] for name in _OF_PROBLEM if point[name] is not None}
+    keywords = {name: point[name] for name in point if name not in _OF_PROBLEM} | options
+    counted = report(
+        make(remade(problem, **changes), **keywords), estimate=estimate, progress=False
+    )
+    figures = {name: getattr(counted, name) for name in columns if name not in (*point, "failure")}
+    if isinstance(point["profile"], Unchosen):
+        figures["profile"] = counted.summary["profile"]
+    return figures
+
+
+def _row(work: _Work, version: str, *task: Any) -> dict[str, Any]:
     try:
         if version != VERSION:
             raise InputError(f"The worker has qschr {VERSION}. Install {version} there, as here.")
-        changes = {name: point[name] for name in _OF_PROBLEM if point[name] is not None}
-        keywords = {name: point[name] for name in point if name not in _OF_PROBLEM} | options
-        circuit = make(remade(problem, **changes), **keywords)
-        counted = report(circuit, estimate=estimate, progress=False)
+        return work(*task)
     except Exception as error:  # One failed point must not lose the others.
         return _failure(error)
-    return {name: getattr(counted, name) for name in columns if name not in (*point, "failure")}
 
 
-def _submitted(executor: Executor, task: tuple) -> Future:
+def _submitted(executor: Executor, work: _Work, task: tuple) -> Future:
     try:
-        return executor.submit(_cost, *task)
+        return executor.submit(work, *task)
     except Exception as error:  # A pool that has broken must not lose the points that it finished.
         refused: Future = Future()
         refused.set_exception(error)
@@ -62,9 +73,13 @@ def _outcome(future: Future) -> dict[str, Any]:
         return {"failure": "The executor cancelled this point."}
 
 
-def _run(tasks: list[tuple], executor: Any, progress: bool) -> list[dict[str, Any]]:
+def run_all(
+    work: _Work, tasks: list[tuple], executor: Any, label: str, progress: bool
+) -> list[dict[str, Any]]:
+    """The figures that `work` gives for the arguments of each task, or else its `failure`."""
+    work = functools.partial(_row, work, VERSION)
     if executor is None:
-        return [_cost(*task) for task in track(tasks, "Sweeping", len(tasks), show=progress)]
+        return [work(*task) for task in track(tasks, label, len(tasks), show=progress)]
     if hasattr(executor, "get_executor"):  # A Dask client.
         executor = executor.get_executor(pure=False)
     if not hasattr(executor, "submit"):
@@ -75,10 +90,10 @@ def _run(tasks: list[tuple], executor: Any, progress: bool) -> list[dict[str, An
     futures, ended = [], threading.Semaphore(0)
     try:
         for task in tasks:
-            futures.append(_submitted(executor, task))
+            futures.append(_submitted(executor, work, task))
             # `as_completed` never hears of a future that is cancelled while it is in the queue.
             futures[-1].add_done_callback(lambda _: ended.release())
-        for _ in track(tasks, "Sweeping", len(tasks), show=progress):
+        for _ in track(tasks, label, len(tasks), show=progress):
             while not ended.acquire(timeout=1):  # On Windows, Ctrl-C ends no endless wait.
                 pass
     except BaseException:
@@ -95,7 +110,7 @@ def _values(given: object, name: str) -> list:
     return [value.item() if hasattr(value, "item") else value for value in values]
 
 
-def _request(
+def request_for(
     subject: LinearODE | Readout, quantity: object, tolerance: object, confidence: object
 ) -> Request | None:
     """The read-out that a sweep is of, at its first tolerance. None for a sweep of the solver."""
@@ -114,7 +129,8 @@ def _summary(
     problem: LinearODE, quantity: Quantity | None, swept: dict[str, list], fixed: dict[str, Any]
 ) -> dict[str, Any]:
     options = {n: listed(v) for n, v in swept.items() if n != "profile" and v != [None]}
-    options["profile"] = joined(map(stated_profile, swept["profile"]), "{}", "[{}]")
+    if swept["profile"] != [Unchosen()]:
+        options["profile"] = joined(map(stated_profile, swept["profile"]), "{}", "[{}]")
     options |= {name: stated(value) for name, value in fixed.items()}
     call = call_on("result = qschr.sweep", quantity, options)
     said = statement(problem, quantity, call, swept=options.keys() & _OF_PROBLEM)
@@ -127,7 +143,7 @@ def sweep(
     epsilon: float | Iterable[float] | None = None,
     time: float | Iterable[float] | None = None,
     points: int | Iterable[int] | None = None,
-    profile: object = "erf",
+    profile: object = None,
     quantity: Quantity | None = None,
     tolerance: float | Iterable[float] | None = None,
     confidence: float | None = None,
@@ -156,14 +172,15 @@ def sweep(
     """
     if tolerance is not None:
         tolerance = _values(tolerance, "tolerance")
-    request = _request(problem, quantity, tolerance, confidence)
+    request = request_for(problem, quantity, tolerance, confidence)
     if isinstance(problem, Readout):
         overrides = dict(problem.plan.attempt.options) | overrides
         problem = problem.problem
-    fixed: dict[str, Any] = dict(Overrides.of(overrides).given)
+    choices = Overrides.of(overrides)
+    fixed: dict[str, Any] = dict(choices.given)
     if request and epsilon is not None:
         raise InputError("A read-out has a tolerance, and no epsilon. Sweep over that instead.")
-    profiles = [as_profile(value) for value in _values(profile, "profile")]
+    profiles = [choices.profile(as_profile(value)) for value in _values(profile, "profile")]
     swept = {
         "profile": profiles,
         "points": _values(points, "points"),
@@ -177,10 +194,12 @@ def sweep(
         swept["epsilon"] = _values(accuracy, "epsilon")
     grid = [dict(zip(swept, values, strict=True)) for values in itertools.product(*swept.values())]
     options = fixed | {"quantity": quantity} if request else fixed
-    tasks = [(problem, point, options, estimate, VERSION) for point in grid]
+    tasks = [(problem, point, options, estimate) for point in grid]
     blank = dict.fromkeys(READOUT_COLUMNS if request else COLUMNS)
     rows = []
-    for point, result in zip(grid, _run(tasks, executor, progress), strict=True):
+    for point, result in zip(
+        grid, run_all(_cost, tasks, executor, "Sweeping", progress), strict=True
+    ):
         is_unique = sum(other.name == point["profile"].name for other in profiles) == 1
         label = point["profile"].name if is_unique else repr(point["profile"])
         at = problem.time if point["time"] is None else point["time"]

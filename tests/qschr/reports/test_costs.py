@@ -279,3 +279,12 @@ def test_the_closed_forms_say_where_they_hold(change, message):
         qschr.symbolic_cost().subs(**first).subs(**rest)
     with pytest.raises(InputError, match=message):
         qschr.symbolic_cost(**dict(zip(names, values.values(), strict=True)))
+
+
+def test_the_toffoli_equivalent_is_that_of_the_exported_gates(report):
+    names = [line.split()[0] for line in qschr.to_qasm(qschr.build(example("heat8"))).splitlines()]
+    ands, t_gates = names.count("measure"), names.count("t") + names.count("tdg")
+    expected = ands + math.ceil((t_gates - 4 * ands) / 2)
+    assert report.toffoli_equivalent == report.to_dict()["toffoli_equivalent"] == expected
+    assert qschr.load_report(report.to_json()).toffoli_equivalent == expected
+    assert f"{expected:,}  the And gates, and half of the other T gates" in str(report)
