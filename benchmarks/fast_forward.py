@@ -7,11 +7,8 @@ from pathlib import Path
 
 import numpy as np
 from matplotlib.figure import Figure
-from scipy.special import ive
 
 import qschr
-from qschr import pricing
-from qschr.problems.problem import model_of
 
 EXAMPLES = Path(__file__).parent.parent / "examples"
 POINTS = [2**bits for bits in (4, 5, 6, 7, 8, 9, 10, 12, 14, 16, 18, 20)]
@@ -20,25 +17,6 @@ PLOTTED = ("heat1d", "fokker-planck")
 
 def _row(*cells: object) -> None:
     print("| " + " | ".join(map(str, cells)) + " |", flush=True)
-
-
-def direct_polynomial(points: int) -> tuple[int, float]:
-    """The degree and the T gates for heat1d. Nothing is charged for u0 or for amplification.
-
-    With the slowest decay factored out, the exponential is exp(tau (x - 1)) of the encoded x. Its
-    Chebyshev coefficients are 2 ive(k, tau).
-    """
-    heat1d = qschr.load(EXAMPLES / "heat1d.toml")
-    problem = qschr.advection_diffusion(points, "sin(pi*x)", heat1d.time, diffusivity=1)
-    quote = pricing.Quote.of(model_of(problem).fixed.h1.terms)
-    tau = quote.alpha * heat1d.time
-    orders = np.arange(20 + math.ceil(10 * math.sqrt(tau)))
-    # ive fails at the largest tau, where it is a Gaussian in k.
-    gaussian = np.exp(-(orders**2) / (2 * tau)) / math.sqrt(2 * math.pi * tau)
-    tails = 2 * np.cumsum((ive(orders, tau) if tau < 1e8 else gaussian)[::-1])[::-1]
-    degree = int(np.argmax(tails <= heat1d.epsilon / 2)) - 1
-    precision = heat1d.epsilon / 2 / degree
-    return degree, degree * pricing.step_t_count(quote.t_count, quote.ancillas, precision)
 
 
 def crossing(first: list[float], second: list[float]) -> float:
@@ -57,13 +35,13 @@ def scaling(picture: Path | None) -> None:
     crossings = []
     for name, panel in zip(PLOTTED, figure.subplots(1, 2, sharey=True), strict=True):
         problem, curves = qschr.load(EXAMPLES / f"{name}.toml"), {}
-        for label, choice in (("plain", False), ("fast-forwarded", True)):
-            rows = qschr.sweep(
-                problem, points=POINTS, profile="optimal", estimate=True, fast_forward=choice
-            ).rows
+        methods: dict[str, dict] = {
+            "plain": {"profile": "optimal"},
+            "fast-forwarded": {"profile": "optimal", "fast_forward": True},
+        } | ({"direct polynomial": {"direct": True}} if name == "heat1d" else {})
+        for label, options in methods.items():
+            rows = qschr.sweep(problem, points=POINTS, estimate=True, **options).rows
             curves[label] = [(row["queries"], row["t_count"]) for row in rows]
-        if name == "heat1d":
-            curves["direct polynomial"] = list(map(direct_polynomial, POINTS))
         t_counts = {label: [t_count for _, t_count in curve] for label, curve in curves.items()}
         for label, curve in curves.items():
             panel.loglog(POINTS, t_counts[label], "o-", markersize=3, label=label)
