@@ -4,6 +4,7 @@ import contextlib
 import math
 
 from qschr import first_release
+from qschr.classical.integrate import roughly
 from qschr.classical.solution import log_solution_norm
 from qschr.errors import InputError, TooLargeError
 from qschr.functions.features import resolving_points
@@ -62,7 +63,8 @@ def extrapolated_norm(model: Model) -> tuple[float, float, int] | None:
     if not (model.grid and model.equation):
         return None
     found = None
-    with contextlib.suppress(InputError):
+    pace = contextlib.nullcontext() if first_release.is_active() else roughly()
+    with contextlib.suppress(InputError), pace:
         for most in _FINEST.get(len(model.grid.points), ()):
             if most >= max(model.grid.points):
                 break

@@ -1,8 +1,10 @@
 """Classical time stepping on the unit interval, by whichever method is affordable."""
 
+import contextlib
+import contextvars
 import itertools
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -27,6 +29,19 @@ _PADE_TOP, _PADE_BOTTOM = np.poly1d([3, 24, 60]), np.poly1d([-1, 9, -36, 60])
 
 Terms = list[tuple[TimeFunction, sp.csr_array]]
 """A matrix as a sum of functions of time times fixed matrices."""
+
+
+_STIFF_BEYOND = contextvars.ContextVar("stiff_beyond", default=_STIFF)
+
+
+@contextlib.contextmanager
+def roughly() -> Iterator[None]:
+    """Within this, implicit steps are taken as soon as they are quicker. They keep fewer digits."""
+    token = _STIFF_BEYOND.set(_STIFF / 10)
+    try:
+        yield
+    finally:
+        _STIFF_BEYOND.reset(token)
 
 
 def row_sum(matrix: sp.csr_array) -> float:
@@ -120,7 +135,9 @@ class Stepping(NamedTuple):
     def path(self, vector: NDArray, times: NDArray) -> NDArray:
         """The solution from this vector, with a column for each time."""
         norm = row_sum(self.sizes)
-        is_stiff = norm > _STIFF and is_cheap_to_factor(self.sizes) and len(vector) <= 2**16
+        is_stiff = (
+            norm > _STIFF_BEYOND.get() and is_cheap_to_factor(self.sizes) and len(vector) <= 2**16
+        )
         if not is_stiff and (1 + norm) * (self.sizes.nnz + 2000) > _MAX_WORK / 4:
             raise TooLargeError(
                 f"Solving for {len(vector)} time-dependent unknowns would take too long."

@@ -10,12 +10,12 @@ import scipy.linalg
 import scipy.sparse as sp
 from numpy.typing import NDArray
 
-from bloqs.core.base import tally
 from qschr.classical.fourier import log_decay
 from qschr.classical.integrate import Terms
 from qschr.classical.matrix_system import MatrixSystem
 from qschr.errors import TooLargeError
 from qschr.operators import Operator
+from qschr.operators.operator import has_oracle
 from qschr.operators.spectrum import by_axis, top_of_h1
 from qschr.problems.model import Model
 from qschr.states.vector import Vector
@@ -24,7 +24,7 @@ _FORMED_WHOLE = 256
 
 
 def _matrix(operator: Operator, time: float) -> sp.csr_array:
-    if any(tally(term, exact=False).oracles for term in (*operator.h1.terms, *operator.h2.terms)):
+    if has_oracle(operator.weights):
         raise TooLargeError("An Oracle has no matrix.")
     return operator.matrix() * time
 

@@ -79,6 +79,8 @@ def _of_sympy(function: sympy.Expr, owner: str) -> Expression:
 
 def as_time_function(given: Any, owner: str, time: float) -> TimeFunction:
     """From a number, text, a sympy expression or a callable. A rational number stays exact."""
+    if isinstance(given, TimeFunction):
+        return given
     function = parse(given, "t") if isinstance(given, str) else given
     name = f"'{getattr(function, '__name__', None) or function}' in {owner}"
     if isinstance(function, sympy.Lambda) and len(function.variables) == 1:

@@ -102,10 +102,14 @@ class TimeFunction:
         root = self.formula.root
         return root.args[0].head.given if root.head == "call" else self.formula
 
+    def times(self, fractions: NDArray[np.float64]) -> NDArray[np.float64]:
+        """Those that lie at these fractions of its span."""
+        start, end, first, last = self.span or Span()
+        return np.minimum(np.maximum(start + (end - start) * fractions, first), last) * self.time
+
     def __call__(self, fractions: NDArray[np.float64]) -> NDArray:
         """The values at these fractions of the time."""
-        start, end, first, last = self.span or Span()
-        times = np.clip(start + (end - start) * fractions, first, last) * self.time
+        times = self.times(fractions)
         try:
             values = self.formula.evaluate(t=times)
         except (ArithmeticError, ValueError, TypeError, NameError) as error:
@@ -118,6 +122,8 @@ class TimeFunction:
         return values
 
     def __mul__(self, other: "TimeFunction") -> "TimeFunction":
+        if isinstance(other, Remainder):
+            return other * self
         if ONE.formula in (self.formula, other.formula):
             return other if self.formula == ONE.formula else self
         name = f"{self.name} times {other.name}"
@@ -379,6 +385,26 @@ class TimeFunction:
             f"The coefficient {self.name} is as its samples show, which lie at most "
             f"T/{_SAMPLES - 1:,} apart."
         ]
+
+
+class Remainder(TimeFunction):
+    """An unknown function of the time and the axes, whose size is at most its constant formula.
+
+    It is never evolved. A model charges it, times the norm of what it multiplies.
+    """
+
+    @property
+    def is_steady(self) -> bool:
+        return False
+
+    @property
+    def ceiling(self) -> float:
+        return abs(self.formula.evaluate().item())
+
+    peak = ceiling
+
+    def __mul__(self, other: TimeFunction) -> "Remainder":
+        return Remainder(self.formula * other.ceiling, self.name, self.time)
 
 
 ZERO, ONE = (TimeFunction(constant(value), str(value), given=value) for value in (0, 1))

@@ -14,6 +14,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from bloqs import Tensor
+from bloqs.core.base import tally
 from bloqs.core.rounding import ULP
 from bloqs.encodings.base import Encoding, UnknownMatrixError
 from bloqs.encodings.spectrum import Range
@@ -24,6 +25,7 @@ from qschr.operators.layout import Axes, canonical, positions, total_bits
 from qschr.validation import plain_number
 
 MAX_MATRIX_BITS = 22
+_REMEMBERED_BITS = 10  # A clock forms the same small matrices at many times.
 
 Weight = tuple[Fraction, Fraction]
 """The real and imaginary parts of an exact complex number."""
@@ -103,8 +105,18 @@ class Hermitian:
 NO_TERMS = Hermitian.of([])
 
 
+def has_oracle(terms: Iterable[Tensor]) -> bool:
+    """Whether one of their factors is known to hold an `Oracle`. A formula is not fitted to ask."""
+    atoms = (atom for term in terms for _, atom in term.factors if not atom.fits)
+    return any(tally(atom, exact=False).oracles for atom in atoms)
+
+
 def matrix_of(term: Encoding) -> sp.csr_array:
-    """An encoding's matrix on its whole register."""
+    """An encoding's matrix on its whole register, which must not be changed."""
+    return (_remembered if term.system_bitsize <= _REMEMBERED_BITS else _matrix_of)(term)
+
+
+def _matrix_of(term: Encoding) -> sp.csr_array:
     if letters := pauli_letters(term):  # Kronecker products take ten times as long.
         rows, values = pauli_columns(term.system_bitsize, letters)
         return sp.csr_array((values, (rows, np.arange(len(rows)))))
@@ -112,6 +124,9 @@ def matrix_of(term: Encoding) -> sp.csr_array:
         return term.encoded_matrix()
     except UnknownMatrixError as error:
         raise TooLargeError(str(error)) from None
+
+
+_remembered = functools.lru_cache(maxsize=128)(_matrix_of)
 
 
 def exact_parts(given: object, name: str) -> tuple[Fraction, Fraction]:

@@ -10,14 +10,13 @@ import scipy.sparse as sp
 from scipy.sparse.linalg import splu
 
 from bloqs import Diagonal, Hop, Tensor
-from bloqs.core.base import tally
 from bloqs.encodings.spectrum import Range
 from bloqs.encodings.sums import pauli_letters
 from qschr import first_release
 from qschr.errors import TooLargeError
 from qschr.operators.banded import top_between
 from qschr.operators.layout import Axes, axis_bits
-from qschr.operators.operator import Hermitian, Operator, matrix_of
+from qschr.operators.operator import Hermitian, Operator, has_oracle, matrix_of
 from qschr.operators.symbol import top_by_symbol
 
 _NOTICEABLE_GROWTH = 0.02
@@ -94,9 +93,7 @@ def _entries_per_row(part: Hermitian) -> float:
 
 def _formed(operator: Operator, most_rows: float) -> sp.csr_array | None:
     """H1, if it has a matrix that is affordable."""
-    terms = operator.h1.terms
-    atoms = (atom for term in terms for _, atom in term.factors)
-    if operator.size > most_rows or any(tally(atom, exact=False).oracles for atom in atoms):
+    if operator.size > most_rows or has_oracle(operator.h1.terms):
         return None
     with contextlib.suppress(TooLargeError):
         if operator.size <= 2**12 or operator.size * _entries_per_row(operator.h1) <= _MOST_ENTRIES:

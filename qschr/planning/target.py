@@ -28,6 +28,7 @@ from qschr.reductions.sources import enlarge
 
 _CHECKED_SIZE = 256
 _LARGEST_SOLVED = 2**16
+_STIFF_IN_TIME = 1e4  # Beyond that size, time stepping is refused for a norm above this.
 _STATED_ERROR = 0.0101  # A user's norm is right to 1%, of itself or of the true one.
 _STATED_DOUBT = 0.0102  # The same as a logarithm, rounded up.
 _SHORTFALL = 1e-9  # Relative. It keeps the budget's rounded sum within epsilon.
@@ -71,7 +72,11 @@ def _estimated(model: Model) -> Yardstick | None:
 
 
 def _is_slow_to_solve(model: Model) -> bool:
-    """Whether it is a typed equation that cannot be solved axis by axis."""
+    """Whether it is a stiff line in time, or a typed equation that cannot be solved by axes."""
+    if len(model.axes) == 1 and model.coefficients:
+        sizes = (f.peak * float(part.norm_bound) for f, part in model.varying)
+        if model.time * (float(model.fixed.norm_bound) + sum(sizes)) > _STIFF_IN_TIME:
+            return True
     is_product = len(model.initial.factors) == len(model.axes)
     return bool(model.fields) and not (is_product and by_axis(model.fixed) and not model.varying)
 

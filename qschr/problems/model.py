@@ -5,13 +5,13 @@ import math
 import operator
 from collections.abc import Mapping
 from fractions import Fraction
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import attrs
 
 from qschr.errors import InputError
 from qschr.functions.jumps import Span
-from qschr.functions.time import ONE, TimeFunction, common_spans
+from qschr.functions.time import ONE, Remainder, TimeFunction, common_spans
 from qschr.operators import Operator
 from qschr.operators.layout import Axes
 from qschr.operators.spectrum import top_of_h1
@@ -41,6 +41,16 @@ class Source:
 def _tightened(part: Operator) -> Operator:
     """A plain matrix has the bounds of its own eigenvalues already."""
     return part.tightened() if part.given is None else part
+
+
+def _known(terms: list[tuple[TimeFunction, Any]]) -> tuple[list[tuple[TimeFunction, Any]], float]:
+    """Those that are no `Remainder`, and a bound on the norm of the others."""
+    total = 0.0
+    for function, part in (term for term in terms if isinstance(term[0], Remainder)):
+        is_vector = isinstance(part, Vector)
+        size = part.norm + part.error if is_vector else float(part.norm_bound) + part.rounding
+        total += function.ceiling * size
+    return [term for term in terms if not isinstance(term[0], Remainder)], total
 
 
 def _gathered(A: OperatorTerms, time: float) -> tuple[Operator, OperatorTerms]:
@@ -85,6 +95,8 @@ class Model:
         offset: What is added to the final state to give the solution, having been subtracted for
             the sake of boundary values.
         neglected: Bound on the norm of what was left out of u0, plus the integral of that for b.
+        remainders: What the expansion of moving profiles leaves out of A and of b, integrated over
+            the time. They are part of the rounding of `fixed`, and of `neglected`.
         norm: The user's figure for the norm of the solution, to within 1%.
         least_norm: A proved lower bound on that norm, where it would be slow to compute.
     """
@@ -104,6 +116,7 @@ class Model:
     evolution: "Model | None" = None
     offset: Vector | None = None
     neglected: float = 0.0
+    remainders: tuple[float, float] = (0.0, 0.0)
     norm: float | None = None
     least_norm: float | None = None
 
@@ -118,6 +131,10 @@ class Model:
         neglected: float = 0.0,
     ) -> "Model":
         """Without the terms that are zero, and with what those may hide added to `neglected`."""
+        (A, in_operator), (b, in_source) = _known(A), _known(b)
+        if in_operator:
+            A = [*A, (ONE, (0 * A[0][1]).charged(in_operator))]
+        neglected += time * in_source
         zero, (fixed, varying) = (
             functools.reduce(operator.add, (0 * p for _, p in A)),
             _gathered(A, time),
@@ -141,6 +158,7 @@ class Model:
         lost = [f for f, part in A if f.settled().is_steady or (part.is_zero and part.rounding)]
         lost += [f for f, v in b if f.settled().is_steady or (not v.norm and v.error)]
         return cls(
+            remainders=(time * in_operator, time * in_source),
             spent_functions=tuple(lost),
             fixed=fixed,
             varying=tuple(varying),

@@ -164,7 +164,7 @@ class System:
         rounding: Bound on the norm of what double precision and a user's encodings have changed in
             the generators, added up.
         dropped: The same for terms that were too small to be worth their gates.
-        rise: Bound on the logarithm of the norm's growth between any two times, if a clock has one.
+        rise: Bound on the logarithm of the growth of u between any two times, if a clock has one.
     """
 
     enlarged: Enlarged

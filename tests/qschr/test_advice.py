@@ -202,9 +202,9 @@ ADVICE = [
         lambda: advection_diffusion([4096] * 2, "x*y"),
     ),
     (
-        "sum of products",
-        lambda: advection_diffusion(4, 1, source="sin(t*x)"),
-        lambda: advection_diffusion(4, 1, source="sin(t)*x + t"),
+        "Smooth it with tanh, or shorten",
+        lambda: advection_diffusion(4, 1, source="heaviside(x - t)"),
+        lambda: advection_diffusion(4, 1, source="tanh(x - t)"),
     ),
     (
         "as a string",

@@ -10,11 +10,12 @@ import sympy
 from qualtran import Bloq
 
 from qschr.errors import InputError
+from qschr.functions import moving
 from qschr.functions.callables import named_variables, of_axes
 from qschr.functions.expression import Expression, as_constant, constant
 from qschr.functions.given import TimeDependent, as_time_function
 from qschr.functions.on_grid import is_negative, largest, least_sample, magnitude
-from qschr.functions.time import ONE, TimeFunction
+from qschr.functions.time import ONE, Remainder, TimeFunction
 from qschr.problems.pde.grid import HALF, Grid
 from qschr.problems.pde.stencil import Stencil
 from qschr.problems.pde.terms import Datum, Separated
@@ -57,6 +58,8 @@ def read_datum(grid: Grid, value: Any, name: str) -> Datum:
 
 
 def _of_time_alone(function: object, name: str, time: float) -> TimeFunction:
+    if isinstance(function, TimeFunction):
+        return function
     if axes := sorted(named_variables(function) - {"t"}):
         raise InputError(
             f"The {name} has a function of {', '.join(axes)} where one of the time belongs. If "
@@ -67,7 +70,9 @@ def _of_time_alone(function: object, name: str, time: float) -> TimeFunction:
     return as_time_function(function, name, time)
 
 
-def _pairs(grid: Grid, value: Any, name: str, unnamed_is_time: bool) -> Iterable[tuple[Any, Any]]:
+def _pairs(
+    grid: Grid, value: Any, name: str, time: float, unnamed_is_time: bool
+) -> Iterable[tuple[Any, Any]]:
     names = named_variables(value)
     if names == {"t"} or (_is_function(value) and unnamed_is_time and not names):
         return [(value, 1)]
@@ -78,19 +83,14 @@ def _pairs(grid: Grid, value: Any, name: str, unnamed_is_time: bool) -> Iterable
         return [(1, value)]
     if value.variables == {"t"}:
         return [(value, 1)]
-    if (products := value.separate("t", grid.names)) is None:
-        raise InputError(
-            f"The {name} '{value}' must be a sum of products f(t) * g(x, y, z), so that each g can "
-            "be loaded once."
-        )
-    return [(function, part) for function, part in products]
+    return moving.products(value, grid.ranges(), time, f"the {name}")
 
 
 def read_data(grid: Grid, value: Any, name: str, time: float) -> list[Separated]:
     """A sum of products, whose factors in space are needed at the points alone."""
     return [
         Separated(_of_time_alone(function, name, time), read_datum(grid, part, f"The {name}"))
-        for function, part in _pairs(grid, value, name, False)
+        for function, part in _pairs(grid, value, name, time, False)
     ]
 
 
@@ -103,7 +103,7 @@ def read_functions(
     `unnamed_is_time`.
     """
     found = []
-    for given, part in _pairs(grid, value, name, unnamed_is_time):
+    for given, part in _pairs(grid, value, name, time, unnamed_is_time):
         f, g = _of_time_alone(given, name, time), read_function(grid, part, f"The {name}")
         found.append((ONE, g * constant(f.value)) if f.is_steady else (f, g))
     return found
@@ -150,7 +150,9 @@ def read_real(
 ) -> list[Separated]:
     """A real coefficient, which is checked on the links along these axes. `low` may be 0."""
     name, parts = f"The {key}", []
-    for function, space in read_functions(grid, value, key, time, unnamed_is_time=True):
+    found = read_functions(grid, value, key, time, unnamed_is_time=True)
+    unknown = [part for part in found if isinstance(part[0], Remainder)]
+    for function, space in (part for part in found if not isinstance(part[0], Remainder)):
         if np.iscomplexobj(function.values):
             raise InputError(f"The coefficient {function.name} must be real on [0, {time:g}].")
         for axis in axes:
@@ -172,4 +174,4 @@ def read_real(
                 raise InputError(f"{name} must be real in the box.")
         if low == 0:
             _check_not_negative(grid, parts, name, axis)
-    return [Separated(*part) for part in parts]
+    return [Separated(*part) for part in parts + unknown]

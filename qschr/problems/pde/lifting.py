@@ -19,7 +19,7 @@ from qschr.errors import InputError
 from qschr.functions.expression import Expression, constant
 from qschr.functions.fits.field import Term
 from qschr.functions.on_grid import magnitude
-from qschr.functions.time import ONE, TimeFunction
+from qschr.functions.time import ONE, Remainder, TimeFunction
 from qschr.problems.model import VectorTerms
 from qschr.problems.pde.coefficients import read_functions
 from qschr.problems.pde.grid import HALF, Grid, number
@@ -44,6 +44,8 @@ def edge_values(grid: Grid, time: float) -> list[tuple[TimeFunction, _EdgeValues
         edge = grid.sides[axis][end]
         name = f"value of the {('low', 'high')[end]} boundary along {grid.names[axis]}"
         for function, part in read_functions(grid, edge.value, name, time):
+            if isinstance(function, Remainder):
+                raise InputError(f"The {name} must be a sum of products f(t) * g(x, y, z).")
             if not (value := grid.pinned(part, axis, end, edge.distance)).is_zero:
                 is_taken = (axis, end) in groups.get(function.formula, (function, {}))[1]
                 key = len(groups) if is_taken else function.formula

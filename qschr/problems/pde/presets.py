@@ -316,8 +316,8 @@ def advection_diffusion(
         boundary: Likewise: "dirichlet", "periodic", "neumann" or "no-flux", or
             {"low": side, "high": side}, where a side is a name or
             {"kind": name, "value": g, "rate": r}. "robin" needs a rate.
-        diffusivity: A field. A formula may use t, as a sum of products f(t) g(x, y, z), and a
-            `TimeDependent` sum of fields serves too. Any other callable is a function of t.
+        diffusivity: A field. A formula may use t, and a `TimeDependent` sum of fields serves
+            too. Any other callable is a function of t.
         velocity: One of those for each axis.
         reaction: A field, which may depend on t in the same ways.
         source: Likewise.

@@ -184,6 +184,15 @@ class Assembly:
             total += self.placed(block, row, column)
         return 2 * (total.antihermitian_part if entry.is_skew else total.hermitian_part)
 
+    def reach(self, entry: Entry) -> Fraction:
+        """Bound on the norm of its `operator`, were its coefficient any up to 1 in size."""
+        fields, total = (entry.test.field, entry.trial.field), Fraction(0)
+        for lines in self.variants(entry):
+            axes = (self._portions(entry, axis, line, True) for axis, line in enumerate(lines))
+            total += math.prod(sum(p.left.norm_bound * p.right.norm_bound for p in a) for a in axes)
+        roots = (self.diagonal(field, self.system.root(field)) for field in fields)
+        return 2 * total * math.prod(root.norm_bound + Fraction(root.rounding) for root in roots)
+
     def roots(
         self, like: Entry, factors: Sequence[tuple[Slot, Expression]], ripple: int = -1
     ) -> Iterator[list[tuple[int, Operator]]]:

@@ -3,10 +3,11 @@
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
-from qschr.errors import InputError
+from qschr.functions import moving
 from qschr.functions.expression import Expression, constant
 from qschr.functions.given import as_time_function
 from qschr.functions.time import ONE, TimeFunction
+from qschr.problems.pde.grid import Grid
 from qschr.problems.typed.box import Domain
 from qschr.problems.typed.coefficient import ZERO, Coefficient
 from qschr.problems.typed.lattice import wall_weights
@@ -67,20 +68,21 @@ def _at_walls(form: Form, box: Domain) -> Iterator[tuple[Wall, Coefficient]]:
 
 
 def in_time(
-    coefficient: Coefficient, letters: str, time: float, name: str
+    coefficient: Coefficient, grid: Grid, time: float, name: str
 ) -> Iterator[tuple[TimeFunction, Expression]]:
-    """As a sum of products of space and of real functions of the time, none always negative."""
+    """As a sum of products of space and of real functions of the time.
+
+    Where its formula separates, none of those is always negative.
+    """
     whole = coefficient.expression
     if "t" not in whole.variables:
         if coefficient:
             yield ONE, whole
         return
-    if (products := whole.separate("t", letters)) is None:
-        raise InputError(
-            f"'{whole}' must be a sum of products of a function of t and one of the axes, so that "
-            "each of the latter can be loaded once."
-        )
-    for formula, space in products:
+    for formula, space in moving.products(whole, grid.ranges(), time, name):
+        if isinstance(formula, TimeFunction):
+            yield formula, space
+            continue
         if not Coefficient.of(formula).expanded(lambda _: True):
             continue  # Its terms cancel, and their rounding would be taken for a function.
         function = as_time_function(formula, name, time)
@@ -122,7 +124,7 @@ def entries_of(
         for sign in (1, -1):
             mean = (there + back.conjugate() * sign) * (0.25 if test == trial else 0.5)
             with quoting(*texts, *more):
-                for function, space in in_time(mean, letters, time, "the equation"):
+                for function, space in in_time(mean, box.grid, time, "the equation"):
                     entry = Entry(test, trial, space, sign < 0, where, is_centred, texts + more)
                     groups.setdefault(function.formula, (function, []))[1].append(entry)
     return list(groups.values())

@@ -215,7 +215,7 @@ class Typed(Equation):
             system = system_of(with_lifts(self._rows, lifts, letters), letters, self._sign)
         for form in system.forms:
             for base in form.coefficient.doubtful:
-                for _, part in in_time(Coefficient.of(base), letters, self._duration, "a term"):
+                for _, part in in_time(Coefficient.of(base), box.grid, self._duration, "a term"):
                     if largest(box.grids[form.test.field].on_points("A coefficient", part), "imag"):
                         with quoting(*form.texts):
                             raise InputError(
@@ -293,7 +293,7 @@ class Typed(Equation):
             for field, (before, after) in enumerate(zip(*pairs, strict=True)):
                 if is_smoothed(self.box.grids[field], before):
                     data[rate][field] = after + _initial(Coefficient.of(own.lifts[field]), rate)
-        return plain_system(own.assembly.system, self.box, data[0], data[1], own.lifts)
+        return plain_system(own.assembly.system, self.box, data[0], data[1], own.lifts, own.time)
 
     def on_grid(self, points: tuple[int, ...] | None) -> "Typed":
         return attrs.evolve(self, points=points, axes=self.scope.axes, is_chosen=False)
@@ -314,7 +314,7 @@ class Typed(Equation):
         found = [
             Feature(part, is_conductance)
             for function, is_conductance in functions
-            for _, part in in_time(function, grid.names, self._duration, "a term")
+            for _, part in in_time(function, grid, self._duration, "a term")
         ]
         return found + [Feature(as_function(grid, d)) for d in (*discrete.starts, *discrete.speeds)]
 

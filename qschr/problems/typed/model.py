@@ -19,7 +19,7 @@ from qschr.errors import InputError
 from qschr.functions.expression import Expression, constant, variable
 from qschr.functions.jumps import Gap, merged
 from qschr.functions.on_grid import DOUBLE, bounds
-from qschr.functions.time import ONE, TimeFunction
+from qschr.functions.time import ONE, Remainder, TimeFunction
 from qschr.operators import Operator, identity
 from qschr.operators.structured import matrix_unit
 from qschr.operators.tabled import tabled
@@ -97,7 +97,14 @@ class Discrete:
         return [(function, Group(self.assembly, entries)) for function, entries in found]
 
     def _terms(self, forms: Sequence[Form]) -> OperatorTerms:
-        return [(function, group.operator()) for function, group in self._groups(forms)]
+        return [
+            (f, self._reach(group) if isinstance(f, Remainder) else group.operator())
+            for f, group in self._groups(forms)
+        ]
+
+    def _reach(self, group: Group) -> Operator:
+        """One whose norm bounds that of the entries, for any coefficients up to 1 in size."""
+        return identity(*self.assembly.axes) * sum(map(self.assembly.reach, group.entries))
 
     def _products(
         self, field: int, datum: Datum, name: str, *, is_raw: bool = False
@@ -133,10 +140,10 @@ class Discrete:
         return self._layers([*zeros[:field], datum, *zeros[field + 1 :]], name)
 
     def _sources(self, rate: int) -> VectorTerms:
-        system, letters, found = self.assembly.system, self.assembly.box.grid.names, []
+        system, grid, found = self.assembly.system, self.assembly.box.grid, []
         for field in (field for field, own in enumerate(system.rates) if own == rate):
             whole = system.sources[field] * system.scales[field] * system.rights[field] ** -1
-            for function, space in in_time(whole, letters, self.time, "a source"):
+            for function, space in in_time(whole, grid, self.time, "a source"):
                 found += [(function, v) for v in self._of_one(field, space, "A source")]
         return found
 
@@ -175,7 +182,10 @@ class Discrete:
                         "write a system of first order in time."
                     )
             tensors += found
-            rest += [(function, self.assembly.operator(entry)) for entry in others]
+            if isinstance(function, Remainder):
+                rest.append((function, self._reach(group)))
+            else:
+                rest += [(function, self.assembly.operator(entry)) for entry in others]
         return self._roots(tensors), rest
 
     def _kicks(self) -> Iterator[Vector]:
@@ -256,6 +266,8 @@ class Discrete:
         t, half = variable("t"), self.time / 2
 
         def hurried(function: TimeFunction) -> TimeFunction:
+            if isinstance(function, Remainder):  # Its integral stays the same.
+                return function
             formula = (half - t).apply("heaviside") * function.formula.replace("t", t * 2) * 2
             return _Switched(formula, function.name, self.time)
 

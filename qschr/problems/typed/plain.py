@@ -13,7 +13,9 @@ import numpy as np
 import scipy.sparse as sp
 from numpy.typing import NDArray
 
-from qschr.functions.expression import Expression
+from qschr.functions import moving
+from qschr.functions.expression import Expression, constant
+from qschr.functions.time import Remainder, TimeFunction
 from qschr.problems.pde.grid import Lattice
 from qschr.problems.pde.plain import Mesh
 from qschr.problems.plain import Plain, Rows, plain_in_time
@@ -143,19 +145,37 @@ class _Differences(NamedTuple):
 
 
 def plain_system(
-    system: NormalForm, box: Domain, starts: list, speeds: list, lifts: list[Expression]
+    system: NormalForm,
+    box: Domain,
+    starts: list,
+    speeds: list,
+    lifts: list[Expression],
+    time: float,
 ) -> Plain:
     """Its unknowns are the fields, and then the rates of u - φ over the top frequency."""
-    count, meshes, names = len(starts), [Mesh(grid) for grid in box.grids], box.grid.names
+    count, meshes = len(starts), [Mesh(grid) for grid in box.grids]
     size, blocks = meshes[0].size, count * max(system.rates)
     pairs = [f[:2] for f in system.forms if len(f.test.orders) == len(f.trial.orders) > 0]
     differences = _Differences(box, {slot for a, b in pairs if a != b for slot in (a, b)})
     half = max((len(form.axes) for form in system.forms), default=0) / 2
     top = float(min(box.grid.spacing)) ** -half
 
-    def products(function: Coefficient | Expression) -> Sequence:
+    def products(function: Coefficient | Expression, mesh: Mesh | None = None) -> Sequence:
+        """Pairs of the rows' weights in time and a function of the axes.
+
+        One that is taken at the points of a mesh alone needs no expansion if it moves.
+        """
         whole = function.expression if isinstance(function, Coefficient) else function
-        return whole.separate("t", names) or () if "t" in whole.variables else [(1, whole)]
+        if "t" not in whole.variables:
+            return [(plain_in_time(1), whole)]
+        if mesh and not whole.separate("t", box.grid.names):
+            values = mesh.in_time(whole)
+            return [(lambda t: np.tile(values(t) * np.ones(size), blocks), constant(1))]
+        return [
+            ((lambda t, f=f: f(t / time)) if isinstance(f, TimeFunction) else plain_in_time(f), g)
+            for f, g in moving.products(whole, box.grid.ranges(), time, "the equation")
+            if not isinstance(f, Remainder)
+        ]
 
     def block(matrix: sp.csr_array | NDArray, row: int, column: int) -> sp.csr_array:
         entries = sp.coo_array(matrix)
@@ -177,28 +197,28 @@ def plain_system(
         ]
         for form in (*system.forms, *system.dampers):
             f, g = form.test.field, form.trial.field
-            for function, c in products(form.coefficient):
+            is_local = not form.axes and box.lattices[f] == box.lattices[g]
+            for weights, c in products(form.coefficient, meshes[f] if is_local else None):
                 matrix = (
                     sp.diags_array(lefts[f])
                     @ differences.matrix(form, c)
                     @ sp.diags_array(rights[g])
                 )
-                weights = plain_in_time(function)
                 if any(form is damper for damper in system.dampers):
                     yield Rows(weights, block(matrix * top, rows[f][0], count + g))
                     continue
                 yield Rows(weights, block(matrix, rows[f][0], g))
                 for other, phi in products(lifts[g]):
                     push = block(-(matrix @ meshes[g].values(phi))[:, None], rows[f][0], blocks)
-                    yield Rows(plain_in_time(other * function), push)
+                    yield Rows(lambda t, a=other, b=weights: a(t) * b(t), push)
         for f, mesh in enumerate(meshes):
-            for function, b in products(system.sources[f]):
+            for weights, b in products(system.sources[f], mesh):
                 yield Rows(
-                    plain_in_time(function),
+                    weights,
                     block((lefts[f] * mesh.values(b) * free(f))[:, None], rows[f][0], blocks),
                 )
-            for function, rate in products(lifts[f].derivative("t")):
-                yield Rows(plain_in_time(function), block(mesh.values(rate)[:, None], f, blocks))
+            for weights, rate in products(lifts[f].derivative("t")):
+                yield Rows(weights, block(mesh.values(rate)[:, None], f, blocks))
             if system.rates[f] == 2:
                 yield Rows(plain_in_time(1), block(top * sp.eye_array(size), f, count + f))
 

@@ -76,9 +76,14 @@ class Turn:
 
     @property
     def rise(self) -> float:
-        """The same for the most by which the norm can grow between any two times."""
-        rates = self._rates[1][series.touched(len(self._rates[1]), self.start, self.angle)]
-        return max(0.0, float(rates.max()) + float(self.bounds.high))
+        """The same for the most by which u itself, unfed, can grow between any two times."""
+        (lows, highs), reach = series.boxes(self.rows), self.distances[:, None]
+        tops = self.envelope.own_top((lows - reach, highs + reach))
+        skews = [float(part.own.h2.bounds.radius) if part.own else 0.0 for part in self.parts]
+        along = np.zeros(len(tops))
+        cells = series.touched(len(tops), self.start, self.angle)
+        along[cells] = tops[cells]
+        return series.largest_integral(along, float(self.angle)) + float(skews @ self.distances)
 
     @property
     def rounding(self) -> float:

@@ -237,7 +237,8 @@ class Timetable:
             else:
                 generator, more = static_generator(stage, bits)
                 generators.append(generator)
-                rounding, rise = rounding + more, rise + max(0.0, float(generator.bounds.high))
+                top = float(stage.own_ranges(np.zeros(1))[0].high)
+                rounding, rise = rounding + more, rise + max(0.0, top)
         taken_out = sum(turn.taken_out for turn in self.turns) + self.enlarged.log_gain
         return System(
             enlarged=self.enlarged,

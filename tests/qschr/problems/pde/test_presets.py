@@ -134,7 +134,7 @@ def test_a_field_in_any_form():
         ((8, "x"), {"length": 1e300}, "Change its units"),
         ((4, "1/x"), {"boundary": "periodic"}, "u0 is not finite at x = 0"),
         ((4, [1, 2, 3]), {}, "u0 has shape"),
-        ((4, "x"), {"source": "sin(x*t)"}, "sum of products"),
+        ((4, "x"), {"source": "abs(x - t)"}, "sum of products"),
         ((4, 0), {}, "nothing to evolve"),
         (([2] * 4, 1), {}, "one to three axes"),
         ((4.5, 1), {}, "points must be a whole number"),

@@ -132,7 +132,7 @@ def test_fields_come_in_the_order_of_their_equations():
         (["p_t = v", "v_t = p"], {"boundary": {"p": "periodic", "v": "neumann"}}, "all fields"),
         ("u_t = u_xx + heaviside(x - 0.5)*u_x", {"order": 4}, "may jump"),
         ("x*u_t = u_xx", {"origin": -0.5}, "keep clear of 0"),
-        ("u_t = sin(x*t)*u", {"order": 4}, "sum of products"),
+        ("u_t = abs(x - t)*u", {"order": 4}, "sum of products"),
         ("u_t = sqrt(x - 2)*u", {"order": 4}, "not real"),
         ("u_tt = u_xx + u_x", {}, "'u_x'.*symmetric and restoring"),
         ("u_t = u", {"order": 3}, "2, 4, 6 or 8"),
