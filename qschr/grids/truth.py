@@ -122,10 +122,10 @@ class Study:
         return shape
 
     def _rungs(self, order: int, share: float) -> Iterator[Solved]:
-        """From where the last octave of the first verdict sees every feature."""
+        """From where the finest rung of the first verdict sees every feature."""
         shape = self._shape(order)
         least = max(count / n for count, n in zip(self._needed, shape, strict=True))
-        scale = max(_FEWEST / min(shape), least / _RUNG**_OCTAVE)
+        scale = max(_FEWEST / min(shape), least / _RUNG ** (2 * _OCTAVE))
         while self.spent < share * self.budget:
             yield self.solved(tuple(math.ceil(scale * n) for n in shape), order)
             scale *= _RUNG
