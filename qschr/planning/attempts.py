@@ -170,6 +170,8 @@ class Schrodingerization(Method):
             if (other.compares(kernel), kernel) not in seen:
                 seen.append((other.compares(kernel), kernel))
                 yield other, kernel
+            if overrides.best and not overrides.max_qubits and seen[0][0] == self.compares(kernel):
+                return  # Its own would differ from that only in sparing qubits.
 
     def _forms(self, kernel: Kernel | None) -> tuple[bool, ...]:
         """The values of `by_modes` to try. The paper's circuit is left only when `best` asks."""
