@@ -34,8 +34,8 @@ from qschr.reductions.allowance import Allowance
 from qschr.reductions.base import choosing
 
 _CONTENDING = 1.02  # A read-out's window comes in whole steps, which moves its count by less.
-# A closed form needs half as much mu_max again, or more. It can win only by luck in whole steps and
-# qubits, in a circuit of a few queries.
+# A closed form needs half as much mu_max again, or more. So it wins only where that matters little:
+# in a circuit of a few queries, or where H2 sets their number.
 _TELLING_SHARE = 0.4
 _FAR_BEHIND = 2.0  # The shares of the error change a method's count by less.
 

@@ -237,7 +237,7 @@ def test_a_product_with_an_expression_is_solved_and_needs_no_table():
     assert_solves(solver, exact(A, u0), qschr.emulate)
     large = qschr.LinearODE(decay(2**32), OnEach(32, Hadamard()), norm_lower_bound=0.1)
     report = qschr.report(qschr.build(large, 1e-3, "optimal"), estimate=True)
-    assert report.t_count / report.queries == pytest.approx(3576, rel=0.01)
+    assert report.t_count / report.queries == pytest.approx(3422, rel=0.01)
 
 
 @pytest.mark.parametrize(

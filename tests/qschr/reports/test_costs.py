@@ -91,7 +91,7 @@ def closed_form(solver, **options):
     ("problem", "profile", "options", "pin"),
     [
         (example("heat1d"), "optimal", {}, PINS["heat1d:optimal"]),
-        (heat(2**14), "erf", {}, {"queries": 421_148_163, "t_count": 175_566_662_007}),
+        (heat(2**14), "erf", {}, {"queries": 421_148_163, "t_count": 133_453_972_973}),
         (example("transport3d"), "erf", {"axes": 3, "advected_axes": 2}, PINS["transport3d:erf"]),
     ],
     ids=["heat1d", "16384 points", "transport3d"],
