@@ -222,9 +222,10 @@ def _by_t_gates(candidate: Candidate) -> tuple[float, float, int]:
     return candidate.error, candidate.t_count, candidate.qubits
 
 
-def _stands_a_chance(choice: Choice, searches: dict[Choice, _Search]) -> bool:
+def _stands_a_chance(choice: Choice, searches: list[_Search]) -> bool:
     """A kernel in closed form does not, if `optimal` was beaten or mu_max sets its cost."""
-    optimal = searches.get(OPTIMAL._replace(fast_forward=choice.fast_forward))
+    rival = OPTIMAL._replace(fast_forward=choice.fast_forward)
+    optimal = next((search for search in searches if search.choice == rival), None)
     if optimal is None or not (winner := optimal.winner):
         return not (optimal and optimal.is_beaten)
     return bool(winner.blueprint.kernel) and winner.blueprint.share_of_mu_max < _TELLING_SHARE
@@ -244,19 +245,19 @@ def cheapest(purposes: Sequence[Purpose[_Result]], max_qubits: int | None = None
     is_direct = ("direct", True) in overrides.given
     is_slow = overrides.is_about_t_gates or terms >= MANY_TERMS or is_direct
     tasks: dict[tuple, Task] = {}
-    searches: dict[Choice, _Search] = {}
+    searches: list[_Search] = []
     winners: list[Candidate] = []
     with counting(label, " circuits", show=is_slow):
         for choice in choices(profile, overrides):
             if choice.direct or _stands_a_chance(choice, searches):
-                searches[choice] = search = _Search(choice, overrides, tasks, winners[:])
+                searches.append(search := _Search(choice, overrides, tasks, winners[:]))
                 search.run(purposes)
                 winners += [winner] if (winner := search.winner) else []
     if winners:
         return (min(winners, key=_by_t_gates) if winners[1:] else winners[0]).result
-    if not (found := [candidate for search in searches.values() for candidate in search.found]):
+    if not (found := [candidate for search in searches for candidate in search.found]):
         # That a special method does not apply is the least telling reason.
-        raise searches[min(searches, key=lambda choice: choice.direct)].refusals[purposes[-1]]
+        raise min(searches, key=lambda search: search.choice.direct).refusals[purposes[-1]]
     least = min(candidate.qubits for candidate in found)
     raise TooLargeError(
         f"No circuit fits in max_qubits = {max_qubits}: the narrowest that can be planned has "

@@ -231,8 +231,7 @@ def draft_series(spectrum: Spectrum, tolerance: float, alpha: float | None) -> R
     degree, chosen, sharpness = min(options, key=lambda o: o[0], default=(math.inf, None, 0.0))
     if degree > MAX_DEGREE:
         return None
-    # Errors of rounding have random signs, and add up as a root.
-    quantum = power_below(_QUANTUM_SHARE * tolerance / math.sqrt(degree + 1))
+    quantum = power_below(_QUANTUM_SHARE * tolerance / (degree + 1))
     odd = int(degree) | 1 if spectrum.tau else 0
     return Recipe(degree=odd, width=chosen, sharpness=sharpness, quantum=quantum)
 

@@ -5,6 +5,7 @@ import pytest
 
 import qschr
 from qschr import InputError, LinearODE, Overlap, TooLargeError
+from qschr.profiles import Exponential
 from tests.consistency import assert_counts_match_the_flat_circuit, random_hermitian
 from tests.qschr.readout.test_readout import assert_reads
 from tests.references import assert_solves, dissipative, exact, example
@@ -25,6 +26,13 @@ def test_it_takes_the_direct_polynomial_and_says_so():
     scope = {}
     exec("\n".join(report.summary["reproduce"].values()), scope)
     assert scope["report"].t_count == report.t_count
+
+
+def test_a_profile_need_not_be_hashable():
+    class Unhashable(Exponential):
+        __hash__ = None
+
+    assert qschr.build(LinearODE(1j * random_hermitian(1, 2), U0), 0.05, Unhashable()).plan.degree
 
 
 @pytest.mark.slow

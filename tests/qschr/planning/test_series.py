@@ -58,6 +58,12 @@ def test_a_peak_between_the_samples_is_bounded():
     assert 0.9999e-6 < true_error(series) <= series.error < 1.03e-6
 
 
+def test_rounding_many_small_coefficients_costs_no_degree():
+    own = spectrum(1e9, 0.1)
+    series = least_series(own, draft_series(own, 0.02, None), 0.02)
+    assert series.error <= 0.02 and series.recipe.degree < 2.5 * np.sqrt(1e9)
+
+
 def test_an_alpha_that_no_step_reaches_is_given_up():
     assert draft_series(spectrum(40, 3), 1e-4, 1.1) is None
 
