@@ -1,6 +1,7 @@
 """Where a clock that is only estimated is preferred to the proved one: where only it fits."""
 
 import contextlib
+import math
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -10,34 +11,37 @@ from bloqs.core.base import tally
 from qschr.errors import InputError, TooLargeError
 from qschr.planning.certify import Planned
 from qschr.planning.search import Purpose, cheapest
-from qschr.pricing import SIMULABLE_QUBITS, as_number
+from qschr.pricing import as_number
 from qschr.statevector.engine import MAX_QUBITS
 
-_MOST_WORK = 2.0**37  # Queries times amplitudes. Cirq takes about an hour for these.
+_QUICK_WORK, _MOST_WORK = 2.0**32, 2.0**37  # Cirq takes some minutes, and about an hour.
+_WORTH_AN_ESTIMATE = 4  # The factor by which a ring must be quicker to simulate.
 _LEAST_RING = 9  # The qubits that the smallest ring and its query add, beside p and the unknowns.
-_FEWER_QUERIES = 8  # A ring has seldom taken this many times fewer.
+_FEWER_QUERIES = 32  # A ring has seldom taken this many times fewer.
 
 
-def _width(attempt: Planned) -> int:
-    return attempt.circuit.signature.n_qubits()
-
-
-def _fits(qubits: int, queries: float) -> bool:
-    return qubits <= MAX_QUBITS and queries * 2**qubits <= _MOST_WORK
+def _work(qubits: int, queries: float) -> float:
+    """That of simulating it: its queries times its amplitudes, if there is room for those."""
+    return queries * 2**qubits if qubits <= MAX_QUBITS else math.inf
 
 
 def _queries(attempt: Planned) -> int:
     return (2 * attempt.plan.rounds + 1) * sum(p.segments * p.degree for p in attempt.plan.pieces)
 
 
+def _work_of(attempt: Planned) -> float:
+    return _work(attempt.circuit.signature.n_qubits(), _queries(attempt))
+
+
 def _may_gain(attempt: Planned) -> bool:
-    """Whether it has a proved clock and is too wide for Cirq, where a ring might not be."""
+    """Whether it has a proved clock and is too slow in Cirq, where a ring might not be."""
     plan = attempt.plan
     if not (plan.clock and plan.clock.is_proved and plan.clock.bitsize):
         return False
     least = attempt.system.bitsize - plan.clock.bitsize + _LEAST_RING
     least += plan.grid.bitsize if plan.grid else 0
-    return _width(attempt) > SIMULABLE_QUBITS and _fits(least, _queries(attempt) / _FEWER_QUERIES)
+    may_fit = _work(least, _queries(attempt) / _FEWER_QUERIES) <= _MOST_WORK
+    return may_fit and _work_of(attempt) > _QUICK_WORK
 
 
 def with_either_clock(
@@ -66,6 +70,6 @@ def with_either_clock(
                 return min(
                     proved, ring, key=lambda r: as_number(tally(r.circuit, exact=False).t_count)
                 )
-            if _width(narrow) < _width(wide) and _fits(_width(narrow), _queries(narrow)):
+            if _work_of(narrow) <= min(_MOST_WORK, _work_of(wide) / _WORTH_AN_ESTIMATE):
                 return ring
     return proved

@@ -10,9 +10,12 @@ import attrs
 
 from bloqs.core.rounding import round_up
 from bloqs.encodings.links import Links
+from qschr import first_release
 from qschr.classical.extrapolate import extrapolated_norm
 from qschr.classical.solution import log_solution_norm
 from qschr.errors import InputError, TooLargeError
+from qschr.functions.time import TimeFunction
+from qschr.operators import Operator
 from qschr.operators.spectrum import by_axis
 from qschr.planning.rounds import LOOSEST_ERROR, least_amplitude
 from qschr.problems.model import Model
@@ -107,10 +110,17 @@ def _check_promise(lower_bound: float | None, computed: Yardstick) -> None:
         )
 
 
+def _only_turns(function: TimeFunction, part: Operator) -> bool:
+    """Whether their product is anti-Hermitian."""
+    if not (function.values.imag.any() or part.h1.terms):
+        return True
+    return not (function.values.real.any() or part.h2.terms or first_release.is_active())
+
+
 def solution_norm(model: Model, lower_bound: float | None) -> Yardstick:
     """The user's lower bound, checked where that is quick, or else the true norm."""
     is_uniform = model.fixed.h1.is_scalar and model.is_homogeneous and not model.n_hidden_axes
-    is_unitary = all(not f.values.imag.any() and not part.h1.terms for f, part in model.varying)
+    is_unitary = all(_only_turns(*term) for term in model.varying)
     if not model.time or (is_uniform and is_unitary):
         rate = sum(model.fixed.h1.terms.values()) * Fraction(model.time)
         source = "known, as no direction decays faster than another"

@@ -41,7 +41,9 @@ def uses_comparison(system: System, p_bitsize: int, overrides: Overrides) -> boo
     """Comparisons save T gates and cost ancillas, so they wait until simulation is out of reach."""
     if overrides.by_comparison is not None:
         return overrides.by_comparison
-    return system.bitsize + 2 * p_bitsize > pricing.SIMULABLE_QUBITS
+    levels = system.clock.bitsize if system.clock and system.clock.is_proved else 0
+    # The ramps of p and of the levels share their ancillas.
+    return system.bitsize + p_bitsize + max(p_bitsize, levels) > pricing.SIMULABLE_QUBITS
 
 
 @attrs.frozen(eq=False)

@@ -131,6 +131,8 @@ class Generator:
 class ClockRegister(Protocol):
     """Qubits that stand for the time. There are none if only the coefficients' means matter."""
 
+    is_proved: bool
+
     @property
     def bitsize(self) -> int:
         """How many."""

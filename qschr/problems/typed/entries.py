@@ -91,7 +91,8 @@ def in_time(
                 if part.value:
                     yield ONE, space * constant(unit * part.value)
             elif part.values.max() <= 0:
-                yield as_time_function(-part.formula, name, time), space * -unit
+                negated = as_time_function(-part.formula, name, time)
+                yield negated.trusted() if part.is_trusted else negated, space * -unit
             else:
                 yield part, space * unit
 

@@ -269,7 +269,7 @@ class Discrete:
             if isinstance(function, Remainder):  # Its integral stays the same.
                 return function
             formula = (half - t).apply("heaviside") * function.formula.replace("t", t * 2) * 2
-            return _Switched(formula, function.name, self.time)
+            return _Switched(formula, function.name, self.time, is_trusted=function.is_trusted)
 
         late = _Switched((t - half).apply("heaviside"), "the undoing of the weights", self.time)
         steady = sum((part for f, part in A if f is ONE), 0 * undoing)

@@ -1,9 +1,11 @@
 """Terms that commute with all the others, for which only the mean of the coefficient matters."""
 
 import itertools
+from collections.abc import Iterator
 from fractions import Fraction
 
 import attrs
+import numpy as np
 from flint import acb, arb
 
 from bloqs import Diagonal, Hop, Tensor
@@ -14,8 +16,8 @@ from qschr.functions.expression.enclosure import enclose
 from qschr.functions.fits.balls import size_above
 from qschr.functions.jumps import Span
 from qschr.functions.time import TimeFunction
-from qschr.operators import Operator
-from qschr.reductions.enlarged import Stretch
+from qschr.operators import Operator, identity
+from qschr.reductions.enlarged import Enlarged, Stretch
 
 _BITS = 128
 _GOAL = 2.0**-90  # For the mean: times the largest norm that is allowed, 1e24, it is still small.
@@ -90,18 +92,41 @@ def _times_mean(function: TimeFunction, operator: Operator) -> Operator | None:
     return operator.scaled(real, imag).charged(doubt * norm)
 
 
-def averaged(piece: Stretch) -> Stretch:
-    """The same evolution, with the mean in place of each coefficient for which that is exact."""
-    if any(size for _, size in piece.feeds):
+def _apart(function: TimeFunction, operator: Operator) -> Iterator[tuple[TimeFunction, Operator]]:
+    """A term, less the multiple of the identity that would only cost gates, and that multiple.
+
+    The identity in a stiff H1 stays, as it keeps the top eigenvalue steady.
+    """
+    real, imag = operator.weights.get(Tensor(operator.bitsize), (Fraction(0), Fraction(0)))
+    scalar = identity(*operator.axes).scaled(real if operator.h1.is_scalar else Fraction(0), imag)
+    rest = operator - scalar
+    if scalar.is_zero or rest.is_zero or np.iscomplexobj(function.samples):
+        yield function, operator
+    else:
+        yield from ((function, rest), (function, scalar))
+
+
+def _averaged(piece: Stretch) -> Stretch:
+    if any(size for _, size in piece.feeds) or not piece.own_varying:
         return piece
     own, varying = piece.own, []
-    for index, (function, operator) in enumerate(piece.own_varying):
-        others = [piece.own, *(o for i, (_, o) in enumerate(piece.own_varying) if i != index)]
+    terms = [part for term in piece.own_varying for part in _apart(*term)]
+    for index, (function, operator) in enumerate(terms):
+        others = [piece.own, *(o for i, (_, o) in enumerate(terms) if i != index)]
         is_free = all(_commute(operator, other) for other in others)
         if is_free and (constant := _times_mean(function, operator)):
             own += constant
         else:
             varying.append((function, operator))
-    if len(varying) == len(piece.own_varying):
-        return piece
-    return attrs.evolve(piece, own=own, own_varying=tuple(varying))
+    return piece if own is piece.own else attrs.evolve(piece, own=own, own_varying=tuple(varying))
+
+
+def averaged(enlarged: Enlarged) -> list[Stretch]:
+    """Its pieces, with the mean in place of each coefficient for which that is exact.
+
+    Only the ends of a piece stay the same. So no source may feed it, not even a neglected one.
+    """
+    model = enlarged.model
+    if model.neglected > model.initial.error + (model.offset.error if model.offset else 0):
+        return list(enlarged.pieces)
+    return [_averaged(piece) for piece in enlarged.pieces]

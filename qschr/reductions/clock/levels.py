@@ -182,7 +182,7 @@ class Timetable:
         """In time order, the pieces in which the clock rests and the turns that it makes."""
         found: list[Stretch | Turn] = []
         arcs, angle = iter(self.clock.arcs), Fraction(self.clock.start)
-        for piece in map(averaged, self.enlarged.pieces):
+        for piece in averaged(self.enlarged):
             turns = list(self._turns(piece, arcs, angle)) if piece.varies else []
             angle += sum(turn.angle for turn in turns)
             found += turns or [piece]

@@ -34,11 +34,15 @@ class Part:
 
 
 def _real_parts(function: TimeFunction) -> Iterator[tuple[TimeFunction, complex]]:
-    if not np.iscomplexobj(function(np.sqrt(np.linspace(0, 1, 257)))):
+    """Whatever its samples have missed counts in the distance of a part from its real series."""
+    values = function(np.sqrt(np.linspace(0, 1, 257)))
+    if not np.iscomplexobj(values):
         yield function, 1
-        return
-    for name, unit in (("real", 1), ("imag", 1j)):
-        yield attrs.evolve(function, formula=function.formula.apply(name)), unit
+    elif not values.real.any():
+        yield attrs.evolve(function, formula=function.formula * -1j), 1j
+    else:
+        for name, unit in (("real", 1), ("imag", 1j)):
+            yield attrs.evolve(function, formula=function.formula.apply(name)), unit
 
 
 def parts_of(piece: Stretch) -> list[Part]:

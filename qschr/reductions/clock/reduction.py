@@ -13,7 +13,7 @@ from qschr.reductions.base import ANOTHER_PROBLEM, Reduced, Reduction
 from qschr.reductions.clock.commuting import averaged
 from qschr.reductions.clock.levels import LevelClock, Timetable
 from qschr.reductions.clock.ring import Clock
-from qschr.reductions.clock.search import NoProof, Search, check_pace
+from qschr.reductions.clock.search import NoProof, Search, check_pace, is_long
 from qschr.reductions.clock.sizing import Load, Sizing
 from qschr.reductions.clock.trials import MAX_CLOCK_BITS, Trials
 from qschr.reductions.enlarged import Enlarged, Stretch
@@ -21,7 +21,6 @@ from qschr.reductions.system import System
 from qschr.validation import whole_number
 
 _FIT_SHARE, _PROVED_SHARE = 0.15, 0.25  # For the series, and for them and the levels together.
-_MANY_PIECES = 8
 _POOR_GROWTH = 3.0  # As a logarithm. A proof that costs more is used only if no ring will do.
 _SHARE = 0.4  # For a ring.
 _REFERENCE_SHARE = 1e-3  # Of the allowance, for the classical solution that clocks are held to.
@@ -117,7 +116,7 @@ class Clocking(Reduction[Enlarged, Clock | LevelClock]):
 
     def _proved(self, pieces: list[Stretch], *, is_required: bool) -> Clock | LevelClock:
         try:
-            with counting("Fitting the clock", " series", show=len(pieces) > _MANY_PIECES):
+            with counting("Fitting the clock", " series", show=is_long(pieces)):
                 self._found = table = self._timetable(pieces)
         except NoProof as reason:
             if is_required:
@@ -148,7 +147,7 @@ class Clocking(Reduction[Enlarged, Clock | LevelClock]):
         if clock_bitsize:
             return self._trials[0].smallest(clock_bitsize)
         is_ring = bool(opaque) or proved_clock is False
-        pieces = [piece if is_ring else averaged(piece) for piece in self.problem.pieces]
+        pieces = list(self.problem.pieces) if is_ring else averaged(self.problem)
         check_pace(pieces, self.allowance.relative)
         if is_ring:
             return self._trials[0].smallest(None)

@@ -21,7 +21,7 @@ from qschr.reductions.clock.bound import HEIGHTS, Turn
 from qschr.reductions.clock.fitting import FINEST, MOST_HARMONICS, NODES, Fit
 from qschr.reductions.clock.growth import MARGINS, STIFF, Envelope
 from qschr.reductions.clock.levels import Arc, LevelClock
-from qschr.reductions.clock.parts import cut, parts_of
+from qschr.reductions.clock.parts import Part, cut, parts_of
 from qschr.reductions.clock.sizing import MU_MAX, Load, Run, Sizing
 from qschr.reductions.enlarged import Stretch
 
@@ -29,12 +29,15 @@ MOST_CUTS = 64
 """The times at which a coefficient that needs too many harmonics may be cut, beside its jumps."""
 
 _ROUGHLY = 0.02  # Of its size. What no series follows this closely, no clock does.
+_AVERAGING = 100  # A ring can miss a coefficient by this many times its error, as misses cancel.
 _SHORTEST = 2.0**-40  # Of the time. A piece that is shorter is not cut again.
 _LOST_GROWTH = 1.0  # As a logarithm. An extension that costs more is tried in two halves.
+_SWOLLEN = 8  # So is one that is this many times larger than its function.
 _WORTH_A_RATE = 0.15  # The growth that a rate must be able to save.
 _WIDEST_RATE = 1e5  # Beyond this the extension has lost its damping, which no rate makes good.
 _RATE_POINTS, _RATE_STEP, _RATE_DEGREES = 256, 2.0**-8, (1, 2, 4, 8, 16)
 _MOST_TRIED = 12  # Fits whose growth is bounded, for one piece.
+_MANY = 16
 _SLIP = 3  # A proved distance is up to 2.2 times the true one.
 
 
@@ -56,14 +59,20 @@ def _halves(span: Span) -> list[tuple[float, float]]:
     return [(span.start, middle), (middle, span.end)]
 
 
-def _is_followed(function: TimeFunction, floor: float) -> bool:
-    """Whether series follow it roughly, on few enough pieces."""
-    whole, values = function.span or Span(), function(NODES)
-    tolerance, pending = max(floor, _ROUGHLY * np.abs(values).max()), [whole]
+def _is_followed(part: Part, tolerance: float) -> bool:
+    """Whether series on few enough pieces follow it even as roughly as a ring would have to."""
+    function, whole = part.function, part.function.span or Span()
+    size = np.abs(function(NODES)).max() or 1.0
+    least = tolerance / part.norm
+    needed, pending = _AVERAGING * max(least, tolerance * size / STIFF), [whole]
     for _ in range(2 * MOST_CUTS + 1):
         span = pending.pop()
         values = attrs.evolve(function, span=span)(NODES)
-        if not fitting.is_resolved(values, max(tolerance, _ROUGHLY * np.abs(values).max())):
+        brevity = max(1.0, float(whole.length / span.length) / MOST_CUTS)
+        allowed = min(needed * brevity, _ROUGHLY * max(size, np.abs(values).max()))
+        if not fitting.is_resolved(values, max(least, allowed, FINEST * size)):
+            if span.length < _SHORTEST:
+                break
             pending += [
                 Span(a, b, max(a, whole.first), min(b, whole.last)) for a, b in _halves(span)
             ]
@@ -74,20 +83,24 @@ def _is_followed(function: TimeFunction, floor: float) -> bool:
 
 def check_pace(pieces: Sequence[Stretch], tolerance: float) -> None:
     """Refuses, before any solution is needed, what neither kind of clock can follow."""
-    for piece in pieces:
-        parts = parts_of(piece)
-        floors = np.array([tolerance / part.norm for part in parts])
+    for parts in map(parts_of, pieces):
         functions = [part.function for part in parts]
         if parts and all(function.formula.is_formula for function in functions):
-            fit = fitting.periodic(functions, floors)
+            fit = fitting.periodic(functions, tolerance / np.array([part.norm for part in parts]))
             if fit and float(fit.angle) * (fit.series.shape[1] - 1) <= MOST_RADIANS:
                 continue
-        for function, floor in zip(functions, floors, strict=True):
-            if not _is_followed(function, floor):
-                raise TooLargeError(
-                    f"{too_rough(function)} Shorten the time, or write the coefficient as "
-                    "constant pieces."
-                )
+        for part in (part for part in parts if not _is_followed(part, tolerance)):
+            raise TooLargeError(
+                f"{too_rough(part.function)} Shorten the time, or write the coefficient as "
+                "constant pieces."
+            )
+
+
+def is_long(pieces: Sequence[Stretch]) -> bool:
+    """Whether the search will have many series to fit."""
+    values = [part.function(NODES) for piece in pieces for part in parts_of(piece)]
+    is_cut = not all(fitting.is_resolved(row, _ROUGHLY**2 * np.abs(row).max()) for row in values)
+    return is_cut or len(values) > _MANY
 
 
 def _rates(tops: NDArray, fit: Fit, price_of_size: float) -> Iterator[NDArray]:
@@ -128,7 +141,7 @@ class _Piece:
     sizing: Sizing
 
     @cached_property
-    def parts(self) -> list:
+    def parts(self) -> list[Part]:
         return parts_of(self.piece)
 
     @cached_property
@@ -249,7 +262,9 @@ class Search:
             pairs = zip(search.parts, search.values, search.tolerances, strict=True)
             rough = (part for part, *fitted in pairs if not fitting.is_resolved(*fitted))
             raise NoProof(too_rough(next(rough, search.parts[0]).function))
-        if not (may_cut and whole.turn.log_growth - search.least_growth > _LOST_GROWTH):
+        sizes = np.abs(whole.turn.rows).sum(axis=1), np.abs(search.values).max(axis=1)
+        is_poor = whole.turn.log_growth - search.least_growth > _LOST_GROWTH
+        if not (may_cut and (is_poor or (sizes[0] > _SWOLLEN * sizes[1]).any())):
             return [whole]
         try:
             halves = self._in_halves(piece)

@@ -15,6 +15,7 @@ from qschr.operators.operator import Hermitian
 from qschr.reductions.clock.bound import HEIGHTS, log_escape
 from qschr.reductions.clock.levels import MAX_LEVEL_BITS
 from qschr.reductions.clock.parts import parts_of
+from qschr.reductions.clock.terms import rough_t_count
 from qschr.reductions.enlarged import Stretch
 
 MU_MAX = 8
@@ -50,10 +51,10 @@ class Load:
     def of(cls, piece: Stretch) -> "Load":
         """From its operators."""
         fixed, *varying = wholes = [piece.generator[0], *(p.whole for p in parts_of(piece))]
-        terms = {t: w for o in wholes for h in (o.h1, o.h2) for t, w in h.terms.items()}
+        terms = {term for whole in wholes for term in whole.weights}
         steps = [MU_MAX * _alpha(o.h1) + _alpha(o.h2) for o in wholes]
         needs_p = not fixed.h1.is_scalar or any(o.h1.terms for o in varying)
-        t_count = _PER_STEP + pricing.Quote.of(terms).t_count / 2
+        t_count = _PER_STEP + sum(map(rough_t_count, terms))
         return cls(_EXCESS_STEPS + steps[0], np.array(steps[1:]), t_count, fixed.bitsize, needs_p)
 
     def steps(self, rows: NDArray, rate: NDArray) -> float:

@@ -19,6 +19,14 @@ _Row = tuple[Fraction, ...]
 
 # Rough T gates, by which two forms of one sum are ranked.
 _SELECTOR, _PER_WAVE, _PER_TERM, _PER_LEVEL_BIT = 350, 50, 40, 4
+_PER_FORMULA = 1500
+
+
+def rough_t_count(term: Tensor) -> float:
+    """For choosing and calling it. A formula has no tolerance yet, and is not fitted to ask."""
+    if term.fits:
+        return _PER_FORMULA
+    return _PER_TERM + pricing.as_number(term.quick_tally(pricing.TYPICAL_PRECISION).t_count)
 
 
 def _row(series: NDArray) -> _Row:
@@ -52,8 +60,7 @@ def _with_clock(wave: Encoding, term: Tensor, bits: int) -> Tensor:
 def _is_cheaper_apart(shape: _Row, terms: list[Tensor], bits: int) -> bool:
     """Whether a term for each wave, which needs no second selector, beats `Harmonics`."""
     hops = [_hop(bits, i) for i, x in enumerate(shape) if x]
-    tallies = (term.quick_tally(pricing.TYPICAL_PRECISION) for term in terms)
-    calls = sum(_PER_TERM + pricing.as_number(each.t_count) for each in tallies)
+    calls = sum(map(rough_t_count, terms))
     steps = sum(_PER_LEVEL_BIT * h.system_bitsize * (1 if h.offset == 1 else 3) for h in hops)
     together = _SELECTOR * ((len(hops) > 1) + (len(terms) > 1)) + _PER_WAVE * len(hops)
     return len(hops) * calls + len(terms) * steps <= together + calls + _PER_LEVEL_BIT * bits

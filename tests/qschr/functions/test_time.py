@@ -114,7 +114,7 @@ def test_a_driven_edge(text, function):
     )
     edges = {"low": {"kind": "dirichlet", "value": text}, "high": "dirichlet"}
     problem = qschr.advection_diffusion(4, "1.5*(1-x)", 0.5, diffusivity=0.1, boundary=edges)
-    solver, u = qschr.build(problem, 1e-2, "optimal"), path.y[:, -1]
+    solver, u = qschr.build(problem, 1e-2, "optimal", proved_clock=True), path.y[:, -1]
     error = np.linalg.norm(qschr.emulate(solver).state - u / np.linalg.norm(u))
     assert error <= solver.plan.error_bound
 

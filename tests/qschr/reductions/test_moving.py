@@ -65,7 +65,8 @@ def test_what_is_left_out_of_an_operator_is_in_its_rounding(make):
         model = model_of(make(BUMP))
     errors = []
     for t in (0.0, 0.37):
-        still = model_of(make(BUMP.replace("t)", f"{t})")))
+        with moving.accuracy(6):  # With no t at all, a system would get other variables.
+            still = model_of(make(BUMP.replace("t)", f"{t} - 1e-30*t)")))
         errors.append(np.linalg.norm(frozen(model, t) - frozen(still, 0.5), 2))
     assert 1e-7 < max(errors) <= model.fixed.rounding and model.remainders[0]
 

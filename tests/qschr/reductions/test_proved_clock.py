@@ -154,7 +154,7 @@ def error(table, expected):
     return np.linalg.norm(clocked(table) - expected, 2) / math.exp(table.log_growth)
 
 
-@pytest.mark.quick_cases(0, 5)
+@pytest.mark.quick_cases(5)
 @pytest.mark.parametrize("seed", range(SEEDS))
 def test_the_error_is_within_the_bound_but_not_with_a_much_smaller_clock(seed):
     (problem, truth), tolerance = drawn(seed), 10.0 ** -(4 + seed % 5)
@@ -239,6 +239,7 @@ def test_a_stiff_term_is_not_charged_at_its_norm():
     assert table.clock.bitsize <= 16
 
 
+@pytest.mark.quick_cases(0)
 @pytest.mark.parametrize(("size", "has_source"), [(1, True), (1e5, False)])
 def test_the_envelope_holds_the_eigenvalues_on_and_off_the_axis(size, has_source):
     first, second = size * np.diag([0.5, -0.4, 0]), random_matrix(5, 3)
@@ -296,12 +297,37 @@ RING = stencil(4, {1: 1, 0: -1}, "periodic")
 def test_terms_that_commute_need_only_their_mean(fixed, varying, needs_clock):
     text = "exp(-t) + 1j*sin(3*t)/4"
     A, f = TimeDependent([(1, fixed), (text, varying)]), function(text)
-    (piece,) = enlarge(model_of(problem := LinearODE(A, np.ones(fixed.size), 0.9)), 1e-3).pieces
-    assert averaged(piece).varies == needs_clock
+    problem = LinearODE(A, np.ones(fixed.size), 0.9)
+    (piece,) = averaged(enlarge(model_of(problem), 1e-3))
+    assert piece.varies == needs_clock
     if not needs_clock:
         first, second = fixed.matrix().toarray(), varying.matrix().toarray()
         expected = propagator(lambda t: first + f(t) * second, fixed.size, 0.9)
         assert error(timetable(problem, 1e-9), expected) < 1e-10
+
+
+def test_a_varying_identity_needs_no_p_register():
+    varying = pauli_sum({"X": 1j, "I": 0.7 - 2j})
+    problem = LinearODE(TimeDependent([(1j, np.diag([1, -1])), ("sin(3*t)", varying)]), [1, 0])
+    table, matrix = timetable(problem, 1e-6), varying.matrix().toarray()
+    expected = propagator(lambda t: 1j * np.diag([1, -1]) + np.sin(3 * t) * matrix, 2, 1)
+    assert not table.system.h1_alpha and error(table, expected) <= table.error
+
+
+def test_an_imaginary_coefficient_of_a_hamiltonian_needs_no_solution(monkeypatch):
+    monkeypatch.setattr(solution, "whole_system", None)
+    X, Z = np.array([[0, 1], [1, 0]]), np.diag([1, -1])
+    problem = LinearODE(TimeDependent([("-1j*t", Z), ("-1j*(1 - t)", X)]), [1, 1])
+    solver = qschr.build(problem, 1e-3, proved_clock=True)
+    assert solver.plan.norm_source.startswith("known") and not solver.plan.assumptions
+    assert_solves(solver, exact(lambda t: -1j * (t * Z + (1 - t) * X), [1, 1]), qschr.emulate)
+
+
+def test_a_neglected_source_sees_the_growth_that_a_mean_would_hide():
+    model = model_of(LinearODE(TimeDependent([("6*sin(2*pi*t)", np.eye(2))]), [1, 0]))
+    for neglected in (0.0, 1e-9):
+        (piece,) = averaged(enlarge(attrs.evolve(model, neglected=neglected), 1e-3))
+        assert piece.varies == bool(neglected)
 
 
 def turning(rate):
@@ -333,7 +359,7 @@ def test_many_harmonics_and_pieces_in_cirq():
     U = propagator(
         lambda t: 1j * np.diag([1, -1]) + f(t) * (TURN + 1j * np.diag([0.3, -0.1])), 2, 1, [0.3]
     )
-    terms = system_of(solver).generators[-1].h2.terms
+    terms = [term for generator in system_of(solver).generators for term in generator.h2.terms]
     assert any(isinstance(term.encoding.factors[0][1], Harmonics) for term in terms)
     assert_solves(solver, U @ [1, 0.3j])
 
@@ -442,7 +468,7 @@ def test_a_stiff_part_that_varies_costs_less_than_twice_its_maximum(diffusivity)
 
 
 @pytest.mark.parametrize(
-    "rough", ["sin(1e6*t)", "sin(1e5*t^2)", "sin(1/(t + 1e-5))", lambda t: math.sin(1e6 * t)]
+    "rough", ["sin(1e6*t)", "3 + sin(1e5*t^2)/2", "sin(1/(t + 1e-5))", lambda t: math.sin(1e6 * t)]
 )
 def test_what_is_too_fast_is_refused_before_anything_is_solved(rough, monkeypatch):
     monkeypatch.setattr(solution, "whole_system", None)

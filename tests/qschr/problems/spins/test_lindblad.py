@@ -139,7 +139,7 @@ def test_a_hamiltonian_may_depend_on_time():
     np.testing.assert_allclose(solved(lindblad(h, [], RHO)), expected, atol=1e-7)
 
 
-@pytest.mark.quick_cases(0, 1)
+@pytest.mark.quick_cases(0)
 @pytest.mark.parametrize(("levels", "form"), [(2, "paulis"), (3, "matrices"), (2, "mixed")])
 def test_jumps_may_depend_on_time(levels, form, monkeypatch):
     a, b, c = (0.3 * random_matrix(seed, levels) for seed in (1, 2, 3))
