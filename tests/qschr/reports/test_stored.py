@@ -54,7 +54,7 @@ def test_a_saved_report_gives_the_same_count_again():
 def test_the_very_same_circuit_is_rebuilt_without_a_search(problem, options, monkeypatch, tmp_path):
     solver = qschr.build(problem, **options)
     (tmp_path / "r.json").write_text(qschr.report(solver, estimate=True).to_json(), "utf-16")
-    monkeypatch.setattr(planner, "cheapest", None)
+    monkeypatch.setattr(planner, "with_either_clock", None)
     again = qschr.rebuild(problem, tmp_path / "r.json")
     assert again == solver and again.plan == solver.plan
 
