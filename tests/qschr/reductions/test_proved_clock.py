@@ -213,6 +213,17 @@ def test_each_bound_on_the_spread_holds_at_complex_times(text, matrix, better):
     assert bounds[better] / 12 < math.log(worst) <= bounds[better]
 
 
+@pytest.mark.parametrize("is_apart", [True, False])
+def test_waves_give_the_same_apart_and_together(is_apart, monkeypatch):
+    monkeypatch.setattr("qschr.reductions.clock.terms._is_cheaper_apart", lambda *_: is_apart)
+    f, g = function(first := "1 + cos(2*t) - sin(4*t)/3"), function(second := "sin(6*t)")
+    a, b = pauli_sum({"X": 0.3j, "Y": -0.5j}), pauli_sum({"X": 0.2, "Z": -0.4})
+    A = TimeDependent([(1, pauli_sum({"Z": 1j - 0.1})), (first, a), (second, b)])
+    table, (a, b) = timetable(LinearODE(A, [1, 0]), 1e-6), (o.matrix().toarray() for o in (a, b))
+    expected = propagator(lambda t: np.diag([1, -1]) * (1j - 0.1) + f(t) * a + g(t) * b, 2, 1)
+    assert error(table, expected) <= table.error <= 1e-6
+
+
 def with_rows(table, change):
     (arc,) = table.clock.arcs
     arc = attrs.evolve(arc, rows=np.array(arc.rows) + change * np.eye(1, len(arc.rate)))
@@ -352,8 +363,9 @@ def test_a_small_solver_in_cirq_and_its_export(rate):
 
 
 @pytest.mark.slow
-def test_many_harmonics_and_pieces_in_cirq():
-    text = "heaviside(t - 0.3)*3*exp(-40*(t - 0.6)**2)"
+def test_many_harmonics_and_pieces_in_cirq(monkeypatch):
+    monkeypatch.setattr("qschr.reductions.clock.terms._is_cheaper_apart", lambda *_: False)
+    text = "heaviside(t - 0.3)*3*t**2"
     A = TimeDependent([(1j, np.diag([1, -1])), (text, TURN), (text, 1j * np.diag([0.3, -0.1]))])
     solver, f = qschr.build(LinearODE(A, [1, 0.3j]), 3e-3, proved_clock=True), function(text)
     U = propagator(
