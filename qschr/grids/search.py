@@ -27,6 +27,7 @@ _DEAREST = 3  # A rough cost is right to within this factor.
 _BRIEF = 0.25  # Of the budget, for a first ladder and for bettering a grid that fits.
 _PER_QUERY = {2: 1.2, 4: 4, 6: 6, 8: 8}  # About its T gates, by the order.
 _FIXED_STEPS = 8  # The norm of A T that costs as much as all that does not grow with it.
+_POINTS_A_STEP = 32  # Entries of a table of data that cost as much as one unit of that norm.
 
 # Doubts, as shares of the accuracy: that end a brief ladder, end the search, and are refused.
 _SMALL, _FAIR, _LARGEST = 0.02, 0.1, 0.5
@@ -60,10 +61,11 @@ def refusal(reason: str) -> TooLargeError:
 
 def best_truth(study: Study) -> Truth:
     """The last verdict of the better ladder. Each is tried briefly before either is climbed far."""
-    found = {}
+    found: dict[int, Truth] = {}
     for share, order in itertools.product((_BRIEF, 1.0), ORDERS):
         for truth in study.ladder(order, share):
-            found[order] = truth
+            if not (truth.is_noise and found.get(order, truth).doubt < truth.doubt):
+                found[order] = truth  # A later verdict overrules an earlier one, but for rounding.
             if truth.doubt <= (_SMALL if share < 1 else _FAIR) * study.accuracy:
                 break
         if order in found and found[order].doubt <= _FAIR * study.accuracy:
@@ -92,8 +94,9 @@ class _Descent:
             self._seen[index] = self.study.gauge.distance(solved, self.truth.solved), solved
 
     def _cost(self, solved: Solved, error: float) -> float:
+        steps = solved.stiffness + _FIXED_STEPS + sum(solved.grid.points) / _POINTS_A_STEP
         runs = self.study.gauge.runs(solved, self.study.accuracy - error)
-        return (solved.stiffness + _FIXED_STEPS) * _PER_QUERY[self.order] * runs
+        return steps * _PER_QUERY[self.order] * runs
 
     def trial(self, index: _Index) -> Trial:
         """As far as is known."""

@@ -108,13 +108,18 @@ def on_chosen_grid(equation: Equation, points: Points, order: int) -> Equation:
     return equation.on_chosen_grid(points, order)
 
 
+def assembly(points: Points, fields: int, order: int) -> float:
+    """The effort of putting the equations together."""
+    count, size = len(points), fields * math.prod(points)
+    return _PER_AXIS * count + _PER_ENTRY * size * (order + 1) ** min(count, 2) * max(1, count - 3)
+
+
 @np.errstate(all="ignore")  # A branch that is not taken may have no value.
 def solve(equation: Equation, like: Model, most: float) -> Solved:
     """Within so much effort. `like` is a model of the same equation, on any grid."""
     grids = dict(zip(like.fields or "u", equation.grids(), strict=True))
     grid = next(iter(grids.values()))
-    count, size = len(grid.points), len(grids) * math.prod(grid.points)
-    work = _PER_AXIS * count + _PER_ENTRY * size * (grid.order + 1) ** min(count, 2)
+    work = assembly(grid.points, len(grids), grid.order)
     if work <= most:
         plain = equation.plain()
         early, late = (plain.matrix(k * like.time)[:, :-1] * like.time for k in (0.29, 0.71))
@@ -122,7 +127,7 @@ def solve(equation: Equation, like: Model, most: float) -> Solved:
         work += effort(early, stiffness, bool((like.evolution or like).coefficients))
     if work > most:
         raise TooLargeError(f"A classical solution on {in_words(grid.points)} would take too long.")
-    solution = integrated(plain, like)[:size]
+    solution = integrated(plain, like)[: len(grids) * math.prod(grid.points)]
     if not np.isfinite(solution).all():
         raise InputError(f"The solution on {in_words(grid.points)} overflows.")
     tick()

@@ -19,7 +19,7 @@ from qschr.classical.integrate import noise
 from qschr.errors import InputError, TooLargeError
 from qschr.functions.expression import Expression
 from qschr.functions.features import factors_of, is_sampled, resolving_points
-from qschr.grids.solutions import Gauge, Points, Solved, in_words, solve_on
+from qschr.grids.solutions import Gauge, Points, Solved, assembly, in_words, solve_on
 from qschr.problems.equation import Equation, Feature
 from qschr.problems.model import Model
 from qschr.problems.pde.smoothing import NODES
@@ -43,11 +43,16 @@ _SAMPLED = (
 
 
 class Truth(NamedTuple):
-    """The finest solution, how far off it is taken to be, and the evidence as a sentence."""
+    """The finest solution, how far off it is taken to be, and the evidence as a sentence.
+
+    Attributes:
+        is_noise: Whether the spreads are within the integrator's own error.
+    """
 
     solved: Solved
     doubt: float
     evidence: str
+    is_noise: bool = False
 
 
 @attrs.define(eq=False)
@@ -123,6 +128,11 @@ class Study:
 
     def _rungs(self, order: int, share: float) -> Iterator[Solved]:
         """From where the finest rung of the first verdict sees every feature."""
+        points = tuple(max(n, math.ceil(_FEWEST * _RUNG ** (2 * _OCTAVE))) for n in self._needed)
+        if assembly(points, len(self.like.fields) or 1, order) > self.budget / 2:
+            raise TooLargeError(
+                f"That takes {in_words(points)} or more, which is too many to solve."
+            )
         shape = self._shape(order)
         least = max(count / n for count, n in zip(self._needed, shape, strict=True))
         scale = max(_FEWEST / min(shape), least / _RUNG ** (2 * _OCTAVE))
@@ -143,7 +153,8 @@ class Study:
             f"{gauge.name} moved by {before:.2g}, and from there to {in_words(last.grid.points)} "
             f"by {spread:.2g}"
         )
-        if max(before, spread) <= noise(last.stiffness) * gauge.size(last):  # It cannot fall.
+        is_noise = max(before, spread) <= noise(last.stiffness) * gauge.size(last)
+        if is_noise and before <= _BY_CHANCE * spread:  # It need not fall.
             doubt = _BY_CHANCE * max(before, spread)
         elif math.isfinite(before) and before >= _LEAST_GAIN * spread:
             gain = before / max(spread, ULP * before)
@@ -154,7 +165,7 @@ class Study:
         gap = max(own.distance(last, _DECAYED) for own in rungs[-1 - _OCTAVE : -1])
         if gap > _SETTLED:
             return Truth(last, math.inf, f"the whole solution still moved by {gap:.0%} of its norm")
-        return Truth(last, doubt, evidence)
+        return Truth(last, doubt, evidence, is_noise)
 
     def ladder(self, order: int, share: float = 1.0) -> Iterator[Truth]:
         """Ever later verdicts, until this share of the budget is spent."""

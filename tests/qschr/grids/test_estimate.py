@@ -94,3 +94,18 @@ def test_a_number_that_stands_still_is_not_believed_while_the_solution_moves():
 def test_the_points_that_a_feature_needs(text, least, most):
     needed = resolving_points(parse(text, "xy"), {"x": (0, 1), "y": (0, 1)}, 1e-5)
     assert least <= needed["x"] <= most
+
+
+def test_many_axes_are_refused_before_anything_is_solved(monkeypatch):
+    monkeypatch.setattr(truth, "solve_on", None)
+    problem = qschr.pde("u_t = laplace(u)", "a*b", axes=list("abcdf"), boundary="periodic")
+    with pytest.raises(TooLargeError, match="21 × 21 points or more.*Give points"):
+        qschr.build(problem, 0.01)
+
+
+@pytest.mark.slow
+def test_rounding_on_finer_grids_overrules_no_verdict():
+    problem = qschr.pde("u_t = u_xx", "sin(pi*x)", 0.1)
+    _, best, likeliest, _ = choice.likeliest_grids(problem, OfNumber(Value(0.4)), 3e-10)
+    exact = np.exp(-0.1 * np.pi**2) * np.sin(0.4 * np.pi)
+    assert likeliest and abs(OfNumber(Value(0.4)).value(best.solved) - exact) <= best.doubt < 1e-10
