@@ -29,7 +29,7 @@ def _reach(grid: Grid, term: PdeTerm) -> Fraction:
     """Bound on the sums of its rows and columns, for any coefficient between -1 and 1."""
     stencil = Stencil(grid, term.axes[0], constant(1), bool(term.outer), bool(term.inner))
     at_edges = sum(abs(stencil.edge_weight(end)) for end in range(len(stencil.edges)))
-    return 2 * sum(map(abs, stencil.weights(0))) + at_edges
+    return Fraction(2 * sum(map(abs, stencil.weights(0))) + at_edges)
 
 
 def first_order_model(pde: Pde) -> Model:

@@ -67,7 +67,8 @@ def plain_field(grid: Grid, value: Any, where: Places, *, unnamed_is_time: bool 
     return lambda _: values
 
 
-def _product(first: _InTime, second: _InTime) -> _InTime:
+def product_in_time(first: _InTime, second: _InTime) -> _InTime:
+    """Of two functions of the time."""
     return lambda t: first(t) * second(t)
 
 
@@ -163,7 +164,7 @@ class Mesh:
             if len(edge) and not (isinstance(side.value, int) and side.value == 0):
                 wall = line[edge], way * side.distance
                 g, link = self._some(edge, side.value, axis, wall), of(weight)
-                yield Rows(_product(g, link), self.entries(edge, self.size, gain))
+                yield Rows(product_in_time(g, link), self.entries(edge, self.size, gain))
 
 
 def transport(grid: Grid, given: dict[str, Any]) -> Plain:

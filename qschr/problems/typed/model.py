@@ -168,7 +168,8 @@ class Discrete:
 
     def _springs(self, forms: Sequence[Form]) -> tuple[list[Operator], OperatorTerms]:
         """The roots of what acts on second rates, and the rest."""
-        tensors, rest = [], []
+        tensors: list[Stiffness] = []
+        rest: OperatorTerms = []
         for function, group in self._groups(forms):
             own = (e for e in group.others if e.test == e.trial and not e.is_skew)
             every = [*group.tensors, *(Stiffness(self.assembly, [entry]) for entry in own)]

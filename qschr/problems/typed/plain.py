@@ -17,7 +17,7 @@ from qschr.functions import moving
 from qschr.functions.expression import Expression, constant
 from qschr.functions.time import Remainder, TimeFunction
 from qschr.problems.pde.grid import Lattice
-from qschr.problems.pde.plain import Mesh
+from qschr.problems.pde.plain import Mesh, product_in_time
 from qschr.problems.plain import Plain, Rows, plain_in_time
 from qschr.problems.typed.box import Domain
 from qschr.problems.typed.coefficient import Coefficient
@@ -210,7 +210,7 @@ def plain_system(
                 yield Rows(weights, block(matrix, rows[f][0], g))
                 for other, phi in products(lifts[g]):
                     push = block(-(matrix @ meshes[g].values(phi))[:, None], rows[f][0], blocks)
-                    yield Rows(lambda t, a=other, b=weights: a(t) * b(t), push)
+                    yield Rows(product_in_time(other, weights), push)
         for f, mesh in enumerate(meshes):
             for weights, b in products(system.sources[f], mesh):
                 yield Rows(

@@ -9,7 +9,7 @@ further anchors at the corners of boxes around the path.
 import functools
 import itertools
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from fractions import Fraction
 
 import numpy as np
@@ -49,7 +49,7 @@ class Envelope:
         steady = (abs(f.value) * float(size) for f, size in piece.feeds if f.is_steady)
         self._steady_feeds = math.hypot(*steady)
 
-    def _top_at(self, point: Sequence[float]) -> float:
+    def _top_at(self, point: Iterable[float]) -> float:
         pairs = zip(self._parts, point, strict=True)
         terms = (part.own * Fraction(x) for part, x in pairs if part.own and part.own.h1.terms)
         effort = REPEATED_EFFORT if self._piece.own_varying else 1
@@ -78,7 +78,7 @@ class Envelope:
     @functools.cached_property
     def _points(self) -> list[tuple[NDArray, float]]:
         """The anchors on the path, in order."""
-        middles = sum(self._path) / 2
+        middles = np.add(*self._path) / 2
         change = np.cumsum(self._radii @ np.abs(np.diff(middles, axis=1, prepend=middles[:, :1])))
         most = _MOST_ANCHORS if self._piece.own.size <= _SMALL else _MOST_LARGE_ANCHORS
         count = int(min(most, 1 + _PER_ROOT * math.sqrt(change[-1])))

@@ -50,3 +50,11 @@ def test_a_pole_or_too_many_cells_give_no_bound(monkeypatch):
     assert from_sine("1/(t - 0.3)") == math.inf
     monkeypatch.setattr(module, "_MOST_CELLS", 8)
     assert from_sine("sin(900*t)", 900) == math.inf
+
+
+def test_what_the_nodes_miss_is_in_the_tail(monkeypatch):
+    monkeypatch.setattr(module, "_TAIL", 1e300)  # Then one cell will do.
+    zero_at_the_nodes = "*".join(
+        f"(t - {1 + math.cos(math.pi * (k + 0.5) / 80):.12f})" for k in range(80)
+    )
+    assert from_sine(f"sin(3*t) + 2^79*{zero_at_the_nodes}") >= 0.99

@@ -22,7 +22,7 @@ from qschr.operators import from_matrix, identity, pauli_sum, stencil
 from qschr.operators.layout import positions
 from qschr.problems.problem import model_of
 from qschr.reductions.allowance import Allowance, Yardstick
-from qschr.reductions.clock import search, series
+from qschr.reductions.clock import commuting, search, series
 from qschr.reductions.clock.bound import HEIGHTS, wrapping_error
 from qschr.reductions.clock.commuting import averaged
 from qschr.reductions.clock.levels import Timetable
@@ -267,6 +267,21 @@ def test_the_envelope_holds_the_eigenvalues_on_and_off_the_axis(size, has_source
         true = np.linalg.eigvalsh(matrices + matrices.conj().transpose(0, 2, 1)) / 2
         assert np.all(true[:, -1] <= tops)
         assert height or ((tops - true[:, -1]).max() < 1.5 and turn.envelope.bottom() <= true.min())
+
+
+def test_a_cell_holds_the_peak_between_its_ends():
+    rows = random_matrix(3, 9)[:2]
+    lows, highs = series.boxes(rows)
+    angles = 2 * np.pi * (np.arange(lows.shape[1]) + 0.5) / lows.shape[1]
+    values = (rows @ np.exp(1j * np.outer(np.arange(9), angles))).real
+    assert np.all((lows <= values) & (values <= highs)) and (highs - lows).max() < 0.5
+
+
+def test_a_mean_that_is_known_roughly_is_charged(monkeypatch):
+    monkeypatch.setattr(commuting, "_GOAL", 1e-3)
+    monkeypatch.setattr(commuting, "_LOOSEST", 1.0)
+    table = timetable(LinearODE(TimeDependent([("1j*sqrt(t)", 1)]), 1), 1e-2)
+    assert 1e-12 < abs(clocked(table)[0, 0] - np.exp(2j / 3)) <= table.system.rounding
 
 
 def test_the_rounding_of_an_operator_counts_at_its_coefficient():
