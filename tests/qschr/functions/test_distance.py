@@ -54,7 +54,7 @@ def test_a_pole_or_too_many_cells_give_no_bound(monkeypatch):
 
 def test_what_the_nodes_miss_is_in_the_tail(monkeypatch):
     monkeypatch.setattr(module, "_TAIL", 1e300)  # Then one cell will do.
-    zero_at_the_nodes = "*".join(
-        f"(t - {1 + math.cos(math.pi * (k + 0.5) / 80):.12f})" for k in range(80)
-    )
-    assert from_sine(f"sin(3*t) + 2^79*{zero_at_the_nodes}") >= 0.99
+    chebyshev = "(16*(t - 1)^5 - 20*(t - 1)^3 + 5*(t - 1))"
+    for _ in range(4):  # That of degree 80 is 0 at every node.
+        chebyshev = f"(2*{chebyshev}^2 - 1)"
+    assert 1 <= from_sine(f"sin(3*t) + {chebyshev}") < math.inf
