@@ -224,6 +224,15 @@ def test_waves_give_the_same_apart_and_together(is_apart, monkeypatch):
     assert error(table, expected) <= table.error <= 1e-6
 
 
+def test_at_resonance_the_spread_comes_from_the_constant_part():
+    gap, height = 30j * np.diag([1, -1]), 2.0
+    problem = LinearODE(TimeDependent([(1, gap), ("cos(60*t)", TURN)]), [1, 0])
+    (turn,) = timetable(problem, 1e-4).turns
+    shifted = propagator(lambda t: gap + np.cos(60 * t + 1j * height) * TURN, 2, 1)
+    assert turn.angle == 60
+    assert 1 < math.log(np.linalg.norm(shifted, 2)) <= turn.by_the_axis(height) < 2.2
+
+
 def with_rows(table, change):
     (arc,) = table.clock.arcs
     arc = attrs.evolve(arc, rows=np.array(arc.rows) + change * np.eye(1, len(arc.rate)))
