@@ -51,7 +51,7 @@ def methods(all_rows: Sequence[Mapping[str, Any]], y: str) -> Figure:
     bars = panel.barh([row["method"] for row in rows], values, log=is_log)
     panel.bar_label(bars, [f"{value:.3g}" for value in values], padding=3)
     panel.invert_yaxis()
-    panel.set_xlim(min(values) / 3 if is_log else 0, max(values) * (4 if is_log else 1.15) or 1)
+    panel.set_xlim(min(values) / 3 if is_log else 0, max(values) * (10 if is_log else 1.15) or 1)
     title = "Exact counts" if all(row["exact"] for row in rows) else "Estimates"
     panel.set(xlabel=_LABELS.get(y, y), title=title)
     return figure
