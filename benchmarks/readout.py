@@ -53,7 +53,7 @@ def _attempts() -> None:
     print("|---|--:|--:|--:|--:|--:|")
     for quantity in (qschr.Norm(), qschr.Overlap([math.sqrt(0.5), -math.sqrt(0.5)])):
         for tolerance in (1e-2, 1e-4, 1e-6):
-            report = qschr.report(qschr.build_readout(problem, quantity, tolerance), progress=False)
+            report = qschr.report(qschr.build_readout(problem, quantity, tolerance), estimate=True)
             ratio = report.alpha / tolerance
             print(
                 f"| {type(quantity).__name__} | {tolerance:g} | {ratio:,.0f} | {report.attempts:,} "
