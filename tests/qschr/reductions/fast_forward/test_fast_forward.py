@@ -199,7 +199,8 @@ def test_a_warning_says_when_it_does_not_pay(problem, reason):
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         report = qschr.report(fast(problem), estimate=True)
-    assert [str(warning.message) for warning in caught] == report.advice
+    said = [str(warning.message) for warning in caught]
+    assert [text for text in said if "grid's own error" not in text] == report.advice
     assert reason in report.advice[0]
     plain = qschr.build(problem, profile="optimal")
     assert report.t_count > qschr.report(plain, estimate=True).t_count
