@@ -28,11 +28,11 @@ def ramp(low, high, start, slope):
     """start + slope (x - low) between low and high, and 0 elsewhere."""
 
     def transform(z):
-        z = np.where(abs(z) < 1e-5, 1e-5j, z)
-        grown = np.expm1(z * (high - low))
-        return np.exp(z * low) * (
-            start * grown / z + slope * ((high - low) * (grown + 1) - grown / z) / z
-        )
+        width, is_flat = high - low, abs(z) < 1e-7
+        z = np.where(is_flat, 1, z)
+        grown = np.expm1(z * width)
+        whole = np.exp(z * low) * (start * grown + slope * (width * (grown + 1) - grown / z)) / z
+        return np.where(is_flat, start * width + slope * width**2 / 2, whole)
 
     text = f"({start} + {slope}*(x - {low}))*heaviside(x - {low})*heaviside({high} - x)"
     return Piece(text, transform, lambda x: (start + slope * (x - low)) * ((x > low) & (x < high)))
