@@ -27,6 +27,7 @@ if TYPE_CHECKING:
     from qschr.problems.pde.presets import damped_wave as damped_wave
     from qschr.problems.pde.presets import schrodinger as schrodinger
     from qschr.problems.problem import LinearODE as LinearODE
+    from qschr.problems.quadratic import quadratic as quadratic
     from qschr.problems.spins.lindblad import lindblad as lindblad
     from qschr.problems.typed.equation import pde as pde
     from qschr.readout.circuit import Readout as Readout

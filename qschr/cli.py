@@ -82,6 +82,7 @@ _SETTINGS = {
     "proved_clock": _option(
         _BUILDS, "", "prove the clock, even if only an estimated one fits in Cirq"
     ),
+    "levels": _option(_BUILDS, "N", "Carleman's levels, for a quadratic equation", type=_count),
     "max_qubits": _option(_ALL, "N", "the fewest T gates within N qubits", type=_count),
     "estimate": _option(_COUNTS, "", "skip phase finding and synthesis"),
 }
@@ -139,7 +140,7 @@ def _problem(args: argparse.Namespace) -> "qschr.LinearODE":
 
 
 def _solver(args: argparse.Namespace, problem: "qschr.LinearODE") -> "Solver | Readout":
-    names = ("profile", "fast_forward", "direct", "best", "proved_clock", "max_qubits")
+    names = ("profile", "fast_forward", "direct", "best", "proved_clock", "levels", "max_qubits")
     options = _given(args, names)
     if problem.readout:
         return qschr.build_readout(problem, None, args.tolerance, args.confidence, **options)

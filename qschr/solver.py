@@ -18,8 +18,10 @@ from qschr.grids.solutions import OfState
 from qschr.planning.advice import advice
 from qschr.planning.plan import Overrides, Plan
 from qschr.planning.planner import make_plan
+from qschr.problems.model import Model
 from qschr.problems.problem import LinearODE, is_open, model_of, with_choice
 from qschr.profiles import Profile, as_profile
+from qschr.reductions.base import restated
 from qschr.reductions.system import System
 from qschr.validation import positive_number
 
@@ -113,6 +115,8 @@ def build(
             `segments`, `degree`, `precision`, `clock_bitsize` and `by_comparison`, as in `Plan`.
             The error bound stays true, and a warning says so if it then exceeds epsilon.
             `proved_clock` says whether a clock must be the proved one, or the estimated one.
+            `levels` is the number of Carleman's levels, for a quadratic problem.
+            `rescale=False` forbids the search for a change of variables.
             `max_qubits` asks for the fewest T gates within that width, temporaries included. One
             that cannot be met is refused with the least that can.
             `direct=True` takes a Chebyshev series of a Hermitian A, and does not Schrödingerize.
@@ -172,7 +176,12 @@ def with_grid(solver: Solver, choice: GridChoice, epsilon: float) -> Solver:
 
 def advice_on(solver: Solver) -> list[str]:
     """Whether the other method, with or without fast-forwarding, would be cheaper."""
-    return advice(model_of(solver.problem), solver.plan, solver._system)
+    return advice(evolved_model(solver), solver.plan, solver._system)
+
+
+def evolved_model(solver: Solver) -> Model:
+    """The linear evolution that stands for its problem, as any other method would get it."""
+    return restated(model_of(solver.problem), dict(solver.plan.choices))
 
 
 def solver_origin(solver: Solver) -> Origin | None:

@@ -5,10 +5,14 @@ paths. That gives each entry to about 1% of the largest. The digits beyond that 
 the polynomials are tested.
 """
 
+import functools
+from collections import Counter
+
 import numpy as np
 
 from bloqs import HamT
 from bloqs.core.base import netlist_of
+from bloqs.encodings.alias import PrepareLevel
 from qschr.circuits.flatten import operations, pieces, width
 
 PATHS = 2**21
@@ -61,12 +65,76 @@ class Paths:
             self.weights *= row.take(self.bits[wire].view(np.uint8))
 
 
+def _exactly(state, bloq, wires):
+    """One of the `pieces`, on a state with few amplitudes."""
+
+    def changed(bits, wire, value):
+        return (*bits[:wire], value, *bits[wire + 1 :])
+
+    if hasattr(bloq, "cv1"):
+        a, b, out = wires
+        return {
+            changed(s, out, s[out] ^ ((s[a], s[b]) == (bloq.cv1, bloq.cv2))): value
+            for s, value in state.items()
+        }
+    for name, (*control, wire), _ in operations(bloq, wires):
+        old, state, gate = state, Counter(), ONE_QUBIT[name.removeprefix("c")]
+        for bits, value in old.items():
+            matrix = gate if all(bits[q] for q in control) else np.eye(2)
+            for bit in (0, 1):
+                state[changed(bits, wire, bit)] += matrix[bit][bits[wire]] * value
+        state = {bits: value for bits, value in state.items() if abs(value) > 1e-12}
+    return state
+
+
+@functools.cache
+def _runs(prepare):
+    """The states and amplitudes that a `PrepareLevel` makes of zero, by the value of its gate."""
+    size, found = prepare.signature.n_qubits(), []
+    for gate in range(1 + prepare.is_gated):
+        state = {(gate,)[: prepare.is_gated] + (0,) * (width(prepare) - prepare.is_gated): 1}
+        for bloq, wires in pieces(netlist_of(prepare), size, tuple(range(width(prepare)))):
+            state = _exactly(state, bloq, wires)
+        ends = {int("".join(map(str, b[prepare.is_gated : size])), 2): a for b, a in state.items()}
+        found.append((np.array(sorted(ends)), np.array([ends[k] for k in sorted(ends)], complex)))
+    return found
+
+
+def _level(paths, bloq, wires):
+    """Sampling each of its Hadamards would swamp the mean, so the run is drawn whole.
+
+    HAM-T prepares it from zero, and ends by undoing that. There the paths are projected on zero.
+    """
+    is_first = isinstance(bloq, PrepareLevel)
+    prepare = bloq if is_first else bloq.adjoint()
+    gate = paths.read(wires[0]) if prepare.is_gated else np.zeros(PATHS, bool)
+    level = wires[prepare.is_gated :]
+    codes = sum(paths.read(wire).astype(int) << k for k, wire in enumerate(reversed(level)))
+    assert not (is_first and codes.any())
+    for value, (states, amplitudes) in enumerate(_runs(prepare)):
+        own = gate == value
+        if is_first:
+            drawn = paths.rng.choice(len(states), own.sum(), p=abs(amplitudes) ** 2)
+            codes[own], factors = states[drawn], 1 / amplitudes[drawn].conj()
+        else:
+            places = np.searchsorted(states, codes[own]).clip(max=len(states) - 1)
+            factors = np.where(states[places] == codes[own], amplitudes[places].conj(), 0)
+            codes[own] = 0
+        paths.weights[own] *= factors
+    for k, wire in enumerate(reversed(level)):
+        paths.bits[wire] = codes >> k & 1 == 1
+
+
+def _is_level(bloq):
+    return isinstance(getattr(bloq, "subbloq", bloq), PrepareLevel)
+
+
 def column(ham_t, index, time, rng):
     """The rows that any path reaches, and their entries."""
     n, qubits = ham_t.system_bitsize, tuple(range(width(ham_t)))
     paths = Paths(map(int, f"{index:0{n}b}".ljust(len(qubits), "0")), rng)
-    for bloq, wires in pieces(netlist_of(ham_t), ham_t.signature.n_qubits(), qubits):
-        paths.apply(bloq, wires)
+    for bloq, wires in pieces(netlist_of(ham_t), ham_t.signature.n_qubits(), qubits, _is_level):
+        (_level if _is_level(bloq) else Paths.apply)(paths, bloq, wires)
     for wire in qubits[n:]:
         paths.project_on_zero(wire)
     rows = sum(paths.read(wire).astype(int) << n - 1 - wire for wire in qubits[:n])

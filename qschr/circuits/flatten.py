@@ -1,7 +1,7 @@
 """From the hierarchy to one stream of elementary operations, which every format is written from."""
 
 import functools
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 from qualtran import Bloq
@@ -61,10 +61,13 @@ def prepare_to_flatten(bloq: GateBloq, max_gates: int, *, progress: bool) -> Non
     compile_rotations(bloq, progress=progress)
 
 
-def pieces(netlist: Netlist, n_own: int, qubits: Wires) -> Iterator[Step]:
+def pieces(
+    netlist: Netlist, n_own: int, qubits: Wires, is_whole: Callable[[Bloq], bool] | None = None
+) -> Iterator[Step]:
     """The gates, and the runs of gates on one qubit, with `qubits` in place of the wires.
 
     `qubits` lists the netlist's `n_own` own qubits and then those that are free for temporaries.
+    A Bloq that `is_whole` is not opened.
     """
     live: set[int] = set()
     for bloq, wires in steps(netlist):
@@ -72,11 +75,13 @@ def pieces(netlist: Netlist, n_own: int, qubits: Wires) -> Iterator[Step]:
         if is_gate(bloq):
             live.symmetric_difference_update(wires[-1:] if qubit_change(bloq) else ())
             yield Step(bloq, mapped)
-        elif len(wires) == 1 and not tally(bloq, exact=False).temporaries:
+        elif (is_whole and is_whole(bloq)) or (
+            len(wires) == 1 and not tally(bloq, exact=False).temporaries
+        ):
             yield Step(bloq, mapped)
         else:
             free = (q for w, q in enumerate(qubits[n_own:], start=n_own) if w not in live)
-            yield from pieces(netlist_of(bloq), len(wires), (*mapped, *free))
+            yield from pieces(netlist_of(bloq), len(wires), (*mapped, *free), is_whole)
 
 
 def flatten(bloq: Bloq, max_gates: int, *, progress: bool) -> tuple[GateBloq, Iterator[Step]]:

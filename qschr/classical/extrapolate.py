@@ -3,6 +3,8 @@
 import contextlib
 import math
 
+import attrs
+
 from qschr import first_release
 from qschr.classical.integrate import roughly
 from qschr.classical.solution import log_solution_norm
@@ -11,6 +13,7 @@ from qschr.functions.features import resolving_points
 from qschr.problems.model import Model
 
 _FINEST = {1: (2048, 8192), 2: (128, 256), 3: (32, 48), 4: (16,)}
+_FEWEST = 6
 _LEAST_DOUBT = 0.01
 _SETTLED = 0.02
 _MOST_DOUBT = 0.5
@@ -32,18 +35,40 @@ def _log_norm_as_if_fine(model: Model, most: int) -> float:
 
 
 def _is_resolved(model: Model, most: int) -> bool:
-    """Whether it has no peak, dip or layer that a grid of so many points an axis may step over."""
+    """Whether it has no peak, dip or layer that a grid of so many points an axis may step over.
+
+    A layer resists in proportion to the points within it, so half as many must see it too.
+    """
     assert model.grid and model.equation
     points = dict(zip(model.grid.names, model.grid.points, strict=True))
     with contextlib.suppress(TooLargeError):
         return not any(
-            min(needed, points[name]) > max(most, _BROAD)
+            min(needed, points[name]) > max(most // (1 + is_conductance), _BROAD)
             for function, is_conductance in model.equation.features()
             for name, needed in resolving_points(
                 function, model.grid.extent, _FAINT[is_conductance], points
             ).items()
         )
     return False
+
+
+def coarsened(model: Model, unknowns: int) -> tuple[Model, float, str]:
+    """It on no more than so many, the factor from a norm there to one here, and words for where.
+
+    It raises unless the model is that small, or has a coarser grid that sees all its features.
+    """
+    if (size := math.prod(model.axes)) <= unknowns:
+        return model, 1.0, ""
+    if model.grid and model.equation:
+        points = model.grid.points
+        most = int((unknowns * math.prod(points) / size) ** (1 / len(points)) + 1e-9)
+        with contextlib.suppress(InputError):
+            equation = model.equation.on_grid(tuple(min(most, n) for n in points))
+            if equation and most >= _FEWEST and _is_resolved(model, most):
+                coarse = attrs.evolve(equation.model(), equation=equation)
+                gain = math.sqrt(coarse.grid.cell_volume / model.grid.cell_volume)
+                return coarse, gain, f", on a grid of up to {most} points an axis"
+    raise TooLargeError(f"There are {size:,} unknowns, and no coarser grid can stand for them.")
 
 
 def _is_confirmed(model: Model, most: int, log: float, doubt: float) -> bool:

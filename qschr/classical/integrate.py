@@ -99,7 +99,7 @@ def effort(matrix: sp.csr_array, norm: float, is_timed: bool) -> float:
 
 
 class Stepping(NamedTuple):
-    """dv/dt = slope(t, v), which is linear in v.
+    """dv/dt = slope(t, v).
 
     Attributes:
         sizes: About the largest size of each entry of the Jacobian.

@@ -2,8 +2,9 @@
 
 import functools
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from fractions import Fraction
+from typing import Any
 
 import numpy as np
 import scipy.linalg
@@ -11,16 +12,21 @@ import scipy.sparse as sp
 from numpy.typing import NDArray
 
 from qschr.classical.fourier import log_decay
-from qschr.classical.integrate import Terms
+from qschr.classical.integrate import Terms, roughly
 from qschr.classical.matrix_system import MatrixSystem
+from qschr.classical.reference import decay_rate, integrated
 from qschr.errors import TooLargeError
+from qschr.functions.time import ONE, TimeFunction
 from qschr.operators import Operator
 from qschr.operators.operator import has_oracle
-from qschr.operators.spectrum import by_axis, top_of_h1
-from qschr.problems.model import Model
+from qschr.operators.spectrum import by_axis
+from qschr.problems.model import Model, Product
+from qschr.problems.plain import Plain, Quadratic, Rows, with_source
 from qschr.states.vector import Vector
 
 _FORMED_WHOLE = 256
+_LARGEST_PLAIN = 2**16  # Of a steady or a quadratic problem.
+_FORMING = 2.0**-48  # The rounding in adding up an operator's terms, relative to its norm.
 
 
 def _matrix(operator: Operator, time: float) -> sp.csr_array:
@@ -29,12 +35,50 @@ def _matrix(operator: Operator, time: float) -> sp.csr_array:
     return operator.matrix() * time
 
 
-@functools.lru_cache(maxsize=8)
-def decay_rate(fixed: Operator, model: Model) -> float:
-    """A decay that all directions share, to be taken out so that the numbers do not underflow."""
-    if not model.is_homogeneous:
-        return 0.0
-    return min(0.0, float(top_of_h1(fixed * Fraction(model.time))))
+def formed(operator: Operator) -> tuple[sp.csr_array, float]:
+    """Its matrix, and the distance of that from the one that the user meant."""
+    matrix = sp.csr_array(_matrix(operator, 1))
+    if operator.given is not None:
+        return matrix, operator.given_rounding
+    return matrix, operator.rounding + _FORMING * float(operator.norm_bound)
+
+
+def _weights(function: TimeFunction, time: float) -> Callable[[NDArray], Any]:
+    if function.is_steady:
+        return lambda _: complex(function.value)
+    return lambda times: function(times / time)
+
+
+def product_matrices(model: Model) -> Iterator[tuple[Product, list[sp.csr_array]]]:
+    """Each product, with its three operators as matrices to and from all of the unknowns."""
+    for product in model.products:
+        leading = model.axes[: len(product.places[0])]
+        units = sp.eye_array(math.prod(leading), format="csr")
+        out, *others = (
+            units[[np.ravel_multi_index(p, leading) if p else 0]] for p in product.places
+        )
+        pairs = zip((out.T, *others), product.operators, strict=True)
+        yield product, [sp.csr_array(sp.kron(unit, _matrix(part, 1))) for unit, part in pairs]
+
+
+def plain_of(model: Model) -> Plain:
+    """The model itself as sparse matrices, without its offset."""
+    size, one = math.prod(model.axes), _weights(ONE, 1.0)
+    terms = [
+        Rows(_weights(f, model.time), with_source(_matrix(part, 1)))
+        for f, part in [(ONE, model.fixed), *model.varying]
+    ]
+    for source in model.sources:
+        column = with_source(sp.csr_array((size, size)), source.weight * source.vector.array())
+        terms.append(Rows(_weights(source.function, model.time), column))
+    products = [
+        Quadratic(
+            [Rows(_weights(product.function, model.time), outer)],
+            *([Rows(one, with_source(side))] for side in sides),
+        )
+        for product, (outer, *sides) in product_matrices(model)
+    ]
+    return Plain(terms, model.initial.array(), products)
 
 
 def whole_system(model: Model) -> MatrixSystem:
@@ -156,6 +200,14 @@ def _forced_separable_norm(model: Model, systems: list[list[MatrixSystem]]) -> f
 @np.errstate(over="ignore", invalid="ignore")  # An overflow is reported as an infinite norm.
 def log_solution_norm(model: Model) -> tuple[float, str]:
     """The logarithm of the 2-norm of u(T), and how it was found."""
+    if model.is_steady or model.products:
+        if (size := math.prod(model.axes)) > _LARGEST_PLAIN:
+            raise TooLargeError(f"Solving for {size:,} unknowns would take too long.")
+        with roughly():
+            whole = integrated(plain_of(model), model) + (
+                model.offset.array() if model.offset else 0
+            )
+        return _log(_norm(whole[: math.prod(model.output_axes)])), "computed from the full solution"
     if math.prod(model.axes) > _FORMED_WHOLE and (log := _by_transforms(model)) is not None:
         return log, "computed axis by axis, in Fourier space"
     if math.prod(model.axes) > _FORMED_WHOLE and not (model.sources and model.coefficients):

@@ -1,5 +1,6 @@
 """Problems from files."""
 
+import contextlib
 import os
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -34,6 +35,7 @@ def _problem(file: ProblemFile, path: Path) -> "LinearODE":
     from qschr.functions.given import TimeDependent
     from qschr.problems.pde import presets
     from qschr.problems.problem import LinearODE
+    from qschr.problems.quadratic import quadratic
     from qschr.problems.typed.equation import pde
 
     def total(parts: tuple[ArrayTerm, ...]) -> TimeDependent | None:
@@ -42,7 +44,12 @@ def _problem(file: ProblemFile, path: Path) -> "LinearODE":
     equation = file.equation
     common = attrs.asdict(file, recurse=False, filter=attrs.filters.exclude("equation", "readout"))
     if isinstance(equation, OdeTable):
-        return LinearODE(total(equation.A), equation.u0, b=total(equation.b), **common)
+        A, u0, common["b"] = total(equation.A), equation.u0, total(equation.b)
+        if equation.quadratic:
+            with located(path), located("ode"):
+                return quadratic(A, total(equation.quadratic), u0, **common)
+        with contextlib.nullcontext() if equation.scaling is None else located(path):
+            return LinearODE(A, u0, scaling=equation.scaling, **common)
     if isinstance(equation.equation, str):
         make = getattr(presets, equation.equation.replace("-", "_"))
         return make(equation.points, **equation.arguments, **common)

@@ -20,18 +20,27 @@ MAX_FUNCTIONS = 256
 _FILE_NAME = re.compile(r"(\b[a-z_]\w*\.\w+|\.[a-z]{2}\w*)$", re.IGNORECASE)
 
 
-def read_ode(content: object, folder: Path, time: float) -> OdeTable:
+def read_ode(content: object, folder: Path, time: float | str) -> OdeTable:
     """Validate an [ode] table whose paths are relative to `folder`."""
-    table = TomlTable(content, ("A", "u0", "b"))
+    table = TomlTable(content, ("A", "u0", "b", "quadratic", "scaling"))
+    is_steady, time = isinstance(time, str), 1.0 if isinstance(time, str) else time
+    if "quadratic" in table and "scaling" in table:
+        raise InputError("scaling is for a linear equation. Leave it out, and rescale the arrays.")
 
     def read(key: str, expect: Expect, time: float | None) -> tuple[ArrayTerm, ...]:
         return table.read(key, lambda value: array_parts(value, key, folder, expect, time))
 
     A = read("A", "square", time)
     size = A[0].values.shape[0]
-    (u0,) = read("u0", size, None)
+    u0 = np.zeros(size) if is_steady and "u0" not in table else read("u0", size, None)[0].values
     b = read("b", size, time) if "b" in table else ()
-    return OdeTable(A, u0.values, tuple(part for part in b if part.values.any()))
+    return OdeTable(
+        A,
+        u0,
+        tuple(part for part in b if part.values.any()),
+        read("quadratic", None, time) if "quadratic" in table else (),
+        read("scaling", None, None)[0].values if "scaling" in table else None,
+    )
 
 
 def array_parts(

@@ -109,7 +109,7 @@ def read_scope(content: object) -> "Scope | None":
     return table.read("parameters", lambda value: Scope.of(axes, _to_parameters(value)), {})
 
 
-def read_pde(content: object, scope: "Scope | None" = None) -> PdeTable:
+def read_pde(content: object, scope: "Scope | None" = None, is_steady: bool = False) -> PdeTable:
     """Validate a [pde] table. What it leaves out gets the default of the equation's function."""
     table = _table(content)
     equation = table.read("equation", _to_equation)
@@ -137,7 +137,7 @@ def read_pde(content: object, scope: "Scope | None" = None) -> PdeTable:
             given |= {k: table.read(k, converters[k]) for k in given if isinstance(own[k], tuple)}
             equation = (typed_out(equation, given, scope.axes),)
             converters = {k: read for k, read in converters.items() if k == "v0" or k not in own}
-        fields = _fields(equation, scope)
+        fields = _fields(equation, scope, is_steady)
         for key in converters.keys() & {"u0", "v0", "boundary"}:
             read = converters[key] if key == "boundary" else partial(_checked, converters[key])
             converters[key] = partial(_by_field, read, fields)
@@ -155,12 +155,12 @@ def _checked(convert: Callable[[object], object], value: object) -> object:
     return value
 
 
-def _fields(equations: tuple[str, ...], scope: "Scope") -> list[str]:
+def _fields(equations: tuple[str, ...], scope: "Scope", is_steady: bool) -> list[str]:
     from qschr.problems.typed.reading import rows_of
 
     with located("equation"):
         try:
-            return [row.field for row in rows_of(equations, scope)]
+            return [row.field for row in rows_of(equations, scope, is_steady)]
         except InputError as error:
             raise type(error)(scope.spelt(str(error))) from None
 

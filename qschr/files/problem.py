@@ -14,7 +14,8 @@ from qschr.files.pde import read_pde, read_scope
 from qschr.files.readout import read_readout
 from qschr.files.records import ProblemFile
 from qschr.files.source import MIB, plain, read_text
-from qschr.files.values import TomlTable, declaring, to_non_negative, to_positive, to_real
+from qschr.files.values import TomlTable, declaring, to_name, to_non_negative, to_positive, to_real
+from qschr.functions.duration import STEADY
 
 if TYPE_CHECKING:
     from qschr.functions.scope import Scope
@@ -46,14 +47,14 @@ def read_problem_file(path: str | os.PathLike[str]) -> ProblemFile:
 
 
 def _read_tables(table: TomlTable, folder: Path, scope: "Scope | None") -> ProblemFile:
-    time = table.read("time", to_non_negative)
+    time = table.read("time", _to_time)
     file = ProblemFile(
         time,
         table.read("epsilon", _to_epsilon) if "epsilon" in table else None,
         table.read("norm_lower_bound", to_positive) if "norm_lower_bound" in table else None,
         table.read("ode", lambda value: read_ode(value, folder, time))
         if "ode" in table
-        else table.read("pde", lambda value: read_pde(value, scope)),
+        else table.read("pde", lambda value: read_pde(value, scope, time == STEADY)),
         norm=table.read("norm", to_positive) if "norm" in table else None,
     )
     if "readout" not in table:
@@ -68,6 +69,12 @@ def is_problem_file(path: Path) -> bool:
         return bool({"ode", "pde"} & set(map(str.lower, _parse_toml(read_text(path, MAX_BYTES)))))
     except InputError:
         return False
+
+
+def _to_time(value: object) -> float | str:
+    if isinstance(value, str) and value.strip().lower().startswith(STEADY[:4]):
+        return to_name(value, [STEADY], "time")
+    return to_non_negative(value)
 
 
 def _to_epsilon(value: object) -> float:

@@ -23,7 +23,7 @@ class ArrayTerm:
 
 @attrs.frozen(eq=False)
 class OdeTable:
-    """du/dt = A u + b, with A and b the sums of their parts.
+    """du/dt = A u + F (u ⊗ u) + b, with A, F and b the sums of their parts.
 
     A constant part comes first. A always has one; every other part has a non-zero entry.
     """
@@ -31,6 +31,8 @@ class OdeTable:
     A: tuple[ArrayTerm, ...]
     u0: np.ndarray
     b: tuple[ArrayTerm, ...]
+    quadratic: tuple[ArrayTerm, ...] = ()
+    scaling: Array | None = None
 
 
 @attrs.frozen
@@ -58,7 +60,7 @@ class PdeTable:
 class ProblemFile:
     """An equation, its final time and, if stated, the accuracy and a lower bound on ‖u(time)‖₂."""
 
-    time: float
+    time: float | str
     epsilon: float | None
     norm_lower_bound: float | None
     equation: OdeTable | PdeTable

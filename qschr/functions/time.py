@@ -17,6 +17,7 @@ from numpy.typing import NDArray
 
 from qschr import first_release
 from qschr.errors import InputError, TooLargeError
+from qschr.functions.duration import Endless, never_steady
 from qschr.functions.expression import Expression, calculus, constant, variable
 from qschr.functions.expression.pieces import (
     Piece,
@@ -79,6 +80,10 @@ class TimeFunction:
     span: Span | None = None
     given: Any = attrs.field(default=None, kw_only=True)
     is_trusted: bool = attrs.field(default=False, kw_only=True)
+
+    def __attrs_post_init__(self) -> None:
+        if isinstance(self.time, Endless) and self.formula.variables:
+            raise never_steady(f"the coefficient {self.name}")
 
     def _like(self, formula: Expression, span: Span | None = None) -> "TimeFunction":
         return TimeFunction(formula, self.name, self.time, span, is_trusted=self.is_trusted)

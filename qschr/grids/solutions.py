@@ -9,10 +9,12 @@ from typing import NamedTuple
 import attrs
 import numpy as np
 import scipy.linalg
+import scipy.sparse as sp
 from numpy.typing import NDArray
 
 from qschr.classical.integrate import effort, row_sum
 from qschr.classical.reference import integrated
+from qschr.classical.steady import at_rest
 from qschr.errors import InputError, TooLargeError
 from qschr.functions.expression import Expression
 from qschr.problems.equation import Equation
@@ -28,6 +30,7 @@ Points = tuple[int, ...]
 # Effort is in multiplications by one entry of a sparse matrix, which take about a nanosecond.
 _PER_AXIS, _PER_ENTRY = 4e7, 250  # Of putting a matrix and its data together.
 _RESAMPLING_ORDER = 8
+_DECAYS = 8  # About the time to settle, in units of the slowest.
 
 
 class Solved(NamedTuple):
@@ -114,6 +117,11 @@ def assembly(points: Points, fields: int, order: int) -> float:
     return _PER_AXIS * count + _PER_ENTRY * size * (order + 1) ** min(count, 2) * max(1, count - 3)
 
 
+def _factoring(matrix: sp.csr_array) -> float:
+    """The effort of solving for a steady state."""
+    return matrix.nnz * (100 + 10 * math.sqrt(matrix.shape[0]))
+
+
 @np.errstate(all="ignore")  # A branch that is not taken may have no value.
 def solve(equation: Equation, like: Model, most: float) -> Solved:
     """Within so much effort. `like` is a model of the same equation, on any grid."""
@@ -124,10 +132,15 @@ def solve(equation: Equation, like: Model, most: float) -> Solved:
         plain = equation.plain()
         early, late = (plain.matrix(k * like.time)[:, :-1] * like.time for k in (0.29, 0.71))
         stiffness = max(row_sum(early), row_sum(late))
-        work += effort(early, stiffness, bool((like.evolution or like).coefficients))
+        is_timed = bool((like.evolution or like).coefficients or like.products)
+        work += _factoring(early) if like.is_steady else effort(early, stiffness, is_timed)
     if work > most:
         raise TooLargeError(f"A classical solution on {in_words(grid.points)} would take too long.")
-    solution = integrated(plain, like)[: len(grids) * math.prod(grid.points)]
+    if like.is_steady:
+        solution, condition = at_rest(plain)
+        solution, stiffness = solution.astype(complex), _DECAYS * condition
+    else:
+        solution = integrated(plain, like)[: len(grids) * math.prod(grid.points)]
     if not np.isfinite(solution).all():
         raise InputError(f"The solution on {in_words(grid.points)} overflows.")
     tick()

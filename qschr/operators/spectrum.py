@@ -80,6 +80,24 @@ def _is_above(level: float, h: sp.csr_array) -> bool:
     return bool(np.array_equal(lu.perm_r, lu.perm_c) and np.all(lu.U.diagonal().real > 0))
 
 
+def _bisected(h: sp.csr_array, bottom: float, top: float, precision: float) -> float:
+    while top - bottom > precision:
+        middle = (top + bottom) / 2
+        top, bottom = (middle, bottom) if _is_above(middle, h) else (top, middle)
+    return top
+
+
+def top_of_matrix(h: sp.csr_array, precision: float) -> float:
+    """Bound on the top eigenvalue of a Hermitian matrix. It is tight if that is cheap to factor."""
+    sums, diagonal = abs(h).sum(axis=1), h.diagonal().real
+    top, slack = (sums - abs(diagonal) + diagonal).max(), float(_MATRIX_ROUNDING) * sums.max()
+    if h.shape[0] <= 256 or h.nnz > h.shape[0] ** 2 / 8:
+        top = np.linalg.eigvalsh(h.toarray())[-1]
+    elif is_cheap_to_factor(h):
+        top = _bisected(h, diagonal.max(), top, max(precision, slack))
+    return float(top + slack)
+
+
 def _entries_per_row(part: Hermitian) -> float:
     """About the most that its matrix has. Pauli strings that flip the same qubits share theirs."""
     flips, others = set(), 0.0
@@ -118,10 +136,7 @@ def _quick_top(operator: Operator) -> Range:
         return Range.of(min(high, Fraction(np.linalg.eigvalsh(h.toarray())[-1]) + slack))
     if not _is_above(float(high) - _NOTICEABLE_GROWTH, h):
         return Range.of(high)
-    top, bottom = float(high), float(low)
-    while top - bottom > max(_NOTICEABLE_GROWTH, float(slack)):
-        middle = (top + bottom) / 2
-        top, bottom = (middle, bottom) if _is_above(middle, h) else (top, middle)
+    top = _bisected(h, float(low), float(high), max(_NOTICEABLE_GROWTH, float(slack)))
     return Range.of(min(high, Fraction(top) + slack))
 
 

@@ -7,12 +7,11 @@ from matplotlib.figure import Figure
 from qschr.documents.figures import panels
 from qschr.errors import InputError
 from qschr.plots.solutions import solution
-from qschr.problems.problem import model_of
 from qschr.profiles.search import Kernel
 from qschr.reports.report import GRIDS, Report, figures_of
 from qschr.simulation.emulate import emulate
 from qschr.simulation.estimates import ReadoutSimulation
-from qschr.solver import Solver, system_of
+from qschr.solver import Solver, system_of, system_of
 from qschr.sweeps.result import Sweep
 
 __all__ = ["grids", "profile", "readout", "solution", "stages", "sweep", "warped"]
@@ -57,15 +56,16 @@ def warped(solver: Solver) -> Figure:
     kernel, emulation = _kernel(solver), emulate(solver)
     figure, (panel,) = panels(1)
     _shade_window(panel, kernel)
-    is_final = solver.plan.clock or model_of(solver.problem).evolution
+    model = system_of(solver).enlarged.model
+    is_final = solver.plan.clock or model.evolution
     fractions = [1.0] if is_final else np.linspace(0, 1, 5).tolist()
     for fraction in fractions:
-        p, w = emulation.warped(fraction * solver.problem.time)
+        p, w = emulation.warped(fraction * model.time)
         # The ring is turned so that what has moved to the left is drawn there.
         kept = int((kernel.p_star + 4 - p[0]) / kernel.grid.spacing) + len(kernel.grid.window) // 2
         turn = max(0, len(p) - kept)
         sizes = np.roll(np.linalg.norm(w, axis=1), turn)
-        label = f"t = {fraction * solver.problem.time:.3g}"
+        label = f"t = {fraction * model.time:.3g}"
         p = p - turn * kernel.grid.spacing
         panel.plot(p, sizes, color="C0", alpha=0.25 + 0.75 * fraction, label=label)
     right = np.linspace(kernel.p_star, p[-1], 100)

@@ -16,6 +16,7 @@ from bloqs.core.rounding import ULP, round_up
 from bloqs.core.table import bits_for
 from qschr.descriptions.stated import Description, listed, stated
 from qschr.errors import InputError, TooLargeError
+from qschr.functions.duration import duration
 from qschr.operators import Operator, block, from_matrix, identity
 from qschr.operators.matrices import finite_matrix
 from qschr.problems.equation import Equation
@@ -167,7 +168,7 @@ class Dissipative(Equation):
         return from_matrix(sp.block_array(rows), axes=axes, name="L")
 
     def split(self) -> Splitting:
-        (B, _), coupling, time = self._operators, self.coupling(), real_number(self.time, "time")
+        (B, _), coupling, time = self._operators, self.coupling(), duration(self.time)
         if coupling.is_zero:
             raise InputError("L is zero")
         drifts = [Drift(0, float(B.h2.bounds.radius + Fraction(B.rounding)))]
@@ -189,8 +190,8 @@ class Dissipative(Equation):
 def dissipative(
     B: object,
     L: object,
-    u0: object,
-    time: float = 1.0,
+    u0: object = None,
+    time: float | str = 1.0,
     b: object = None,
     *,
     drift: float | None = None,

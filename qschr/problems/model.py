@@ -3,13 +3,15 @@
 import functools
 import math
 import operator
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from fractions import Fraction
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import attrs
+from numpy.typing import NDArray
 
 from qschr.errors import InputError
+from qschr.functions.duration import Endless
 from qschr.functions.jumps import Span
 from qschr.functions.time import ONE, Remainder, TimeFunction, common_spans
 from qschr.operators import Operator
@@ -36,6 +38,31 @@ class Source:
     def strength(self, time: float) -> float:
         """The most that it can add to the solution's norm, growth aside."""
         return float(abs(self.weight) * self.function.mean_size * (time * self.vector.norm))
+
+
+class Product(NamedTuple):
+    """A quadratic term: function(t) * outer ((first u) * (second u)), with * entry by entry.
+
+    Attributes:
+        places: The operators act on the model's last axes. For each, in their order, this is the
+            index along the others: of the field that it adds to, and of the two that it reads.
+    """
+
+    function: TimeFunction
+    outer: Operator
+    first: Operator
+    second: Operator
+    places: tuple[tuple[int, ...], ...] = ((), (), ())
+
+    @property
+    def operators(self) -> tuple[Operator, ...]:
+        """The three."""
+        return self.outer, self.first, self.second
+
+    def behind(self, row: int = 0) -> "Product":
+        """With a slower axis. It reads the start of that, and adds to this row."""
+        indices = zip((row, 0, 0), self.places, strict=True)
+        return self._replace(places=tuple((index, *place) for index, place in indices))
 
 
 def _tightened(part: Operator) -> Operator:
@@ -78,11 +105,13 @@ def _source(given: TimeFunction, vector: Vector) -> Source:
 
 @attrs.frozen(eq=False, kw_only=True)
 class Model:
-    """du/dt = (fixed + the sum of function(t) * operator) u + the sources.
+    """du/dt = (fixed + the sum of function(t) * operator) u + the products + the sources.
 
     Attributes:
         fixed: The constant part of A.
         varying: Its other terms.
+        time: `Endless` for a steady state, which has no use for u0.
+        scaling: The user's change of variables, as a matrix or its diagonal.
         n_hidden_axes: Leading axes of auxiliary unknowns. The solution is where their index is 0.
         assumptions: What this form of the problem rests on without proof.
         spent_functions: Functions of time that were left out or taken for constants.
@@ -119,6 +148,8 @@ class Model:
     remainders: tuple[float, float] = (0.0, 0.0)
     norm: float | None = None
     least_norm: float | None = None
+    products: tuple[Product, ...] = ()
+    scaling: NDArray | None = None
 
     @classmethod
     def of(
@@ -129,8 +160,21 @@ class Model:
         time: float,
         offset: Vector | None = None,
         neglected: float = 0.0,
+        products: Sequence[Product] = (),
     ) -> "Model":
         """Without the terms that are zero, and with what those may hide added to `neglected`."""
+        if is_steady := isinstance(time, Endless):
+            initial = Vector.first(sum(initial.axes, ()), 0.0)
+        products = [p for p in products if time and not any(o.is_zero for o in p.operators)]
+        if products and any(isinstance(function, Remainder) for function, _ in b):
+            raise InputError(
+                "Beside a quadratic term, a source must be a sum of products f(t) * g(x, y, z)."
+            )
+        if is_steady and products:
+            raise InputError(
+                "A quadratic equation may have several steady states, and none is sought. Give a "
+                "time that is long enough."
+            )
         (A, in_operator), (b, in_source) = _known(A), _known(b)
         if in_operator:
             A = [*A, (ONE, (0 * A[0][1]).charged(in_operator))]
@@ -143,14 +187,21 @@ class Model:
         neglected += initial.error + (offset.error if offset else 0)
         neglected += time * sum(function.ceiling * vector.error for function, vector in b)
         premises = [initial.assumptions, *(s.vector.assumptions for s in sources)]
+        premises += [tuple(p.function.assumptions) for p in products]
+        premises += [tuple(part.assumptions) for p in products for part in p.operators]
         assumptions = zero.assumptions.union(*premises, *(f.assumptions for f, _ in (*A, *b)))
         offset = offset if offset and offset.norm else None
-        if offset and not (initial.norm or sources):  # Then u stays as it is.
+        if is_steady and not (sources or offset):
+            raise InputError(
+                "With no source and no boundary value, u = 0 is at rest, and that is no quantum "
+                "state. Give a nonzero b, or a time."
+            )
+        if offset and not (initial.norm or sources or is_steady):  # Then u stays as it is.
             rate = sum(f.peak * float(part.h1.bounds.radius) for f, part in varying)
             growth = float(top_of_h1(fixed * Fraction(time))) + time * rate if neglected else 0
             neglected *= math.exp(min(_MOST_GROWTH, max(0.0, growth)))
             return cls.of([(ONE, zero.assuming(*assumptions))], offset, [], time, None, neglected)
-        if not (initial.norm or sources):
+        if not (initial.norm or sources or is_steady):
             reason = "the time is 0" if b and not time else "there is no source"
             raise InputError(
                 f"There is nothing to evolve: u0 is zero and {reason}. Give a nonzero u0 or b."
@@ -169,12 +220,18 @@ class Model:
             offset=offset,
             neglected=neglected,
             assumptions=assumptions,
+            products=tuple(products),
         )
+
+    @property
+    def is_steady(self) -> bool:
+        """Whether it asks for the steady state."""
+        return isinstance(self.time, Endless)
 
     @property
     def is_homogeneous(self) -> bool:
         """Whether the solution is linear in u0."""
-        return not (self.sources or self.offset)
+        return not (self.sources or self.offset or self.products)
 
     @property
     def output_axes(self) -> Axes:
@@ -185,6 +242,7 @@ class Model:
     def coefficients(self) -> list[TimeFunction]:
         """All that depends on time."""
         functions = [f for f, _ in self.varying] + [source.function for source in self.sources]
+        functions += [product.function for product in self.products]
         return [function for function in functions if not function.is_steady]
 
     @property

@@ -6,22 +6,27 @@ from typing import Any
 
 import attrs
 import cirq
+import numpy as np
+import scipy.sparse as sp
 import sympy
+from numpy.typing import NDArray
 from qualtran import Bloq
 from qualtran.bloqs.block_encoding import BlockEncoding
 from scipy.sparse.linalg import LinearOperator
 
 from qschr.descriptions.stated import Description, Stated, stated, total
-from qschr.errors import InputError
+from qschr.errors import InputError, TooLargeError
+from qschr.functions.duration import Endless, duration
 from qschr.functions.given import TimeDependent, as_time_function
 from qschr.functions.time import ONE, TimeFunction
 from qschr.operators import Operator, from_block_encoding, from_matrix, pauli_sum
 from qschr.operators.interop import is_pauli_sum, named_qubits, names_qubits
+from qschr.operators.similarity import LARGEST_DENSE, Similarity
 from qschr.problems.equation import Equation
 from qschr.problems.model import Model, OperatorTerms, VectorTerms
 from qschr.problems.plain import Plain
 from qschr.states.vector import Vector
-from qschr.validation import real_number, refuse_symbols, without_qobj
+from qschr.validation import copied, finite_array, refuse_symbols, without_qobj
 
 
 def is_function(value: object) -> bool:
@@ -29,7 +34,7 @@ def is_function(value: object) -> bool:
     return callable(value) and not (isinstance(value, Bloq | cirq.Gate) or is_pauli_sum(value))
 
 
-def _terms(value: object, name: str, time: float) -> list[tuple[TimeFunction, object]]:
+def terms_of(value: object, name: str, time: float) -> list[tuple[TimeFunction, object]]:
     """Pairs of a function of time, and what it multiplies."""
     if isinstance(value, TimeDependent):
         return [
@@ -64,17 +69,38 @@ def _operators(values: list[object]) -> list[Operator]:
     return [v if isinstance(v, Operator) else from_matrix(v, axes=axes, name="A") for v in values]
 
 
+def _scaling(given: Any, size: int) -> NDArray:
+    """A user's change of variables, checked, and as its diagonal if it has nothing else."""
+    given = given.matrix() if isinstance(given, Operator) else without_qobj(given)
+    if sp.issparse(given) and given.shape == (size, size):
+        if given.count_nonzero() == np.count_nonzero(given.diagonal()):
+            given = given.diagonal()
+        elif size > LARGEST_DENSE:
+            raise TooLargeError(f"Beyond {LARGEST_DENSE} unknowns, scaling must be diagonal.")
+    weights = finite_array(given, "scaling")
+    if weights.size == size == max(weights.shape, default=1):
+        weights = weights.ravel()
+    elif weights.shape != (size, size):
+        raise InputError(
+            f"scaling has shape {weights.shape}, but must be a matrix of {size} rows and columns, "
+            "or its diagonal."
+        )
+    Similarity.of(weights)
+    return weights
+
+
 def describe_ode(maker: str, A: str, parts: dict[str, Stated], model: Model) -> Description:
     """du/dt = A u + b, where `A` is a formula in the named `parts`."""
-    arguments = parts | {"u0": stated(model.initial.given)}
+    arguments = parts | ({} if model.is_steady else {"u0": stated(model.initial.given)})
     sources = [
         (s.weight if s.function.is_steady else s.function.source, s.vector.given)
         for s in model.sources
     ]
     if sources:
         arguments["b"] = total(sources)
+    rate = f"{A} u{' + F (u ⊗ u)' if 'F' in parts else ''}{' + b' if sources else ''}"
     rows = {
-        "Equation": f"du/dt = {A} u{' + b' if sources else ''}, with u = u0 at t = 0",
+        "Equation": f"{rate} = 0" if model.is_steady else f"du/dt = {rate}, with u = u0 at t = 0",
         "Unknowns": f"{math.prod(model.output_axes):,}",
     }
     return Description(maker, arguments, rows | {name: v.words for name, v in arguments.items()})
@@ -88,28 +114,37 @@ class Ode(Equation):
     u0: Any = attrs.field(converter=without_qobj)
     time: object = attrs.field()
     b: Any = attrs.field(converter=without_qobj)
+    scaling: Any = attrs.field(default=None, converter=copied, kw_only=True)
 
     @cached_property
     def _read(self) -> tuple[OperatorTerms, Vector, VectorTerms, float]:
         """A, u0, b and the time, as checked copies that the user cannot change."""
-        time = real_number(self.time, "The time", 0)
-        functions, values = zip(*_terms(self.A, "A", time), strict=True)
+        time = duration(self.time)
+        functions, values = zip(*terms_of(self.A, "A", time), strict=True)
         operators = _operators(list(values))
         axes = sum(0 * part for part in operators).axes  # type: ignore[union-attr]
-        initial = Vector.of(self.u0, axes, "u0")
-        pushes = [] if self.b is None else _terms(self.b, "b", time)
+        is_needless = self.u0 is None and isinstance(time, Endless)
+        initial = Vector.first(axes, 0.0) if is_needless else Vector.of(self.u0, axes, "u0")
+        pushes = [] if self.b is None else terms_of(self.b, "b", time)
         sources = [(function, Vector.of(value, axes, "b")) for function, value in pushes]
         return list(zip(functions, operators, strict=True)), initial, sources, time
 
     def model(self) -> Model:
-        return Model.of(*self._read)
+        model = Model.of(*self._read)
+        if self.scaling is None:
+            return model
+        return attrs.evolve(model, scaling=_scaling(self.scaling, model.fixed.size))
 
     def plain(self) -> Plain:
         A, u0, b, _ = self._read
         matrices = ((function.given, part.matrix()) for function, part in A)
         return Plain.of(matrices, ((function.given, v.array()) for function, v in b), u0.array())
 
-    def describe(self, model: Model) -> Description:
+    def _stated_A(self, model: Model) -> Stated:
         fixed = [] if model.varying and model.fixed.is_zero else [(1, model.fixed)]
-        terms = [*fixed, *((function.source, part) for function, part in model.varying)]
-        return describe_ode("LinearODE", "A", {"A": total(terms)}, model)
+        return total([*fixed, *((function.source, part) for function, part in model.varying)])
+
+    def describe(self, model: Model) -> Description:
+        parts = {"A": self._stated_A(model)}
+        parts |= {} if model.scaling is None else {"scaling": stated(model.scaling)}
+        return describe_ode("LinearODE", "A", parts, model)

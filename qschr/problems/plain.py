@@ -3,7 +3,7 @@
 Nothing here is separated, lifted, fitted or dropped, so it cannot share a mistake of the model.
 """
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any, NamedTuple
 
 import attrs
@@ -48,6 +48,12 @@ class Rows(NamedTuple):
     matrix: sp.csr_array
 
 
+def with_source(matrix: sp.csr_array, source: NDArray | None = None) -> sp.csr_array:
+    """With one more column, which is zero by default."""
+    column = sp.csr_array((matrix.shape[0], 1) if source is None else source[:, None])
+    return sp.hstack([matrix, column], "csr")
+
+
 def _present(terms: Iterable[Rows]) -> list[Rows]:
     def is_zero(weights: Callable[[NDArray], Any]) -> bool:
         return np.ndim(found := weights(np.zeros((1, 1)))) < 2 and not np.any(found)
@@ -56,30 +62,55 @@ def _present(terms: Iterable[Rows]) -> list[Rows]:
         return [term for term in terms if term.matrix.count_nonzero() and not is_zero(term.weights)]
 
 
+def _applied(terms: Iterable[Rows], time: float, vector: NDArray) -> Any:
+    when = np.full((1, 1), time)
+    return sum(np.ravel(weights(when)) * (matrix @ vector) for weights, matrix in terms)
+
+
+def _summed(terms: Iterable[Rows], time: float) -> Any:
+    when = np.full((1, 1), time)
+    return sum(
+        sp.diags_array(np.ravel(weights(when)) * np.ones(matrix.shape[0], complex)) @ matrix
+        for weights, matrix in terms
+    )
+
+
+class Quadratic(NamedTuple):
+    """outer ((first v) * (second v)) for v = (u, 1), where each matrix is a sum of terms."""
+
+    outer: list[Rows]
+    first: list[Rows]
+    second: list[Rows]
+
+    def value(self, time: float, v: NDArray) -> NDArray:
+        """Its part of du/dt."""
+        first, second = (_applied(side, time, v) for side in (self.first, self.second))
+        return _applied(self.outer, time, first * second)
+
+    def slope(self, time: float, v: NDArray) -> sp.csr_array:
+        """The derivative of that by v."""
+        outer, a, b = (_summed(terms, time) for terms in self)
+        return sp.csr_array(outer @ (sp.diags_array(a @ v) @ b + sp.diags_array(b @ v) @ a))
+
+
 @attrs.frozen(eq=False)
 class Plain:
-    """du/dt = (the sum of the terms) (u, 1). So each matrix has a last column, which holds b."""
+    """du/dt = (the sum of the terms) (u, 1) + the products. A matrix's last column holds b."""
 
     terms: list[Rows] = attrs.field(converter=_present)
     start: NDArray
+    products: Sequence[Quadratic] = ()
 
     @classmethod
     def of(
         cls, A: Iterable[tuple[Any, Any]], b: Iterable[tuple[Any, NDArray]], start: NDArray
     ) -> "Plain":
         """From pairs of a user's function of time, and a matrix or a vector."""
-        size = len(start)
-        blocks = [(f, [matrix, sp.csr_array((size, 1))]) for f, matrix in A]
-        blocks += [
-            (f, [sp.csr_array((size, size)), sp.csr_array(vector[:, None])]) for f, vector in b
-        ]
-        return cls([Rows(plain_in_time(f), sp.hstack(parts, "csr")) for f, parts in blocks], start)
+        zero = sp.csr_array((len(start), len(start)))
+        terms = [(f, with_source(m)) for f, m in A] + [(f, with_source(zero, v)) for f, v in b]
+        return cls([Rows(plain_in_time(f), matrix) for f, matrix in terms], start)
 
     def matrix(self, time: float) -> sp.csr_array:
         """The sum of the terms."""
-        size, when = len(self.start), np.full((1, 1), time)
-        parts = (
-            sp.diags_array(np.ravel(weights(when)) * np.ones(size, complex)) @ matrix
-            for weights, matrix in self.terms
-        )
-        return sum(parts, sp.csr_array((size, size + 1)))
+        size = len(self.start)
+        return sp.csr_array((size, size + 1)) + _summed(self.terms, time)

@@ -8,6 +8,7 @@ import attrs
 
 from qschr import first_release
 from qschr.errors import InputError
+from qschr.functions.duration import STEADY
 from qschr.operators.layout import Axes
 from qschr.problems.equation import Equation
 from qschr.problems.model import Model
@@ -23,8 +24,10 @@ class LinearODE:
         A: A dense or scipy-sparse matrix, a `qschr.operators.Operator`, anything that `pauli_sum`
             takes, a Qualtran `BlockEncoding`, a Cirq gate, or a `TimeDependent` sum of those.
         u0: An array, a `Separable` product, or a Bloq or Cirq gate that prepares a unit vector.
-        time: The final time.
+        time: The final time, or "steady" for the solution of A u + b = 0, which needs no u0.
         b: The source, in any form that u0 takes, or a `TimeDependent` sum of them.
+        scaling: A change of variables W, as a matrix or its diagonal. The circuit evolves W u, and
+            its output is u. By default one is sought if the growth factor is large.
         epsilon: The accuracy that `build` uses if it is given none.
         norm_lower_bound: A promise that the 2-norm of u(time) is at least this. It is needed only
             where that norm is too costly to compute, and calls for fixed-point amplification.
@@ -41,15 +44,16 @@ class LinearODE:
     def __init__(
         self,
         A: object,
-        u0: object,
-        time: float = 1.0,
+        u0: object = None,
+        time: float | str = 1.0,
         b: object = None,
         *,
+        scaling: object = None,
         epsilon: float | None = None,
         norm_lower_bound: float | None = None,
         norm: float | None = None,
     ) -> None:
-        self._state(Ode(A, u0, time, b), epsilon, norm_lower_bound, norm)
+        self._state(Ode(A, u0, time, b, scaling=scaling), epsilon, norm_lower_bound, norm)
 
     def _state(
         self, equation: Equation, epsilon: object, lower_bound: object, norm: object
@@ -67,9 +71,9 @@ class LinearODE:
         self._model: Model = attrs.evolve(equation.model(), equation=equation, norm=self.norm)
 
     @property
-    def time(self) -> float:
-        """The final time."""
-        return self._model.time
+    def time(self) -> Any:
+        """The final time, or "steady"."""
+        return STEADY if self._model.is_steady else self._model.time
 
     @property
     def size(self) -> int:
@@ -87,7 +91,8 @@ class LinearODE:
 
     def __repr__(self) -> str:
         size = "a grid to be chosen" if self._equation.is_open else f"{self.size} unknowns"
-        return f"<LinearODE with {size} on [0, {self.time:g}]>"
+        when = "at rest" if self._model.is_steady else f"on [0, {self.time:g}]"
+        return f"<LinearODE with {size}{', quadratic,' if self._model.products else ''} {when}>"
 
 
 def problem_of(

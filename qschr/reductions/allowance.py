@@ -60,6 +60,11 @@ class Allowance:
     if_unitary: float = math.inf
     spent: Mapping[str, float] = attrs.Factory(dict)
 
+    @classmethod
+    def rough(cls, tolerance: float) -> "Allowance":
+        """For a look ahead, which needs no norm of u(T)."""
+        return cls(epsilon=tolerance, relative=tolerance, measure=lambda: Yardstick(0.0, "any"))
+
     @property
     def yardstick(self) -> Yardstick:
         """What `measure` finds."""
@@ -76,7 +81,8 @@ class Allowance:
         return self.relative - sum(self.spent.values())
 
 
-def _power(log: float) -> str:
+def as_power(log: float) -> str:
+    """A number from its logarithm, for a message."""
     return f"{math.exp(log):.3g}" if abs(log) < _LOG_RANGE else f"10^{log / math.log(10):.0f}"
 
 
@@ -85,7 +91,7 @@ def _check_bound(log_growth: float, enlarged: Enlarged | None) -> None:
     if enlarged and enlarged.unseen_growth > log_growth / 2:
         raise InputError(
             "The best bound that could be proved on the Hermitian part of A costs a growth factor "
-            f"of {_power(log_growth)}, which is hopeless. The bound may be merely loose: it was "
+            f"of {as_power(log_growth)}, which is hopeless. The bound may be merely loose: it was "
             "not confirmed that A has such positive eigenvalues. Write the damping as -L†L with "
             "qschr.dissipative, use fewer unknowns, or shorten the time."
         )
@@ -97,11 +103,11 @@ def check_range(log_growth: float, enlarged: Enlarged | None = None) -> None:
         _check_bound(log_growth, enlarged)
         raise InputError(
             f"The Hermitian part of A has positive eigenvalues, which costs a growth factor of "
-            f"{_power(log_growth)}. That overflows double precision. Shorten the time."
+            f"{as_power(log_growth)}. That overflows double precision. Shorten the time."
         )
     if log_growth < -_LOG_RANGE:
         raise InputError(
-            f"The solution has decayed to nothing: u(T) is at most {_power(log_growth)} of its "
+            f"The solution has decayed to nothing: u(T) is at most {as_power(log_growth)} of its "
             "initial norm, which underflows double precision. Shorten the time."
         )
 
@@ -127,14 +133,14 @@ def norm_ratio(
         _check_bound(log_growth, enlarged)
         raise InputError(
             f"The Hermitian part of A has positive eigenvalues, which costs a growth factor of "
-            f"{_power(log_growth)}, while the norm of u changes by {_power(log_decay)}. Amplifying "
-            f"by the ratio is hopeless at epsilon = {epsilon:.2g}. Shorten the time, or change "
-            "variables so that A is closer to normal."
+            f"{as_power(log_growth)}, while the norm of u changes by {as_power(log_decay)}. "
+            f"Amplifying by the ratio is hopeless at epsilon = {epsilon:.2g}. Shorten the time, or "
+            "change variables so that A is closer to normal, as with scaling."
         )
     check_range(log_growth, enlarged)
     if norm.log > _LOG_RANGE:
         raise InputError(
-            f"The norm of u(T) is {_power(norm.log)}, which overflows. Change the units."
+            f"The norm of u(T) is {as_power(norm.log)}, which overflows. Change the units."
         )
     if not is_certifiable and log_ratio > LOG_STEEP_DECAY:
         raise TooPreciseError(
@@ -143,11 +149,11 @@ def norm_ratio(
         )
     if not is_certifiable and norm.is_lower_bound:
         raise InputError(
-            f"norm_lower_bound is only {_power(log_decay)} of the initial norm, too little for "
+            f"norm_lower_bound is only {as_power(log_decay)} of the initial norm, too little for "
             f"double precision to certify epsilon = {epsilon:.2g}. Give a larger one."
         )
     if not is_certifiable or norm.log < -_LOG_RANGE:
-        left = f"{_power(log_decay)} of its initial norm" if log_decay > -math.inf else "zero"
+        left = f"{as_power(log_decay)} of its initial norm" if log_decay > -math.inf else "zero"
         raise TooPreciseError(
             f"The solution has decayed to nothing: u(T) is {left}, too little for double precision "
             f"to certify its direction to epsilon = {epsilon:.2g}.",
@@ -156,7 +162,7 @@ def norm_ratio(
         )
     if norm.is_lower_bound and log_ratio > LOG_NOISE:
         raise InputError(
-            f"norm_lower_bound is {_power(norm.log)}, but the norm of u(T) cannot exceed "
-            f"{_power(norm.log - log_ratio)}. Lower it."
+            f"norm_lower_bound is {as_power(norm.log)}, but the norm of u(T) cannot exceed "
+            f"{as_power(norm.log - log_ratio)}. Lower it."
         )
     return round_down(math.exp(min(0.0, log_ratio)), 20)

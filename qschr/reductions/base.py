@@ -32,6 +32,7 @@ _PLANNERS_ITEMS = (
     *("profile", "polynomial", "synthesis", "dropped_terms", "encoding_and_rounding", "formulas"),
     *("amplification", "weights", "spread"),
 )
+_TYPICAL_EPSILON = 1e-3
 _KINDS: "dict[str, type[Reduction]]" = {}
 
 
@@ -73,6 +74,8 @@ class Reduction(abc.ABC, Generic[_Problem, _Choice]):
         options: Its keywords of `build`, each with a function that checks a value.
         may_miss: Whether those can put the accuracy out of reach.
         harmless: Those among them that cannot.
+        restates: Whether it gives the problem that every method then solves. A look ahead, such as
+            for the most that u(T) could be, applies what such a reduction can `foresee`.
     """
 
     name: ClassVar[str]
@@ -82,6 +85,7 @@ class Reduction(abc.ABC, Generic[_Problem, _Choice]):
     options: ClassVar[Mapping[str, Callable[[Any], Any]]] = {}
     may_miss: ClassVar[bool] = False
     harmless: ClassVar[tuple[str, ...]] = ()
+    restates: ClassVar[bool] = False
 
     def __init_subclass__(cls) -> None:
         super().__init_subclass__()
@@ -101,8 +105,17 @@ class Reduction(abc.ABC, Generic[_Problem, _Choice]):
     def choose(self) -> _Choice | None:
         """A number, or an attrs record of numbers. None leaves the problem as it is.
 
+        A report shows the record's `row`, if it has one: a label, a figure and a note.
         Those of `options` that the user gave are passed as keywords.
         """
+
+    def foresee(self) -> _Choice | None:
+        """A typical choice, which does not rest on the allowance."""
+        return None
+
+    def simpler(self, choice: _Choice) -> Any:
+        """The problem that `apply` gives, for which its error need not be worked out."""
+        return self.apply(choice).problem
 
     @abc.abstractmethod
     def read(self, saved: Any) -> _Choice:
@@ -133,6 +146,15 @@ def choosing(options: Mapping[str, Any]) -> Callable[[Reduction], Any]:
 def reading(saved: Mapping[str, Any]) -> Callable[[Reduction], Any]:
     """Has each reduction read its choice from a report's."""
     return lambda step: None if saved.get(step.key) is None else step.read(saved[step.key])
+
+
+def restated(model: Model, choices: Mapping[str, Any] | None = None) -> Model:
+    """After each reduction that `restates` it, with a plan's choices or else with typical ones."""
+    for kind in (kind for kind in reductions() if kind.restates):
+        step = kind(model, Allowance.rough(_TYPICAL_EPSILON))
+        if choice := step.foresee() if choices is None else choices.get(kind.key):
+            model = step.simpler(choice)
+    return model
 
 
 def as_saved(choices: Mapping[str, Any]) -> dict[str, Any]:

@@ -15,8 +15,8 @@ from bloqs.core.rounding import power_below, round_up
 from qschr.errors import InputError
 from qschr.operators.eigenbasis import cheapest_basis
 from qschr.problems.model import Model
-from qschr.reductions.allowance import Allowance, Yardstick
-from qschr.reductions.base import ANOTHER_PROBLEM, Reduced, Reduction
+from qschr.reductions.allowance import Allowance
+from qschr.reductions.base import ANOTHER_PROBLEM, Reduced, Reduction, restated
 from qschr.reductions.enlarged import Enlarged, stretches
 from qschr.validation import real_number
 
@@ -76,6 +76,8 @@ class Sources(Reduction[Model, float]):
 
     def apply(self, choice: float) -> Reduced:
         model, resolution = self.problem, power_below(ROUNDING_SHARE * self.allowance.relative)
+        if model.is_steady or model.products:  # Only a report's choices can leave those in.
+            raise InputError(ANOTHER_PROBLEM)
         basis, turned = None, model.fixed
         if not model.varying:
             basis, turned = cheapest_basis(
@@ -115,6 +117,5 @@ class Sources(Reduction[Model, float]):
 
 def enlarge(model: Model, tolerance: float) -> Enlarged:
     """The system without a source, for a look ahead, which needs no norm of u(T)."""
-    rough = Allowance(epsilon=tolerance, relative=tolerance, measure=lambda: Yardstick(0.0, "any"))
-    step = Sources(model, rough)
+    step = Sources(restated(model), Allowance.rough(tolerance))
     return cast(Enlarged, step.apply(step.choose()).problem)

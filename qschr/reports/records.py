@@ -96,6 +96,7 @@ class Outline:
     amplification: str = ""
     norm_is_lower_bound: bool = False
     clock_is_proved: bool = False
+    reductions: Sequence[Sequence[str]] = ()
 
 
 @attrs.frozen(kw_only=True)

@@ -68,7 +68,10 @@ def statement(
     assert model.equation  # Only the result of a reduction has none.
     maker, arguments, rows, formulas = model.equation.describe(model)
     arguments["time"] = stated(problem.time)
-    rows["Time"] = "as in the table" if "time" in swept else f"0 to {arguments['time'].words}"
+    span = "the steady state" if model.is_steady else f"0 to {arguments['time'].words}"
+    rows["Time"] = "as in the table" if "time" in swept else span
+    if model.is_steady and "time" not in swept:
+        rows = {title: text for title, text in rows.items() if not title.startswith("u0")}
     if model.equation.is_open:
         grid = choice and f"{in_words(choice.record.points)} of order {choice.record.order}, "
         rows["Grid"] = (

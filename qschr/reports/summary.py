@@ -13,7 +13,6 @@ from qschr.planning.methods import method_of
 from qschr.planning.plan import Plan
 from qschr.planning.saved import to_choices
 from qschr.planning.saving import best_saving
-from qschr.problems.problem import model_of
 from qschr.profiles import Unchosen
 from qschr.readout.circuit import Readout, parts_of, readout_origin
 from qschr.readout.gauge import OfNumber
@@ -22,7 +21,7 @@ from qschr.readout.saved import readout_choices
 from qschr.reports import records
 from qschr.reports.records import PlannedSummary, Statement, Summary, to_json
 from qschr.reports.statement import call_on, parameters_of, stated_profile, statement
-from qschr.solver import Solver, advice_on, as_relative, solver_origin, system_of
+from qschr.solver import Solver, advice_on, as_relative, evolved_model, solver_origin, system_of
 
 CHANGED = (
     "The circuit was changed after it was planned. Its counts are its own, but the plan and the "
@@ -44,6 +43,7 @@ def _planned(kind: type[_Planned], plan: Plan | ReadoutPlan, attempt: Plan, **ow
         is_best=bool(dict(attempt.options).get("best")),
         amplification="fixed-point" if attempt.fixed_point_phases else "plain",
         norm_is_lower_bound=attempt.norm_is_lower_bound,
+        reductions=[choice.row for _, choice in attempt.choices if hasattr(choice, "row")],
     )
     own |= {
         "outline": outline,
@@ -114,7 +114,7 @@ def _saving(circuit: Solver | Readout) -> float | None:
     else:
         solver, attempt, plan = circuit, circuit.amplified.attempt, circuit.plan
         power = 2 if "rounds" in dict(plan.options) else 1 if plan.norm_is_lower_bound else None
-    return best_saving(model_of(solver.problem), solver.plan, system_of(solver), attempt, power)
+    return best_saving(evolved_model(solver), solver.plan, system_of(solver), attempt, power)
 
 
 def _as_json(summary: Summary) -> dict[str, Any]:

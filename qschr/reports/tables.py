@@ -66,6 +66,7 @@ def _attempt(plan: PlannedSummary) -> _Rows:
     outline = plan.outline
     if plan.method:
         yield "Method", "", plan.method + (", the cheapest found" if outline.is_best else "")
+    yield from ((label, figure, note) for label, figure, note in outline.reductions)
     yield "alpha", f"{plan.alpha:.4g}", "of the propagator"
     if plan.growth_factor > _NOTICEABLE_GROWTH:
         note = "from H1's top eigenvalue, included in alpha"

@@ -14,6 +14,8 @@ import attrs
 import numpy as np
 import scipy.sparse as sp
 from numpy.typing import NDArray
+from scipy.linalg.blas import zaxpy
+from scipy.sparse.csgraph import connected_components
 from scipy.special import jv
 
 from bloqs.core.base import tally
@@ -23,7 +25,6 @@ from qschr.operators.layout import positions, total_bits
 from qschr.planning.direct import spectrum_of
 from qschr.planning.rounds import Amplification
 from qschr.planning.series import Series
-from qschr.problems.problem import model_of
 from qschr.progress import track
 from qschr.readout.circuit import Readout, parts_of
 from qschr.reductions.system import Generator, System
@@ -36,7 +37,7 @@ from qschr.validation import real_number
 _MAX_WORK = 2e11
 _MAX_MODES = 2**22
 _MAX_EIGEN_SIZE = 4096
-_CHUNK = 2**19
+_CHUNK, _CACHED = 2**19, 2**12  # Entries: between two steps of the bar, and evolved at once.
 
 _Evolver = Callable[[NDArray[np.float64], NDArray], NDArray[np.complex128]]
 """Takes modes mu and rows v, one for each or one for all, to the rows exp(-i (mu H1 - H2)) v."""
@@ -79,14 +80,23 @@ def _by_chebyshev(h1: sp.csr_array, h2: sp.csr_array, norm: float) -> _Evolver:
     orders = np.arange(bessel_degree(norm, _SERIES_ERROR) + 1)
     series = 2 * np.array([1, -1j, -1, 1j])[orders % 4] * jv(orders, norm)
 
-    def evolve(modes: NDArray[np.float64], rows: NDArray) -> NDArray[np.complex128]:
-        before = np.ascontiguousarray(rows.T * np.ones(len(modes), complex))
-        now = ((h1 @ before) * modes - h2 @ before) / norm
+    def of_some(modes: NDArray[np.float64], rows: NDArray) -> NDArray[np.complex128]:
+        twice = sp.csr_array(sp.block_diag([(mu * h1 - h2) * (2 / norm + 0j) for mu in modes]))
+        before = rows.flatten().astype(complex)
+        now = twice @ before / 2
         total = series[0] / 2 * before + series[1] * now
         for weight in series[2:]:
-            before, now = now, ((h1 @ now) * modes - h2 @ now) * (2 / norm) - before
-            total += weight * now
-        return total.T
+            before, now = now, zaxpy(before, twice @ now, a=-1)
+            total = zaxpy(now, total, a=weight)
+        return total.reshape(rows.shape)
+
+    def evolve(modes: NDArray[np.float64], rows: NDArray) -> NDArray[np.complex128]:
+        rows, step = (
+            np.broadcast_to(rows, (len(modes), rows.shape[1])),
+            1 + _CACHED // rows.shape[1],
+        )
+        cuts = (slice(k, k + step) for k in range(0, len(modes), step))
+        return np.concatenate([of_some(modes[cut], rows[cut]) for cut in cuts])
 
     return evolve
 
@@ -118,29 +128,48 @@ def _check_work(work: float, modes: NDArray, size: int) -> None:
         )
 
 
+def _within(evolve: _Evolver, reached: NDArray[np.bool_]) -> _Evolver:
+    def whole(modes: NDArray[np.float64], rows: NDArray) -> NDArray[np.complex128]:
+        found = np.zeros((len(modes), len(reached)), complex)
+        found[:, reached] = evolve(modes, rows[:, reached])
+        return found
+
+    return whole
+
+
 def _evolver(
-    system: System, generator: Generator, share: float, modes: NDArray
+    system: System, generator: Generator, share: float, modes: NDArray, reached: NDArray[np.bool_]
 ) -> tuple[_Evolver, NDArray | None]:
-    """The cheapest way through a share of one piece of time, and the basis of its result."""
+    """The cheapest way through a share of one piece of time, and the basis of its result.
+
+    `reached` marks the entries that may be nonzero, and is brought up to date.
+    """
     if isinstance(generator, Ordered):
         evolve, work = generator.evolver(np.abs(modes).max())
         _check_work(work, modes, math.prod(system.enlarged.axes))
+        reached[:] = True
         return evolve, None
     levels = [2**system.clock.bitsize] if system.clock and system.clock.bitsize else []
     kept = positions((*levels, *system.enlarged.axes))
     shifted = attrs.evolve(generator.h1, identity=generator.h1.identity - generator.bounds.high)
     h1, h2 = (share * p.matrix(system.bitsize)[kept][:, kept] for p in (shifted, generator.h2))
+    labels = connected_components(abs(h1) + abs(h2), directed=False)[1]
+    reached[:] = np.isin(labels, labels[reached])
+    h1, h2 = (h[reached][:, reached] for h in (h1, h2))
     norm = 1 + np.abs(modes).max() * abs(h1).sum(axis=1).max() + abs(h2).sum(axis=1).max()
-    common, size = _in_common_basis(h1, h2), len(kept)
+    common, size = _in_common_basis(h1, h2), h1.shape[0]
     works = (
         (30 + size * (len(system.generators) > 1)) * size if common else math.inf,
         2 * size**3,
-        4 * (norm + 20) * (h1.nnz + h2.nnz + 4 * size),
+        2 * (norm + 20) * ((abs(h1) + abs(h2)).nnz + 2 * size),
     )
     _check_work(min(works), modes, size)
     if common:
-        return common
-    return _by_eigenvalues(h1, h2) if works[1] < works[2] else _by_chebyshev(h1, h2, norm), None
+        basis = np.zeros((len(reached), size), common[1].dtype)
+        basis[reached], own = common[1], reached.copy()
+        return lambda some, rows: common[0](some, rows[:, own]), basis
+    evolve = _by_eigenvalues(h1, h2) if works[1] < works[2] else _by_chebyshev(h1, h2, norm)
+    return _within(evolve, reached.copy()), None
 
 
 def _shares(system: System, fraction: float) -> list[tuple[Generator, float]]:
@@ -153,8 +182,8 @@ def _evolution(
     system: System, fraction: float, modes: NDArray
 ) -> tuple[Callable[[NDArray], NDArray], NDArray | None]:
     """What takes some of the modes to their rows at this fraction of the time, and their basis."""
-    evolvers = [_evolver(system, *pair, modes) for pair in _shares(system, fraction)]
-    start = _start(system)
+    reached = (start := _start(system))[0] != 0
+    evolvers = [_evolver(system, *pair, modes, reached) for pair in _shares(system, fraction)]
 
     def evolve(some: NDArray) -> NDArray:
         rows, basis = start, None
@@ -238,16 +267,16 @@ class Emulation(Simulation):
 
         In the recovery window it is exp(-p) u(time). H1 is shifted to end at 0, so everything moves
         to the left, and comes round from the right. A problem with a clock, or whose fields are
-        evolved with weights, has the final time only.
+        evolved with weights, has the final time only. That of a steady state is its time to settle.
         """
-        solver, end = self._solver, self._solver.problem.time
-        system, kernel = system_of(solver), solver.plan.kernel
+        solver, kernel = self._solver, self._solver.plan.kernel
+        end = (system := system_of(solver)).enlarged.model.time
         fraction = 1.0 if time is None or not end else real_number(time, "The time", 0, end) / end
         if kernel is None:
             raise InputError(solver.plan.why_no_p)
         if system.clock and fraction != 1:
             raise InputError("With a clock, w(t, p) has a meaning at the final time only.")
-        if model_of(solver.problem).evolution and fraction != 1:
+        if system.enlarged.model.evolution and fraction != 1:
             raise InputError(
                 "The fields are evolved with weights, which are undone at the end, so w(t, p) has "
                 "a meaning at the final time only. Solve the problem for the earlier time."

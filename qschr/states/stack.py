@@ -23,14 +23,16 @@ class Stack(Factor):
         parts: None stands for zero.
         is_summed: Whether Hadamard's matrix of ±1 mixes them, so that the first is their sum. Their
             number is then a power of 2. A circuit that prepared the sum alone could fail.
+        weights: A factor for each part, if any.
     """
 
     parts: tuple[Vector | None, ...]
     is_summed: bool = False
+    weights: tuple[complex, ...] = ()
 
     @property
-    def _present(self) -> list[Vector]:
-        return [part for part in self.parts if part]
+    def _pairs(self) -> list[tuple[complex, Vector | None]]:
+        return list(zip(self.weights or [1] * len(self.parts), self.parts, strict=True))
 
     @property
     def _gain(self) -> float:
@@ -38,29 +40,29 @@ class Stack(Factor):
 
     @property
     def axes(self) -> Axes:
-        return sum(self._present[0].axes, (len(self.parts),))
+        return sum(next(part for part in self.parts if part).axes, (len(self.parts),))
 
     @cached_property
     def norm(self) -> float:
-        return self._gain * math.hypot(*(part.norm for part in self._present))
+        return self._gain * math.hypot(*(abs(w) * part.norm for w, part in self._pairs if part))
 
     @property
     def error(self) -> float:
-        return self._gain * math.hypot(*(part.error for part in self._present))
+        return self._gain * math.hypot(*(abs(w) * part.error for w, part in self._pairs if part))
 
     def values(self) -> NDArray:
         check_formable(self.axes)
         zero = np.zeros(math.prod(self.axes[1:]))
-        rows = np.array([part.array() if part else zero for part in self.parts])
+        rows = np.array([w * part.array() if part else zero for w, part in self._pairs])
         return (scipy.linalg.hadamard(len(rows)) @ rows if self.is_summed else rows).ravel()
 
     def prepare(self, precision: float, max_temporaries: int | None) -> tuple[GateBloq, complex]:
         amplitudes, bloqs = [], []
-        for part in self.parts:
+        for weight, part in self._pairs:
             bloq, phase = (
                 part.prepare(precision, max_temporaries) if part and part.norm else (None, 0)
             )
-            amplitudes.append(phase * part.norm / self.norm if part else 0)
+            amplitudes.append(weight * phase * part.norm / self.norm if part else 0)
             bloqs.append(bloq)
         kind = PrepareSums if self.is_summed else PrepareInitialState
         return kind(amplitudes, bloqs, precision=precision), 1

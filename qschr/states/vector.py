@@ -17,7 +17,14 @@ from bloqs.initial_state import PrepareProduct, state_bitsize
 from qschr.circuits.compile import as_gates
 from qschr.errors import InputError
 from qschr.operators.layout import Axes, canonical, total_bits
-from qschr.states.factors import BloqFactor, Factor, FormulaFactor, TableFactor, check_formable
+from qschr.states.factors import (
+    BloqFactor,
+    Factor,
+    FormulaFactor,
+    SparseFactor,
+    TableFactor,
+    check_formable,
+)
 from qschr.validation import finite_array
 
 
@@ -99,6 +106,11 @@ class Vector:
             )
         bloqs = (factor for factor in vector.factors if isinstance(factor, BloqFactor))
         return cls(vector.factors, tuple(s for bloq in bloqs for s in bloq.assumptions(name)))
+
+    @classmethod
+    def first(cls, axes: Axes, entry: float = 1.0) -> "Vector":
+        """The one whose other entries are 0."""
+        return cls(tuple(SparseFactor(size, {0: entry}) for size in axes))
 
     @property
     def axes(self) -> tuple[Axes, ...]:

@@ -14,10 +14,13 @@ from qschr.documents.blocks import Block, Notes, Tabular, grouped
 from qschr.documents.text import as_text
 from qschr.errors import InputError
 from qschr.planning.methods import COMPARED, Choice
-from qschr.planning.plan import Overrides
+from qschr.planning.plan import Overrides, Plan
+from qschr.problems.model import Model
 from qschr.problems.problem import LinearODE, model_of
 from qschr.readout.circuit import Readout, build_readout
 from qschr.readout.quantities import Quantity
+from qschr.reductions.base import restated
+from qschr.reductions.steady import Steady
 from qschr.reports.records import to_json
 from qschr.reports.report import report
 from qschr.reports.statement import call_on, statement
@@ -99,9 +102,17 @@ def _figures(problem: LinearODE, choice: Choice, options: dict, estimate: bool) 
     circuit = make(problem, profile=choice.profile, **ways, **options)
     counted = report(circuit, estimate=estimate, progress=False)
     plan = circuit.plan.attempt if isinstance(circuit, Readout) else circuit.plan
-    work = classical_work(model_of(circuit.problem), plan.epsilon / max(1.0, plan.norm_ratio))
+    work = classical_work(
+        _classical(circuit.problem, plan), plan.epsilon / max(1.0, plan.norm_ratio)
+    )
     own = {name: getattr(counted, name) for name in _COUNTED}
     return own | dict(zip(_CLASSICAL, work, strict=True))
+
+
+def _classical(problem: LinearODE, plan: Plan) -> Model:
+    """A classical solver needs the time to settle, but no levels and no other variables."""
+    model = model_of(problem)
+    return restated(model, {Steady.key: dict(plan.choices).get(Steady.key)})
 
 
 def compare(

@@ -15,6 +15,7 @@ from qschr.documents import charts
 from qschr.documents.blocks import Block, Listing, Notes, Tabular, grouped
 from qschr.documents.latex import as_latex
 from qschr.documents.web import as_page
+from qschr.functions.duration import STEADY
 from qschr.output import delivered, for_stdout
 from qschr.reports import tables
 from qschr.reports.records import Statement, from_json
@@ -138,7 +139,7 @@ def _printed(row: Mapping[str, Any], name: str, goal: str) -> str:
     if name == "error_bound":
         rounded = decimal.Context(3, decimal.ROUND_CEILING).create_decimal(repr(float(value)))
         return f"{float(rounded):.2e}"
-    return f"{value:.10g}" if name in (goal, "time") else _shown(value)
+    return f"{value:.10g}" if name in (goal, "time") and value != STEADY else _shown(value)
 
 
 def _rows_named(numbers: Sequence[int], total: int) -> str:

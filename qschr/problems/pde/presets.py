@@ -11,6 +11,7 @@ import numpy as np
 from qschr.descriptions.stated import Description, Stated, listed, stated
 from qschr.errors import InputError
 from qschr.functions.callables import named_variables
+from qschr.functions.duration import Endless, duration, second_order
 from qschr.functions.expression import Expression, constant
 from qschr.functions.given import TimeDependent
 from qschr.functions.on_grid import bounds
@@ -33,7 +34,7 @@ from qschr.problems.pde.wave import Wave
 from qschr.problems.plain import Plain
 from qschr.problems.problem import LinearODE, problem_of
 from qschr.problems.split import Splitting
-from qschr.validation import as_list, copied, per_axis, positive_number, real_number
+from qschr.validation import as_list, copied, per_axis, positive_number
 
 Boundary = str | Mapping[str, Any] | Sequence[str | Mapping[str, Any]]
 
@@ -118,7 +119,7 @@ class Preset(Equation):
                 )
         for edge in (edge for sides in self.grid.sides for edge in sides if edge.order > 2):
             raise InputError(f"A {edge.kind} edge needs an equation of the fourth order.")
-        return self.terms(self.grid, real_number(self.time, "The time", 0), given)
+        return self.terms(self.grid, duration(self.time), given)
 
     def model(self) -> Model:
         pde = self._pde(self._given)
@@ -237,6 +238,8 @@ class DampedWave(Preset):
     name = "damped-wave"
 
     def terms(self, grid: Grid, time: float, given: dict[str, Any]) -> Pde:
+        if isinstance(time, Endless):
+            raise second_order()
         speed, *others = read_real(grid, given["speed"], "speed", time, self.axes, 0)
         if others:
             raise InputError("The speed must be one product f(t) * g(x, y, z).")
@@ -284,7 +287,7 @@ class Schrodinger(Preset):
 def advection_diffusion(
     points: int | Sequence[int] | None = None,
     u0: object = 0,
-    time: float = 1.0,
+    time: float | str = 1.0,
     *,
     length: float | Sequence[float] = 1.0,
     origin: float | Sequence[float] = 0.0,

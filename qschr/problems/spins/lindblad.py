@@ -20,6 +20,7 @@ from qschr import first_release
 from qschr.descriptions.stated import Description, several, stated, total
 from qschr.errors import InputError
 from qschr.functions.distance import size_throughout
+from qschr.functions.duration import Endless, duration
 from qschr.functions.expression import constant
 from qschr.functions.given import TimeDependent, as_time_function
 from qschr.functions.jumps import Span
@@ -42,7 +43,7 @@ from qschr.problems.spins.given import (
     states,
 )
 from qschr.states.vector import Separable, Vector
-from qschr.validation import real_number, without_qobj
+from qschr.validation import without_qobj
 
 # A matrix with more Pauli strings than this is cheaper from a table. A jump's count is squared.
 _MOST_STRINGS = 1024
@@ -163,7 +164,11 @@ class Lindblad(Equation):
     time: object
 
     def model(self) -> Model:
-        time = real_number(self.time, "The time", 0)
+        if isinstance(time := duration(self.time), Endless):
+            raise InputError(
+                "The Lindblad equation conserves the trace, so its A is singular, and "
+                'time="steady" does not apply. Give a time that is long enough.'
+            )
         parts = _coherent(self.hamiltonian, time)
         parts += dissipation(
             [

@@ -64,7 +64,10 @@ def _value(given: Any, scope: Scope) -> Stated:
 
 
 def _content(row: FieldEquation) -> tuple:
-    terms = [t._replace(middle=t.middle.terms, left=t.left.terms, text="") for t in row.terms]  # type: ignore[arg-type]
+    terms = [
+        (t.middle.terms, t.left.terms, t.field, t.inner, t.outer, t.rate, t.partner)
+        for t in (*row.terms, *row.products)
+    ]
     return row.field, row.rate, row.mass.terms, terms
 
 
@@ -72,7 +75,9 @@ def _equation(equations: list[Any], k: int, scope: Scope) -> Stated:
     if isinstance(equations[k], str):
         return stated(" ".join(equations[k].split()))
     before, after = equations[:k], equations[k + 1 :]
-    return _if_same(equations[k], lambda own: _content(rows_of([*before, own, *after], scope)[k]))
+    return _if_same(
+        equations[k], lambda own: _content(rows_of([*before, own, *after], scope, True)[k])
+    )
 
 
 def _with_diff(text: str, names: Sequence[str]) -> str:

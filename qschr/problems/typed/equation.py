@@ -10,6 +10,7 @@ import numpy as np
 
 from qschr.descriptions.stated import Description
 from qschr.errors import InputError
+from qschr.functions.duration import Endless, duration, never_steady
 from qschr.functions.expression import Expression, constant
 from qschr.functions.on_grid import bounds, largest
 from qschr.functions.scope import Scope
@@ -35,9 +36,11 @@ from qschr.problems.typed.named import as_named
 from qschr.problems.typed.normal import NormalForm, system_of
 from qschr.problems.typed.plain import plain_system
 from qschr.problems.typed.posed import check_posed
+from qschr.problems.typed.products import quadrics, with_reach
 from qschr.problems.typed.reading import FieldEquation, axes_named, quoting, rows_of
+from qschr.problems.typed.steady import relaxing
 from qschr.problems.typed.values import lift, rate_of, with_lifts
-from qschr.validation import as_list, copied, per_axis, real_number
+from qschr.validation import as_list, copied, per_axis
 
 _SEAM_SAMPLES, _SEAM_NOISE = 64, 1e-9
 
@@ -94,14 +97,26 @@ class Typed(Equation):
 
     @cached_property
     def _duration(self) -> float:
-        return real_number(self.time, "The time", 0)
+        return duration(self.time)
+
+    @property
+    def _is_steady(self) -> bool:
+        return isinstance(self._duration, Endless)
+
+    @cached_property
+    def _typed_rows(self) -> list[FieldEquation]:
+        return rows_of(as_list(self.equation), self.scope, self._is_steady)
 
     @cached_property
     def _rows(self) -> list[FieldEquation]:
-        return rows_of(as_list(self.equation), self.scope)
+        return relaxing(self._typed_rows, self._sign) if self._is_steady else self._typed_rows
+
+    @property
+    def _is_quadratic(self) -> bool:
+        return any(row.products for row in self._rows)
 
     def _by_field(self, given: Any, name: str) -> dict[int, Any]:
-        fields = [row.field for row in self._rows]
+        fields = [row.field for row in self._typed_rows]
         if not isinstance(given, Mapping):
             if len(fields) > 1 and not (isinstance(given, int | float) and not given):
                 raise InputError(f"Give {name} of a system by field, as in {{{fields[0]!r}: ...}}.")
@@ -165,7 +180,7 @@ class Typed(Equation):
 
     @cached_property
     def _plain_system(self) -> NormalForm:
-        return system_of(self._rows, self.scope.letters, self._sign)
+        return system_of(self._rows, self.scope.letters, self._sign, self._is_steady)
 
     @cached_property
     def box(self) -> Domain:
@@ -174,7 +189,7 @@ class Typed(Equation):
             raise InputError(f"The order must be 2, 4, 6 or 8, not {order!r}.")
         own = {f: Grid.of(*self._box_keys(b), self.scope) for f, b in self._boundaries.items()}
         shared = attrs.evolve(self._shared, is_chosen=self.is_chosen or self.is_open)
-        return box_of(self._plain_system, shared, own, int(order))
+        return box_of(with_reach(self._plain_system, self._rows), shared, own, int(order))
 
     def grids(self) -> list[Grid]:
         return self.box.grids
@@ -186,7 +201,11 @@ class Typed(Equation):
     @cached_property
     def _named(self) -> Preset | None:
         count = len(self.scope.axes)
-        found = as_named(self._plain_system, count) if self.box.order == 2 else None
+        found = (
+            as_named(self._plain_system, count)
+            if self.box.order == 2 and not self._is_quadratic
+            else None
+        )
         (u0, *_), (v0, *_) = self._given("u0"), self._given("v0")
         is_sum = isinstance(u0, Expression) and len(u0.separate(*self.scope.letters) or ()) > 1
         values = (edge.value for sides in self.box.grid.sides for edge in sides)
@@ -210,9 +229,14 @@ class Typed(Equation):
     @cached_property
     def _unsmoothed(self) -> Discrete:
         system, box, letters = self._plain_system, self.box, self.scope.letters
-        lifts = [lift(system, box, field, self._duration) for field in range(len(self._rows))]
+        rows, reach = self._rows, with_reach(system, self._rows)
+        lifts = [lift(reach, box, field, self._duration) for field in range(len(rows))]
+        if self._is_steady and any("t" in phi.variables for phi in lifts):
+            raise never_steady("a boundary value")
         if any(lifts):
-            system = system_of(with_lifts(self._rows, lifts, letters), letters, self._sign)
+            system = system_of(
+                with_lifts(rows, lifts, letters), letters, self._sign, self._is_steady
+            )
         for form in system.forms:
             for base in form.coefficient.doubtful:
                 for _, part in in_time(Coefficient.of(base), box.grid, self._duration, "a term"):
@@ -225,7 +249,8 @@ class Typed(Equation):
         return Discrete(
             assembly=Assembly(system, box),
             time=self._duration,
-            starts=starts,
+            starts=[constant(0)] * len(rows) if self._is_steady else starts,
+            quadrics=quadrics(rows, box),
             speeds=speeds,
             lifts=[phi.expression for phi in lifts],
         )
@@ -278,7 +303,11 @@ class Typed(Equation):
         if self._named:
             return self._named.has_split
         system = self._plain_system
-        return max(system.rates) == 1 and any(len(f.axes) in (2, 4) for f in system.forms)
+        return (
+            not self._is_quadratic
+            and max(system.rates) == 1
+            and any(len(f.axes) in (2, 4) for f in system.forms)
+        )
 
     def split(self) -> Splitting:
         with self._spelling():
@@ -293,7 +322,9 @@ class Typed(Equation):
             for field, (before, after) in enumerate(zip(*pairs, strict=True)):
                 if is_smoothed(self.box.grids[field], before):
                     data[rate][field] = after + _initial(Coefficient.of(own.lifts[field]), rate)
-        return plain_system(own.assembly.system, self.box, data[0], data[1], own.lifts, own.time)
+        return plain_system(
+            own.assembly.system, self.box, data[0], data[1], own.lifts, own.time, own.quadrics
+        )
 
     def on_grid(self, points: tuple[int, ...] | None) -> "Typed":
         return attrs.evolve(self, points=points, axes=self.scope.axes, is_chosen=False)
@@ -311,6 +342,7 @@ class Typed(Equation):
         ]
         functions += [(c, True) for c in (*system.scales, *system.rights)]
         functions += [(c, False) for c in (*system.sources, *map(Coefficient.of, discrete.lifts))]
+        functions += [(quadric.coefficient, False) for quadric in discrete.quadrics]
         found = [
             Feature(part, is_conductance)
             for function, is_conductance in functions
@@ -355,7 +387,7 @@ def as_typed(named: Preset) -> Typed:
 def pde(
     equation: object,
     u0: object = 0,
-    time: float = 1.0,
+    time: float | str = 1.0,
     *,
     v0: object = 0,
     axes: Sequence[str] | None = None,
@@ -369,14 +401,14 @@ def pde(
     norm_lower_bound: float | None = None,
     norm: float | None = None,
 ) -> LinearODE:
-    """Any linear PDE on a box, as a paper writes it. The solution is its fields, in their order.
+    """Any linear or quadratic PDE on a box, as a paper writes it. The solution is its fields.
 
     Args:
         equation: Text or sympy's `Eq`, or a list with one for each field. A derivative is `u_t`,
             `u_xy`, `diff(expression, x, ...)` or `laplace(expression)`.
         u0: As for `advection_diffusion`. For a system it is a mapping by field, and a field that
             it leaves out starts at 0.
-        time: The final time.
+        time: The final time, or "steady". A steady equation needs no u0 and no u_t.
         v0: Likewise, the rate at t = 0 of a field with a second derivative in time.
         axes: Their names. By default x, y and z, as many as the other arguments list.
         parameters: Numbers, or expressions in the axes, t and earlier parameters, by name. Every

@@ -1,6 +1,7 @@
 """The tree of one term of an equation, as a sum of derivatives of fields."""
 
-from collections.abc import Iterator, Mapping
+import itertools
+from collections.abc import Collection, Iterator, Mapping
 from typing import NamedTuple
 
 from qschr.errors import InputError, TooLargeError
@@ -10,6 +11,7 @@ from qschr.problems.typed.coefficient import ONE, ZERO, Coefficient
 
 HIGHEST_ORDER = 4
 _MOST_TERMS = 4096
+_TIMED_PRODUCT = "it is not linear, and a product of fields may have no derivative in time."
 
 Orders = tuple[int, ...]
 """The axes of some derivatives, in ascending order."""
@@ -28,7 +30,8 @@ def minus(orders: Orders, axis: int) -> Orders:
 class Summand(NamedTuple):
     """left ∂_outer (middle ∂_inner field), where the field has `rate` derivatives in time.
 
-    Without outer derivatives `left` is 1. A source has no field, and is `middle` alone.
+    Without outer derivatives `left` is 1. A source has no field, and is `middle` alone. In a
+    quadratic term, the field is multiplied by a `partner`: another field, and its derivatives.
     """
 
     middle: Coefficient
@@ -38,11 +41,12 @@ class Summand(NamedTuple):
     left: Coefficient = ONE
     rate: int = 0
     text: str = ""
+    partner: tuple[int, Orders] | None = None
 
     @property
     def order(self) -> int:
         """In space."""
-        return len(self.inner + self.outer)
+        return len(self.outer) + max(len(self.inner), len(self.partner[1]) if self.partner else 0)
 
     def times(self, factor: Coefficient) -> "Summand":
         """From the left."""
@@ -61,6 +65,25 @@ class Summand(NamedTuple):
         if slope := self.left.derivative(letters[axis]):
             yield from rest._replace(left=slope * -1).inside(letters)
 
+    def expanded(self, letters: str, kept: Collection[int] = ()) -> Iterator["Summand"]:
+        """By the product rule, with no coefficient under a derivative.
+
+        Only the derivatives along the `kept` axes stay outside.
+        """
+        letter = {axis: letters[axis] for axis in self.outer}
+        moved = [a for a in self.outer if a not in kept or letter[a] in self.middle.variables]
+        if not moved:
+            yield self
+            return
+        axis = moved[0]
+        rest = self._replace(outer=minus(self.outer, axis))
+        if slope := self.middle.derivative(letter[axis]):
+            yield from rest._replace(middle=slope).expanded(letters, kept)
+        yield from rest._replace(inner=plus(self.inner, axis)).expanded(letters, kept)
+        if self.partner:
+            partner = self.partner[0], plus(self.partner[1], axis)
+            yield from rest._replace(partner=partner).expanded(letters, kept)
+
 
 class Reader(NamedTuple):
     """Knows the axes by their letters, and the number of each field by the head of its leaf."""
@@ -69,7 +92,7 @@ class Reader(NamedTuple):
     fields: Mapping[str, int]
 
     def terms(self, node: Node) -> list[Summand]:
-        """Refuses what is not linear."""
+        """Refuses what is neither linear nor quadratic."""
         found = [term for term in self._terms(node) if term.middle and term.left]
         if len(found) > _MOST_TERMS:
             raise TooLargeError(f"it expands to more than {_MOST_TERMS:,} terms.")
@@ -77,8 +100,28 @@ class Reader(NamedTuple):
 
     def _coefficient(self, node: Node, fault: str) -> Coefficient:
         if not node.variables.isdisjoint(self.fields):
-            raise InputError(f"it is not linear, as {fault}.")
+            raise InputError(f"it is not linear or quadratic, as {fault}.")
         return sum((term.middle for term in self.terms(node)), ZERO)
+
+    def _product(self, factor: Node, terms: list[Summand]) -> list[Summand]:
+        if factor.variables.isdisjoint(self.fields):
+            number = self._coefficient(factor, "")
+            return [term.times(number) for term in terms]
+        found = []
+        for a, b in itertools.product(self.terms(factor), terms):
+            if a.field is None or b.field is None:
+                found.append(b.times(a.middle) if a.field is None else a.times(b.middle))
+                continue
+            if a.partner or b.partner:
+                raise InputError(
+                    "it is not linear or quadratic, as it multiplies three fields or more."
+                )
+            if a.rate or b.rate:
+                raise InputError(_TIMED_PRODUCT)
+            for p, q in itertools.product(a.expanded(self.letters), b.expanded(self.letters)):
+                middle, partner = p.left * p.middle * q.left * q.middle, (b.field, q.inner)
+                found.append(Summand(middle, a.field, p.inner, partner=partner))
+        return found
 
     def _terms(self, node: Node) -> list[Summand]:
         head, args = node.head, node.args
@@ -99,10 +142,18 @@ class Reader(NamedTuple):
         if head == "*":
             *factors, last = sorted(args, key=lambda a: not a.variables.isdisjoint(self.fields))
             found = self.terms(last)
-            for factor in (self._coefficient(f, "it multiplies fields") for f in factors):
-                found = [term.times(factor) for term in found]
+            for factor in factors:
+                found = self._product(factor, found)
             return found
-        fault = "it has a power of a field" if head == "**" else f"it takes {head} of a field"
+        if head == "**" and args[1].variables.isdisjoint(self.fields):
+            power = self._coefficient(args[1], "").number
+            if power in (1, 2) and not args[0].variables.isdisjoint(self.fields):
+                return self._terms(Node("*", args[:1] * int(power.real)))
+        fault = (
+            "it has a power of a field other than its square"
+            if head == "**"
+            else f"it takes {head} of a field"
+        )
         inner = (self._coefficient(arg, fault).expression.root for arg in args)
         return [Summand(Coefficient.of(Node(head, tuple(inner))))]
 
@@ -129,6 +180,8 @@ class Reader(NamedTuple):
         if term.field is None:
             yield term._replace(middle=term.middle.derivative(letter))
         elif letter == "t":
+            if term.partner:
+                raise InputError(_TIMED_PRODUCT)
             yield term._replace(rate=term.rate + 1)
             yield term._replace(left=term.left.derivative("t"))
             yield term._replace(middle=term.middle.derivative("t"))

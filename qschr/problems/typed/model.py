@@ -8,7 +8,6 @@ import functools
 import itertools
 import math
 from collections.abc import Iterator, Sequence
-from fractions import Fraction
 
 import attrs
 import numpy as np
@@ -17,14 +16,14 @@ from bloqs.core.table import bits_for
 from qschr import pricing
 from qschr.errors import InputError
 from qschr.functions.expression import Expression, constant, variable
-from qschr.functions.jumps import Gap, merged
 from qschr.functions.on_grid import DOUBLE, bounds
 from qschr.functions.time import ONE, Remainder, TimeFunction
 from qschr.operators import Operator, identity
 from qschr.operators.structured import matrix_unit
 from qschr.operators.tabled import tabled
 from qschr.problems.dissipative import Dissipative
-from qschr.problems.model import Model, OperatorTerms, VectorTerms
+from qschr.problems.halves import followed_by, hurried
+from qschr.problems.model import Model, OperatorTerms, Product, VectorTerms
 from qschr.problems.pde.grid import HALF
 from qschr.problems.pde.sampling import vector_of, vectors_of
 from qschr.problems.pde.smoothing import is_smoothed, smoothed
@@ -34,27 +33,14 @@ from qschr.problems.typed.assembly import Assembly
 from qschr.problems.typed.coefficient import Coefficient
 from qschr.problems.typed.entries import entries_of, in_time
 from qschr.problems.typed.normal import Form
+from qschr.problems.typed.products import Quadric, products_of
 from qschr.problems.typed.reading import quoting
 from qschr.problems.typed.tensors import Group, Stiffness
 from qschr.states.stack import stacked
 from qschr.states.vector import Vector
 
 _ROOT_ROUNDING = 16 * DOUBLE  # Of the constants in Cholesky's factors, relative to the norm.
-_NEAR = 2.0**-46  # A jump is found to within this share of the time.
 _MOST_SUMMED = 8  # Products in one datum. Each more makes the initial norm larger.
-
-
-class _Switched(TimeFunction):
-    """One that jumps at exactly half the time, so that no rounding of that time is charged."""
-
-    @functools.cached_property
-    def gaps(self) -> list[Gap]:
-        found = TimeFunction(self.formula, self.name, self.time).gaps
-        return [(0.5, 0.5) if 0.5 - _NEAR < a <= b < 0.5 + _NEAR else (a, b) for a, b in found]
-
-    @property
-    def rounded_gaps(self) -> list[Gap]:
-        return merged([gap for gap in self.gaps if gap != (0.5, 0.5)])
 
 
 @attrs.frozen(eq=False, kw_only=True)
@@ -71,6 +57,7 @@ class Discrete:
     starts: list[Datum]
     speeds: list[Datum]
     lifts: list[Expression]
+    quadrics: Sequence[Quadric] = ()
 
     @property
     def is_rough(self) -> bool:
@@ -206,30 +193,36 @@ class Discrete:
                 row, (factor * system.rights[row] ** -1).expression * start * -1, "u0"
             )
 
-    def _rates(self) -> tuple[OperatorTerms, VectorTerms, int]:
-        """A and b, and the length of a hidden axis that comes first, if that is above 1."""
+    def _quadratic(self, rate: int) -> list[Product]:
+        own = (q for q in self.quadrics if self.assembly.system.rates[q.row] == rate)
+        return [p for quadric in own for p in products_of(self.assembly, quadric, self.time)]
+
+    def _rates(self) -> tuple[OperatorTerms, VectorTerms, list[Product], int]:
+        """A, b and F, and the length of a hidden axis that comes first, if that is above 1."""
         system, zero = self.assembly.system, self.assembly.zero
         first = [f for f in system.forms if system.rates[f.test.field] == 1] + system.dampers
         A, b = [(ONE, zero), *self._terms(first)], self._sources(1)
         if max(system.rates) == 1:
-            return A, b, 1
+            return A, b, self._quadratic(1), 1
         roots, rest = self._springs([f for f in system.forms if system.rates[f.test.field] == 2])
         forces, b = self._sources(2), b + [(ONE, vector) for vector in self._kicks()]
         if all(function.is_steady for function, _ in forces):
             ramp = TimeFunction(variable("t"), "t, by which a force is integrated", self.time)
             forces, b = [], b + [(ramp, vector) for _, vector in forces]
-        count = max(2, 1 + len(roots) + bool(rest or forces))
+        F, pulls = [product.behind() for product in self._quadratic(1)], self._quadratic(2)
+        count = max(2, 1 + len(roots) + bool(rest or forces or pulls))
         unit, basis = functools.partial(matrix_unit, count), np.eye(count)
         A = [(function, unit(0, 0).kron(part)) for function, part in A]
         A += [(ONE, 2 * unit(k, 0).kron(L).antihermitian_part) for k, L in enumerate(roots, 1)]
         b = [(function, vector.behind(basis[0])) for function, vector in b]
-        if rest or forces:
+        if rest or forces or pulls:
             size = math.sqrt(sum(function.peak * float(part.norm_bound) for function, part in rest))
             pace = 2.0 ** round(math.log2(max(size, 1 / (self.time or 1))))
             A.append((ONE, pace * unit(0, count - 1).kron(identity(*zero.axes))))
             A += [(function, unit(count - 1, 0).kron(part) / pace) for function, part in rest]
             b += [(function, vector.behind(basis[-1] / pace)) for function, vector in forces]
-        return A, b, count
+            F += [p._replace(outer=p.outer / pace).behind(count - 1) for p in pulls]
+        return A, b, F, count
 
     @functools.cached_property
     def _data(self) -> tuple[list[Vector], list[Vector], int]:
@@ -246,7 +239,7 @@ class Discrete:
 
     def model(self) -> Model:
         """Its solution is the user's own fields."""
-        (A, b, count), (starts, offsets, copies) = self._rates(), self._data
+        (A, b, F, count), (starts, offsets, copies) = self._rates(), self._data
 
         def summed(layers: Sequence[Vector]) -> Vector:
             parts: list = [v.behind(np.eye(count)[0]) if count > 1 else v for v in layers]
@@ -260,23 +253,15 @@ class Discrete:
         b = [(f, vector.behind(np.eye(copies)[0]) if copies > 1 else vector) for f, vector in b]
         initial, offset = summed(starts or [self._nothing]), summed(offsets) if offsets else None
         hidden = (count > 1) + (copies > 1)
-        model = attrs.evolve(Model.of(A, initial, b, self.time, offset), n_hidden_axes=hidden)
+        F = [product.behind() for product in F] if copies > 1 else F
+        model = Model.of(A, initial, b, self.time, offset, products=F)
+        model = attrs.evolve(model, n_hidden_axes=hidden)
         if (undoing := self._undoing()).is_zero or not self.time:
             return model
         undoing = self._copied(matrix_unit(count, 0, 0).kron(undoing) if count > 1 else undoing)
-        t, half = variable("t"), self.time / 2
-
-        def hurried(function: TimeFunction) -> TimeFunction:
-            if isinstance(function, Remainder):  # Its integral stays the same.
-                return function
-            formula = (half - t).apply("heaviside") * function.formula.replace("t", t * 2) * 2
-            return _Switched(formula, function.name, self.time, is_trusted=function.is_trusted)
-
-        late = _Switched((t - half).apply("heaviside"), "the undoing of the weights", self.time)
-        steady = sum((part for f, part in A if f is ONE), 0 * undoing)
-        A = [(hurried(f), part) for f, part in [(ONE, steady), *(p for p in A if p[0] is not ONE)]]
-        b = [(hurried(function), vector) for function, vector in b]
-        whole = Model.of([*A, (late, undoing / Fraction(half))], initial, b, self.time, offset)
+        A, b = followed_by(A, undoing, self.time), [(hurried(f, self.time), v) for f, v in b]
+        F = [product._replace(function=hurried(product.function, self.time)) for product in F]
+        whole = Model.of(A, initial, b, self.time, offset, products=F)
         return attrs.evolve(whole, n_hidden_axes=hidden, evolution=model)
 
     @property

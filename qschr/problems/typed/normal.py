@@ -221,7 +221,7 @@ def _balance(system: NormalForm) -> list[float]:
 
 
 def system_of(
-    rows: list[FieldEquation], letters: str, sign_of: Callable[[Coefficient], int]
+    rows: list[FieldEquation], letters: str, sign_of: Callable[[Coefficient], int], is_steady: bool
 ) -> NormalForm:
     """Weights are used where they help. `sign_of` is 0 unless a factor keeps clear of zero."""
 
@@ -233,6 +233,8 @@ def system_of(
         return kept
 
     ones = [ONE] * len(rows)
+    if is_steady:  # Weights are undone in the second half of a time, and it has none.
+        return _with(rows, ones, ones, letters)
     terms = [(k, t.times(row.mass**-1)) for k, row in enumerate(rows) for t in row.terms]
     for row in (row for row in rows if row.mass.variables - {"t"}):
         if not sign_of(common_factor([row.mass**-1])):

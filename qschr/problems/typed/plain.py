@@ -18,10 +18,11 @@ from qschr.functions.expression import Expression, constant
 from qschr.functions.time import Remainder, TimeFunction
 from qschr.problems.pde.grid import Lattice
 from qschr.problems.pde.plain import Mesh, product_in_time
-from qschr.problems.plain import Plain, Rows, plain_in_time
+from qschr.problems.plain import Plain, Quadratic, Rows, plain_in_time, with_source
 from qschr.problems.typed.box import Domain
 from qschr.problems.typed.coefficient import Coefficient
 from qschr.problems.typed.normal import Form, NormalForm, Slot
+from qschr.problems.typed.products import Quadric
 
 _kron = functools.partial(sp.kron, format="csr")  # By default it would store blocks of zeros.
 
@@ -144,6 +145,20 @@ class _Differences(NamedTuple):
         return total
 
 
+def _at_points(
+    box: Domain, row: int, lines: Sequence[Lattice], orders: Sequence[int]
+) -> sp.csr_array:
+    """A derivative of what lies on these lines, at the points of a field."""
+    factors = []
+    for axis, (home, line) in enumerate(zip(box.lattices[row], lines, strict=True)):
+        count, places = orders.count(axis), float(home.first) + np.arange(home.size)
+        steps, weights = _weights(count, box.order, bool((home.first - line.first) % 1))
+        factors.append(
+            _reading(line, places, steps, weights / float(box.grid.spacing[axis]) ** count)
+        )
+    return functools.reduce(_kron, factors)
+
+
 def plain_system(
     system: NormalForm,
     box: Domain,
@@ -151,6 +166,7 @@ def plain_system(
     speeds: list,
     lifts: list[Expression],
     time: float,
+    quadrics: Sequence[Quadric] = (),
 ) -> Plain:
     """Its unknowns are the fields, and then the rates of u - φ over the top frequency."""
     count, meshes = len(starts), [Mesh(grid) for grid in box.grids]
@@ -222,6 +238,25 @@ def plain_system(
             if system.rates[f] == 2:
                 yield Rows(plain_in_time(1), block(top * sp.eye_array(size), f, count + f))
 
+    def factor(row: int, slot: Slot) -> list[Rows]:
+        """A derivative of u - φ, at the points of another field."""
+        matrix = _at_points(box, row, box.lattices[slot.field], slot.orders)
+        found = [Rows(plain_in_time(1), with_source(_kron(np.eye(1, blocks, slot.field), matrix)))]
+        for weights, phi in products(lifts[slot.field]):
+            push = -(matrix @ meshes[slot.field].values(phi))
+            found.append(Rows(weights, with_source(sp.csr_array((size, blocks * size)), push)))
+        return found
+
+    def quadratic(own: Quadric) -> Quadratic:
+        f, lines = own.row, [own.mirrored(box, axis) for axis in range(len(box.grid.points))]
+        row, unit = (f, 1.0) if system.rates[f] == 1 else (count + f, 1 / top)
+        outer, place = _at_points(box, f, lines, own.outer), np.eye(blocks, 1, -row) * unit
+        terms = [
+            Rows(weights, _kron(place, sp.diags_array(meshes[f].values(c) * free(f)) @ outer))
+            for weights, c in products(own.coefficient)
+        ]
+        return Quadratic(terms, factor(f, own.first), factor(f, own.second))
+
     def start(f: int, given: object, rate: int) -> NDArray:
         phi = lifts[f].derivative("t") if rate else lifts[f]
         own = meshes[f].values(phi).ravel()
@@ -233,4 +268,4 @@ def plain_system(
         for rate, group in enumerate((starts, speeds))
         for f, given in enumerate(group)
     ]
-    return Plain(list(terms()), np.concatenate(data[:blocks]))
+    return Plain(list(terms()), np.concatenate(data[:blocks]), [*map(quadratic, quadrics)])

@@ -21,12 +21,16 @@ _DIFF = re.compile(rf"diff\s*\((?:[^,]*\*)?\s*({parser.NAME})\s*((?:,\s*t\s*)+)\
 
 
 class FieldEquation(NamedTuple):
-    """mass times the field's derivative of this `rate` in time is the sum of the terms."""
+    """mass times the field's derivative of this `rate` in time is the sum of the terms.
+
+    The quadratic ones are its `products`. One that is steady as it stands has no mass.
+    """
 
     field: str
     rate: int
     mass: Coefficient
     terms: list[Summand]
+    products: tuple[Summand, ...] = ()
 
 
 @contextlib.contextmanager
@@ -81,14 +85,34 @@ def _rates(term: Any) -> Iterator[tuple[str, int]]:
             yield from sorted((f.func.__name__, count) for f in part.expr.atoms(AppliedUndef))
 
 
-def _fields(equations: Sequence[Any], scope: Scope) -> list[str]:
-    """Each equation's is the one with the most derivatives in time, or the first of those."""
+def _unknowns(term: Any, scope: Scope) -> Iterator[tuple[str, int]]:
+    """The names that mean nothing else, each with the derivatives in space that its name shows."""
+    if not isinstance(term, str):
+        yield from sorted((f.func.__name__, 0) for f in term.atoms(AppliedUndef))
+        return
+    for token in (token for token in parser.TOKEN.finditer(term) if token["name"]):
+        name, (subject, _, letters) = token[0], token[0].rpartition("_")
+        is_derivative = bool(subject) and {*letters} <= {*scope.axes} and name not in scope.names
+        name, order = (subject, len(letters)) if is_derivative else (name, 0)
+        if name not in (*scope.names, "pi", "i", "j") and term[token.end() :].lstrip()[:1] != "(":
+            yield name, order + 2 * term[: token.start()].rstrip().endswith(("laplace(", "diff("))
+
+
+def _fields(equations: Sequence[Any], scope: Scope, is_steady: bool) -> list[str]:
+    """Each equation's is the one with the most derivatives in time, or the first of those.
+
+    In a steady equation that has none, those in space count.
+    """
     fields: list[str] = []
     for equation in equations:
-        rates = [r for side in _sides(equation) for term in side for r in _rates(term)]
-        if not (rates := [rate for rate in rates if rate[0] not in scope.names]):
+        terms = [term for side in _sides(equation) for term in side]
+        rates = [r for term in terms for r in _rates(term) if r[0] not in scope.names]
+        if is_steady and not rates:
+            rates = [found for term in terms for found in _unknowns(term, scope)]
+        if not rates:
             raise InputError(
-                f"'{equation}' has no time derivative, such as u_t, so it is no field's equation."
+                f"'{equation}' has no time derivative, such as u_t, so it is no field's equation. "
+                'For a steady one, give time = "steady".'
             )
         name = max(rates, key=lambda rate: (rate[0] not in fields, rate[1]))[0]
         if name in fields:
@@ -141,7 +165,9 @@ def _of_sympy(term: Any, scope: Scope, fields: list[str]) -> Node:
     args = (term.expr, *term.variables) if is_derivative else term.args
     heads = {sympy.Add: "+", sympy.Mul: "*", sympy.Pow: "**", sympy.Derivative: "diff"}
     if type(term) not in heads:
-        raise InputError(f"it is not linear, as it takes {type(term).__name__} of a field.")
+        raise InputError(
+            f"it is not linear or quadratic, as it takes {type(term).__name__} of a field."
+        )
     return Node(heads[type(term)], tuple(_of_sympy(arg, scope, fields) for arg in args))
 
 
@@ -152,8 +178,12 @@ def axes_named(equations: Sequence[Any]) -> list[str]:
     return [str(arg) for arg in first.args if str(arg) != "t"] if first is not None else []
 
 
-def _row(field: int, fields: list[str], terms: list[Summand]) -> FieldEquation:
+def _row(field: int, fields: list[str], terms: list[Summand], is_steady: bool) -> FieldEquation:
     """From terms that add up to 0."""
+    products = tuple(term.times(ONE * -1) for term in terms if term.partner)
+    terms = [term for term in terms if not term.partner]
+    if is_steady and not any(term.rate for term in terms):
+        return FieldEquation(fields[field], 1, ZERO, [t.times(ONE * -1) for t in terms], products)
     rate = max((term.rate for term in terms if term.field == field), default=0)
     own = [t for t in terms if (t.field, t.rate, t.order) == (field, rate, 0)]
     if not (mass := sum((term.middle for term in own), ZERO)) or not 1 <= rate <= 2:
@@ -163,14 +193,14 @@ def _row(field: int, fields: list[str], terms: list[Summand]) -> FieldEquation:
                 "its highest, without one in space."
             )
     others = [term.times(ONE * -1) for term in terms if not any(term is t for t in own)]
-    return FieldEquation(fields[field], rate, mass, others)
+    return FieldEquation(fields[field], rate, mass, others, products)
 
 
-def rows_of(equations: Sequence[Any], scope: Scope) -> list[FieldEquation]:
+def rows_of(equations: Sequence[Any], scope: Scope, is_steady: bool = False) -> list[FieldEquation]:
     """One for each equation."""
     if not 1 <= len(equations) <= MAX_FIELDS:
         raise InputError(f"Give 1 to {MAX_FIELDS} equations, not {len(equations)}.")
-    fields, rows = _fields(equations, scope), []
+    fields, rows = _fields(equations, scope, is_steady), []
     reader = Reader(scope.letters, {_leaf(field).head: k for k, field in enumerate(fields)})
     for k, equation in enumerate(equations):
         terms = []
@@ -179,7 +209,7 @@ def rows_of(equations: Sequence[Any], scope: Scope) -> list[FieldEquation]:
                 with quoting(text := str(given).lstrip("+ ")):
                     tree = (_of_text if isinstance(given, str) else _of_sympy)(given, scope, fields)
                     terms += [t.times(ONE * sign)._replace(text=text) for t in reader.terms(tree)]
-        rows.append(_row(k, fields, terms))
+        rows.append(_row(k, fields, terms, is_steady))
     for row in rows:
         for term in (t for t in row.terms if t.field is not None and t.rate):
             if term.order or term.rate >= min(row.rate, rows[term.field or 0].rate):

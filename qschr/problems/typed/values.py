@@ -1,5 +1,6 @@
 """Boundary values, by subtracting a function φ that meets them. What it leaves is a source."""
 
+import functools
 import numbers
 from collections.abc import Iterator
 from fractions import Fraction
@@ -11,7 +12,7 @@ from qschr.functions.expression import Expression, as_constant
 from qschr.problems.pde.edges import Edge
 from qschr.problems.typed.box import Domain
 from qschr.problems.typed.coefficient import ONE, ZERO, Coefficient
-from qschr.problems.typed.linear import Summand
+from qschr.problems.typed.linear import Orders, Summand
 from qschr.problems.typed.normal import NormalForm
 from qschr.problems.typed.reading import FieldEquation, quoting
 
@@ -101,17 +102,26 @@ def with_lifts(
     rows: list[FieldEquation], lifts: list[Coefficient], letters: str
 ) -> list[FieldEquation]:
     """The equations of u - φ."""
+
+    def derivative(function: Coefficient, axes: Orders) -> Coefficient:
+        return functools.reduce(lambda f, axis: f.derivative(letters[axis]), axes, function)
+
     found = []
     for own, row in zip(lifts, rows, strict=True):
         with quoting(f"{row.field}_{'t' * row.rate}"):
             source = ZERO - row.mass * rate_of(own, row.rate)
-        for term in (term for term in row.terms if term.field is not None):
+        linear = list(row.terms)
+        for term in (term for term in (*row.terms, *row.products) if term.field is not None):
             with quoting(term.text):
-                value = rate_of(lifts[term.field or 0], term.rate)
-                for axes, factor in ((term.inner, term.middle), (term.outer, term.left)):
-                    for axis in axes:
-                        value = value.derivative(letters[axis])
-                    value *= factor
-            source += value
-        found.append(row._replace(terms=[*row.terms, Summand(source)]))
+                value = derivative(rate_of(lifts[term.field or 0], term.rate), term.inner)
+                if term.partner:  # Each factor, times what was subtracted from the other.
+                    (field, inner), alone = term.partner, term._replace(partner=None)
+                    other = derivative(lifts[field], inner)
+                    linear.append(alone._replace(middle=term.middle * other))
+                    linear.append(
+                        alone._replace(middle=term.middle * value, field=field, inner=inner)
+                    )
+                    value *= other
+                source += derivative(value * term.middle, term.outer) * term.left
+        found.append(row._replace(terms=[*(t for t in linear if t.middle), Summand(source)]))
     return found

@@ -1,0 +1,1 @@
+"""Carleman's linearisation of a quadratic problem."""
