@@ -59,6 +59,14 @@ def dissipative(seed, size, spread=1.5):
     return basis @ np.diag(np.linspace(-spread, 0, size)) @ basis.conj().T + 1j * h2
 
 
+def chain(count, friction=0.0):
+    """A and u0 for the positions and velocities of damped masses, on springs from 1 to 1e4."""
+    stretch, one = np.eye(count) - np.eye(count, k=-1), np.eye(count)
+    K = stretch.T @ np.diag(np.geomspace(1, 1e4, count)) @ stretch
+    A = np.block([[0 * one, one], [-K, -0.1 * one - friction * K]])
+    return A, np.append(np.random.default_rng(0).normal(size=count), np.zeros(count))
+
+
 def shift_matrix(size, offset, boundary):
     matrix = np.zeros((size, size))
     for row in range(size):

@@ -98,9 +98,10 @@ def _along(part: Hermitian, start: int, size: int) -> tuple[Hermitian, float]:
     return Hermitian.of(terms, part.bounds.plus(Range(-rounding, rounding))), float(rounding)
 
 
-def _price(operator: Operator) -> float:
+def price_of(operator: Operator, time: float = 1.0, excess_steps: int = 0) -> float:
+    """That of a typical evolution under it."""
     h1, h2 = (pricing.Quote.of(part.terms) for part in (operator.h1, operator.h2))
-    return pricing.evolution_price(h1, h2, operator.bitsize)
+    return pricing.evolution_price(h1, h2, operator.bitsize, time, excess_steps)
 
 
 def tabled(operator: Operator) -> Operator:
@@ -114,4 +115,4 @@ def tabled(operator: Operator) -> Operator:
             if first or second:
                 forms.append(forms[-1].with_parts(h1, h2).charged(first + second))
         start += axis_bits(size)
-    return min(forms, key=_price) if forms[1:] else operator
+    return min(forms, key=price_of) if forms[1:] else operator

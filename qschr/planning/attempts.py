@@ -81,7 +81,10 @@ class Method(abc.ABC):
             return attrs.evolve(blueprint, precision=self.overrides.precision)
         if (floor := blueprint.gate_error()) > 0.9 * left:
             raise too_precise(
-                self.task.allowance.epsilon, floor / left, blueprint.has_coarse_rotations
+                self.task.allowance.epsilon,
+                floor / left,
+                blueprint.has_coarse_rotations,
+                blueprint.system,
             )
         coarse = blueprint.with_coarsest_precision(left, floor)
         narrow = coarse.narrowed() if blueprint.workspace is None else coarse

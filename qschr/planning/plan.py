@@ -149,7 +149,9 @@ class Budget:
 @functools.cache
 def _widened(kind: Any, names: tuple[str, ...]) -> Any:
     pickled = {"__reduce__": lambda budget: (kind.of, (attrs.asdict(budget),))}
-    return attrs.make_class(kind.__name__, list(names), (kind,), pickled, frozen=True, kw_only=True)
+    return attrs.make_class(
+        kind.__name__, list(names), (kind,), pickled, frozen=True, slots=True, kw_only=True
+    )
 
 
 @attrs.frozen(kw_only=True)

@@ -16,7 +16,7 @@ from qschr.errors import TooPreciseError
 from qschr.planning.plan import ErrorBudget
 from qschr.pricing import longest_free_table
 from qschr.problems.model import Model
-from qschr.reductions.allowance import Allowance, Yardstick, norm_ratio
+from qschr.reductions.allowance import LOG_STEEP_DECAY, Allowance, Yardstick, as_power, norm_ratio
 from qschr.reductions.base import Reduction, Reductions
 from qschr.reductions.system import System
 
@@ -72,12 +72,15 @@ class Task:
         return (*of_steps, *self.allowance.yardstick.assumptions, *of_model)
 
 
-def too_precise(epsilon: float, excess: float, is_users: bool) -> TooPreciseError:
+def too_precise(epsilon: float, excess: float, is_users: bool, system: System) -> TooPreciseError:
     """The error for an epsilon that is exceeded by this factor before any choice is made."""
     cause, remedy = "the rounding of double precision adds up to more", ""
     if is_users:
         cause = "the stated errors of Bloqs of yours, and of their rotations, come to more"
         remedy = "make those Bloqs more precise"
+    if system.log_growth > -LOG_STEEP_DECAY:
+        cause += f", once multiplied by a growth factor of {as_power(system.log_growth)}"
+        remedy = remedy or "shorten the time, or change variables so that A is closer to normal"
     message = f"epsilon = {epsilon:.2g} cannot be certified for this problem: {cause}."
     return TooPreciseError(message, excess, remedy)
 
@@ -144,7 +147,7 @@ def make_task(
         terms = [term for part in parts for term in (*part.h1.terms, *part.h2.terms)]
         is_users = any(tally(t, exact=False).matrix_error for t in terms if not t.fits)
         excess = max(system.rounding / ratio, spent.encoding_and_rounding) / most
-        raise too_precise(allowance.epsilon, excess, is_users)
+        raise too_precise(allowance.epsilon, excess, is_users, system)
     return Task(
         system=system, reductions=reductions, ratio=ratio, spent=spent, longest_table=longest_table
     )

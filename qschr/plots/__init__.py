@@ -11,7 +11,7 @@ from qschr.profiles.search import Kernel
 from qschr.reports.report import GRIDS, Report, figures_of
 from qschr.simulation.emulate import emulate
 from qschr.simulation.estimates import ReadoutSimulation
-from qschr.solver import Solver, system_of, system_of
+from qschr.solver import Solver, system_of
 from qschr.sweeps.result import Sweep
 
 __all__ = ["grids", "profile", "readout", "solution", "stages", "sweep", "warped"]

@@ -15,13 +15,13 @@ import numpy as np
 import scipy.sparse as sp
 
 from bloqs.encodings.base import Encoding
-from qschr import pricing
 from qschr.classical.solution import formed
 from qschr.errors import InputError, TooLargeError
 from qschr.functions.time import ONE
 from qschr.operators import Operator, block, diagonal, from_matrix, identity
 from qschr.operators.layout import canonical
 from qschr.operators.similarity import KINDS, Candidates, Similarity
+from qschr.operators.tabled import price_of
 from qschr.problems.halves import followed_by, hurried
 from qschr.problems.model import Model, OperatorTerms
 from qschr.progress import counting, tick
@@ -159,18 +159,8 @@ def _growth(model: Model) -> float:
 
 def _log_price(model: Model) -> float:
     """Of one attempt, roughly."""
-    prices = (
-        pricing.evolution_price(
-            pricing.Quote.of(part.h1.terms),
-            pricing.Quote.of(part.h2.terms),
-            part.bitsize,
-            function.mean_size * model.time,
-            _EXCESS_STEPS,
-        )
-        for function, part in _terms(model)
-        if not part.is_zero
-    )
-    return math.log(sum(prices))
+    terms = ((f.mean_size * model.time, part) for f, part in _terms(model) if not part.is_zero)
+    return math.log(sum(price_of(part, time, _EXCESS_STEPS) for time, part in terms))
 
 
 def _most_norms(model: Model, kind: str) -> Iterator[tuple[float, Variables]]:

@@ -158,7 +158,7 @@ def _of_sympy(term: Any, scope: Scope, fields: list[str]) -> Node:
     if isinstance(term, AppliedUndef):
         if (name := term.func.__name__) not in fields:
             raise _no_equation(name)
-        if {*map(str, term.args)} != {*scope.axes, "t"}:
+        if {*map(str, term.args)} - {"t"} != {*scope.axes}:
             raise InputError(f"{name} must be a function of {', '.join(scope.axes)} and t.")
         return _leaf(name)
     is_derivative = isinstance(term, sympy.Derivative)

@@ -8,6 +8,7 @@ top slot in use, and no slot is ever moved. A source becomes constant unknowns w
 
 import functools
 import math
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from fractions import Fraction
 
@@ -20,16 +21,20 @@ from bloqs.encodings.base import Encoding
 from bloqs.encodings.composition import ProductBlock
 from bloqs.encodings.registers import Compare, Rewired
 from bloqs.encodings.spectrum import Range
+from qschr.classical.solution import formed
 from qschr.functions.time import ONE, TimeFunction
-from qschr.operators import Operator, identity
+from qschr.operators import Operator, from_matrix, identity
 from qschr.operators.factors import QubitRun, times
 from qschr.operators.layout import Axes, axis_bits, total_bits
 from qschr.operators.operator import Hermitian, Weight
-from qschr.operators.structured import matrix_unit
+from qschr.operators.structured import matrix_unit, of_encoding
+from qschr.operators.tabled import price_of
 from qschr.problems.model import Model, OperatorTerms, Product
 from qschr.reductions.enlarged import in_first_block
 from qschr.states.stack import Stack
 from qschr.states.vector import Vector
+
+_TABLED_BITS = 9
 
 
 def norm_of(product: Product) -> tuple[float, float]:
@@ -111,34 +116,43 @@ class Tower:
             total += self._placed(flagged, [slot - 2, *self._wires(slot)], 1 << part.bitsize)
         return total
 
-    def _contractions(self, product: Product) -> Operator:
-        """From each level to the one below."""
-        product = product.behind() if self.model.sources else product
+    def _contraction(self, product: Product, flags: int, low: int, high: int) -> Operator:
+        """On some flags, which go from `high` to `low`, the slots' first axes, and their grids."""
         (weight, factors), bits = _factors(product), product.outer.bitsize
         out, first, second = (_code(self._slot, place) for place in product.places)
-        lead, total = total_bits(self._slot) - bits, 0 * identity(*self._axes)
+        lead = total_bits(self._slot) - bits
+        row, column = (low << lead | out) << lead, (high << lead | first) << lead | second
+        size = flags + 2 * (lead + bits)
+
+        def block(imaginary: bool) -> Operator:
+            unit = MatrixUnit(flags + 2 * lead, row, column, imaginary)
+            return of_encoding((2**size,), ProductBlock(2 * bits, factors, unit))
+
+        return ((block(False) + 1j * block(True)) / 2).scaled(*weight)
+
+    def _contractions(self, products: Sequence[Product]) -> Operator:
+        """From each level to the one below. On small slots, one table may be the cheaper."""
+        products = [product.behind() if self.model.sources else product for product in products]
+        total, errors = 0 * identity(*self._axes), [0.0]
+        lead = total_bits(self._slot) - products[0].outer.bitsize
         for top in range(2, self.levels + 1):
-            # The flag above stays 0, and the top slot's own falls from 1 to 0.
-            flags = [top - 1, top - 2] if top < self.levels else [top - 2]
-            size = len(flags) + 2 * lead
-            where = size, out << lead, (1 << lead | first) << lead | second
-            real, imaginary = (
-                Tensor(
-                    size + 2 * bits, [(0, ProductBlock(2 * bits, factors, MatrixUnit(*where, i)))]
-                )
-                for i in (False, True)
-            )
-            half, zero = Fraction(1, 2), Fraction(0)
-            one_way = Operator.of_terms(
-                (2**real.bitsize,), [(real, (half, zero)), (imaginary, (zero, half))]
-            )
+            # The top slot's flag falls from 1 to 0. That above must be 0 and that below 1, or the
+            # adjoint, which H1 and H2 hold, would lead out of the layout.
+            flags = [k - 2 for k in (top + 1, top, top - 1) if 2 <= k <= self.levels]
+            ends = (1, 3) if top > 2 else (0, 1)
+            own, *others = (self._contraction(p, len(flags), *ends) for p in products)
+            if (own := sum(others, own)).bitsize <= _TABLED_BITS:
+                matrix, rounding = formed(own)
+                own = min(own, from_matrix(matrix).charged(rounding), key=price_of)
+            errors.append(own.rounding)
             for slot in range(1, top):
                 a, b = self._wires(slot), self._wires(top)
-                total += self._placed(one_way, [*flags, *a[:lead], *b[:lead], *a[lead:], *b[lead:]])
-        (norm, rounding), most = norm_of(product), (self.levels - 1) * self.scale
-        total, reach = total.scaled(*weight) * self.scale, Fraction(most * norm * (1 + 2 * ULP))
+                total += self._placed(own, [*flags, *a[:lead], *b[:lead], *a[lead:], *b[lead:]])
+        norm, rounding = map(sum, zip(*map(norm_of, products), strict=True))
+        total, most = total * self.scale, (self.levels - 1) * self.scale
+        reach = Fraction(most * (norm * (1 + 2 * ULP) + max(errors)))
         h1, h2 = (part.within(Range(-reach, reach)) for part in (total.h1, total.h2))
-        return Operator(self._axes, h1, h2, most * rounding, known_norm=reach)
+        return Operator(self._axes, h1, h2, total.rounding + most * rounding, known_norm=reach)
 
     @property
     def _couplings(self) -> list[float]:
@@ -164,8 +178,11 @@ class Tower:
         for k, (source, size) in enumerate(zip(model.sources, self._couplings, strict=True), 1):
             feed = matrix_unit(blocks, 0, k).kron(identity(*model.axes)) * size
             yield source.function, self._in_each_slot(feed)
+        groups = defaultdict(list)
         for product in model.products if self.levels > 1 else ():
-            yield product.function, self._contractions(product)
+            groups[product.function.formula].append(product)
+        for products in groups.values():
+            yield products[0].function, self._contractions(products)
 
     def _initial(self) -> Vector:
         """Each flag chooses between nothing more, and one more factor with all that follows it."""
