@@ -19,7 +19,7 @@ from tests.references import ROOT, example
 
 FILE = ROOT / "tests" / "data" / "pins.json"
 PINS = json.loads(FILE.read_text(encoding="utf-8"))
-PAGES = [ROOT / "README.md", ROOT / "docs" / "benchmarks.md"]
+PAGES = [ROOT / "README.md", *(ROOT / "docs" / name for name in ("benchmarks.md", "gallery.md"))]
 CHECKSUM_NOISE = 1e-7  # What `rebuild` allows for rounding that differs between machines.
 
 _FIGURE = re.compile(r"(<!-- pinned (\w+) -->).*?(<!-- end -->)", re.DOTALL)
@@ -132,7 +132,38 @@ def _savings(pins):
     return _table(titles, (cells(name) for name in pins if name.endswith(":fast")))
 
 
+GALLERY = {
+    "tiny": "A linear ODE",
+    "driven": "An ODE that depends on time",
+    "springs": "Stiff oscillators",
+    "predators": "A quadratic ODE",
+    "poisson": "A steady state",
+    "advection16": "Transport",
+    "basket": "Diffusion with mixed derivatives, on a chosen grid",
+    "wave": "A wave",
+    "absorber": "Schrödinger's equation",
+    "acoustics": "A system of the first order",
+    "beam": "An equation of the fourth order",
+    "fisher": "Reaction and diffusion, with a quadratic term",
+    "burgers": "Burgers' equation",
+}
+
+
+def _gallery(pins):
+    def entry(stem):
+        pin, text = pins[f"{stem}:optimal"], (ROOT / "examples" / f"{stem}.toml").read_text("utf-8")
+        about = " ".join(line[2:] for line in text.splitlines() if line.startswith("# "))
+        return (
+            f"## {GALLERY[stem]}\n\n[{stem}.toml](../examples/{stem}.toml): "
+            f"{_rounded(pin['t_count'])} T gates on {pin['qubits']} qubits. {about}\n\n"
+            f"![The emulated solution of {stem}, and scipy's](images/gallery/{stem}.png)\n\n"
+        )
+
+    return "\n\n" + "".join(map(entry, GALLERY))
+
+
 FIGURES = {
+    "gallery": _gallery,
     "put": _put,
     "published": _published,
     "headlines": _headlines,

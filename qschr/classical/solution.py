@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator
 from fractions import Fraction
 from typing import Any
 
+import attrs
 import numpy as np
 import scipy.linalg
 import scipy.sparse as sp
@@ -204,7 +205,7 @@ def log_solution_norm(model: Model) -> tuple[float, str]:
         if (size := math.prod(model.axes)) > _LARGEST_PLAIN:
             raise TooLargeError(f"Solving for {size:,} unknowns would take too long.")
         with roughly():
-            whole = integrated(plain_of(model), model) + (
+            whole = integrated(plain_of(model), attrs.evolve(model, evolution=None)) + (
                 model.offset.array() if model.offset else 0
             )
         return _log(_norm(whole[: math.prod(model.output_axes)])), "computed from the full solution"

@@ -1,6 +1,5 @@
 """Problems from files."""
 
-import contextlib
 import os
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -44,12 +43,13 @@ def _problem(file: ProblemFile, path: Path) -> "LinearODE":
     equation = file.equation
     common = attrs.asdict(file, recurse=False, filter=attrs.filters.exclude("equation", "readout"))
     if isinstance(equation, OdeTable):
-        A, u0, common["b"] = total(equation.A), equation.u0, total(equation.b)
-        if equation.quadratic:
-            with located(path), located("ode"):
-                return quadratic(A, total(equation.quadratic), u0, **common)
-        with contextlib.nullcontext() if equation.scaling is None else located(path):
-            return LinearODE(A, u0, scaling=equation.scaling, **common)
+        A, common["b"], common["scaling"] = total(equation.A), total(equation.b), equation.scaling
+        if not equation.quadratic and equation.scaling is None:
+            return LinearODE(A, equation.u0, **common)
+        with located(path), located("ode"):  # The shapes of those two are still to be checked.
+            if equation.quadratic:
+                return quadratic(A, total(equation.quadratic), equation.u0, **common)
+            return LinearODE(A, equation.u0, **common)
     if isinstance(equation.equation, str):
         make = getattr(presets, equation.equation.replace("-", "_"))
         return make(equation.points, **equation.arguments, **common)

@@ -24,8 +24,6 @@ def read_ode(content: object, folder: Path, time: float | str) -> OdeTable:
     """Validate an [ode] table whose paths are relative to `folder`."""
     table = TomlTable(content, ("A", "u0", "b", "quadratic", "scaling"))
     is_steady, time = isinstance(time, str), 1.0 if isinstance(time, str) else time
-    if "quadratic" in table and "scaling" in table:
-        raise InputError("scaling is for a linear equation. Leave it out, and rescale the arrays.")
 
     def read(key: str, expect: Expect, time: float | None) -> tuple[ArrayTerm, ...]:
         return table.read(key, lambda value: array_parts(value, key, folder, expect, time))

@@ -99,6 +99,16 @@ class Similarity:
         found, error = self._checked(self.forth @ column, column, ULP * abs(column))
         return found.ravel(), error
 
+    def after(self, matrix: sp.csr_array) -> tuple[sp.csr_array, float]:
+        """A matrix that gives u, as one that gives v, and the rounding of that."""
+        found, error = self._checked(self.forth @ matrix, matrix, 0 * abs(matrix))
+        return sp.csr_array(found), error
+
+    def before(self, matrix: sp.csr_array) -> tuple[sp.csr_array, float]:
+        """Likewise for one that takes u."""
+        sizes = abs(matrix) @ abs(self.back)
+        return sp.csr_array(matrix @ self.back), _noise(matrix) * norm_bound(sizes)
+
     def matrix(self, A: sp.csr_array) -> tuple[sp.csr_array, float]:
         """That which acts on v, without the entries that are mere noise, and its rounding."""
         wanted, sizes = A @ self.back, abs(A) @ abs(self.back)

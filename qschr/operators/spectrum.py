@@ -87,14 +87,20 @@ def _bisected(h: sp.csr_array, bottom: float, top: float, precision: float) -> f
     return top
 
 
-def top_of_matrix(h: sp.csr_array, precision: float) -> float:
-    """Bound on the top eigenvalue of a Hermitian matrix. It is tight if that is cheap to factor."""
+def top_of_matrix(
+    h: sp.csr_array, precision: float, within: tuple[float, float] = (-math.inf, math.inf)
+) -> float:
+    """Bound on the top eigenvalue of a Hermitian matrix. It is tight if that is cheap to factor.
+
+    `within` is a guess at a lower bound, and a known upper one.
+    """
     sums, diagonal = abs(h).sum(axis=1), h.diagonal().real
     top, slack = (sums - abs(diagonal) + diagonal).max(), float(_MATRIX_ROUNDING) * sums.max()
     if h.shape[0] <= 256 or h.nnz > h.shape[0] ** 2 / 8:
         top = np.linalg.eigvalsh(h.toarray())[-1]
     elif is_cheap_to_factor(h):
-        top = _bisected(h, diagonal.max(), top, max(precision, slack))
+        ends = max(diagonal.max(), within[0]), min(top, within[1])
+        top = _bisected(h, *ends, max(precision, slack))
     return float(top + slack)
 
 

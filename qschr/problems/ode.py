@@ -98,6 +98,8 @@ def describe_ode(maker: str, A: str, parts: dict[str, Stated], model: Model) -> 
     ]
     if sources:
         arguments["b"] = total(sources)
+    if model.scaling is not None:
+        arguments["scaling"] = stated(model.scaling)
     rate = f"{A} u{' + F (u ⊗ u)' if 'F' in parts else ''}{' + b' if sources else ''}"
     rows = {
         "Equation": f"{rate} = 0" if model.is_steady else f"du/dt = {rate}, with u = u0 at t = 0",
@@ -130,7 +132,9 @@ class Ode(Equation):
         return list(zip(functions, operators, strict=True)), initial, sources, time
 
     def model(self) -> Model:
-        model = Model.of(*self._read)
+        return self._scaled(Model.of(*self._read))
+
+    def _scaled(self, model: Model) -> Model:
         if self.scaling is None:
             return model
         return attrs.evolve(model, scaling=_scaling(self.scaling, model.fixed.size))
@@ -145,6 +149,4 @@ class Ode(Equation):
         return total([*fixed, *((function.source, part) for function, part in model.varying)])
 
     def describe(self, model: Model) -> Description:
-        parts = {"A": self._stated_A(model)}
-        parts |= {} if model.scaling is None else {"scaling": stated(model.scaling)}
-        return describe_ode("LinearODE", "A", parts, model)
+        return describe_ode("LinearODE", "A", {"A": self._stated_A(model)}, model)

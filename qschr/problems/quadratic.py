@@ -110,7 +110,7 @@ class QuadraticOde(Ode):
             if F.nnz
             for outer, first, second in _fewest(F)
         ]
-        return Model.of(*self._read, products=products)
+        return self._scaled(Model.of(*self._read, products=products))
 
     def plain(self) -> Plain:
         """Each entry of F is a product of its own."""
@@ -134,6 +134,7 @@ def quadratic(
     time: float = 1.0,
     b: object = None,
     *,
+    scaling: object = None,
     epsilon: float | None = None,
     norm_lower_bound: float | None = None,
     norm: float | None = None,
@@ -147,6 +148,7 @@ def quadratic(
         u0: The initial state.
         time: The final time.
         b: The source.
+        scaling: A change of variables.
         epsilon: The accuracy, of the state against the quadratic equation's own solution.
         norm_lower_bound: A promise about the norm of that.
         norm: Another.
@@ -154,4 +156,6 @@ def quadratic(
     >>> quadratic([[-1]], [[1]], [0.2], time=2)
     <LinearODE with 1 unknowns, quadratic, on [0, 2]>
     """
-    return problem_of(QuadraticOde(A, u0, time, b, F=F), epsilon, norm_lower_bound, norm)
+    return problem_of(
+        QuadraticOde(A, u0, time, b, F=F, scaling=scaling), epsilon, norm_lower_bound, norm
+    )

@@ -101,7 +101,7 @@ class Direct(Reduction[Model, bool]):
     def _vectors(self) -> list[tuple[Kind, complex, Vector]]:
         model = self.problem
         if model.varying:
-            raise refusal("the fields have weights" if model.evolution else "A depends on time")
+            raise refusal("the unknowns have weights" if model.evolution else "A depends on time")
         if model.coefficients:
             raise refusal("a source depends on time")
         if not model.is_homogeneous and any(not term.factors for term in model.fixed.h2.terms):

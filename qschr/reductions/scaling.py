@@ -7,7 +7,7 @@ that qubit to 0 with the amplitudes that take v back to u. That is unitary, so i
 import contextlib
 import functools
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import attrs
@@ -15,7 +15,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from bloqs.encodings.base import Encoding
-from qschr.classical.solution import formed
+from qschr.classical.solution import formed, product_matrices
 from qschr.errors import InputError, TooLargeError
 from qschr.functions.time import ONE
 from qschr.operators import Operator, block, diagonal, from_matrix, identity
@@ -23,8 +23,9 @@ from qschr.operators.layout import canonical
 from qschr.operators.similarity import KINDS, Candidates, Similarity
 from qschr.operators.tabled import price_of
 from qschr.problems.halves import followed_by, hurried
-from qschr.problems.model import Model, OperatorTerms
+from qschr.problems.model import Model, OperatorTerms, Product
 from qschr.progress import counting, tick
+from qschr.reductions.allowance import Yardstick
 from qschr.reductions.base import ANOTHER_PROBLEM, Reduced, Reduction
 from qschr.reductions.enlarged import stretches
 from qschr.states.factors import BloqFactor, TableFactor
@@ -92,11 +93,20 @@ def _changed(model: Model, choice: Variables) -> Model:
         raise InputError(ANOTHER_PROBLEM)
     axes, time = model.axes, model.time
 
+    def encoded(found: tuple[sp.csr_array, float], rounding: float) -> Operator:
+        own = from_matrix(found[0], axes=axes, name="A matrix in the new variables")
+        return own.charged(found[1] + change.stretch * rounding)
+
     def operator(part: Operator) -> Operator:
         matrix, rounding = formed(part)
-        found, error = change.matrix(matrix)
-        own = from_matrix(found, axes=axes, name="A, in the new variables,")
-        return identity(2).kron(own.charged(error + change.stretch * rounding))
+        return identity(2).kron(encoded(change.matrix(matrix), rounding))
+
+    def product(old: Product, matrices: list[sp.csr_array]) -> Product:
+        """Its factors are multiplied in the first places of all the unknowns."""
+        into = sp.eye_array(*matrices[0].shape, format="csr")
+        found = change.after(matrices[0] @ into.T), *(change.before(into @ m) for m in matrices[1:])
+        outer, first, second = map(encoded, found, (formed(part)[1] for part in old.operators))
+        return Product(hurried(old.function, time), outer, first, second, ((1,), (1,), (1,)))
 
     def vector(old: Vector, weight: complex = 1) -> Vector:
         found, error = change.vector(weight * old.array())
@@ -109,6 +119,7 @@ def _changed(model: Model, choice: Variables) -> Model:
         time,
         model.offset.behind(np.eye(2)[0]) if model.offset else None,
         change.stretch * model.neglected,
+        [product(*pair) for pair in product_matrices(model)],
     )
     return attrs.evolve(
         whole,
@@ -196,29 +207,37 @@ def _search(model: Model) -> Variables | None:
 class Scaling(Reduction[Model, Variables]):
     """The user's are always taken. Others are sought where the growth factor is large."""
 
-    name, key, order = "scaling", "variables", 120
-    options = {"rescale": bool}
+    name, key, order = "scaling", "variables", 60
+    options = {"rescale": bool, "fast_forward": bool, "direct": bool}
     restates = True
 
-    def choose(self, rescale: bool = True) -> Variables | None:
+    def _is_due(self, measure: Callable[[], Yardstick] | None) -> bool:
+        """Whether the growth factor is large, or far above a norm of u(T) that is quick to find."""
         model = self.problem
-        if model.scaling is not None:
-            return Variables(_GIVEN) if model.time else None
-        if not (rescale and model.time and _may_search(model)):
-            return None
+        if not (model.time and _may_search(model)):
+            return False
+        rates = (f.peak * float(part.norm_bound) for f, part in model.varying)
+        growth = model.time * (float(model.fixed.h1.bounds.high) + sum(rates))
+        if growth > _GROWING and (growth := _growth(model)) > _GROWING:
+            return True
+        if not measure or model.coefficients:
+            return False
+        return math.log(_data(model)) + growth - measure().log > _FAR_ABOVE
+
+    def _variables(self, measure: Callable[[], Yardstick] | None) -> Variables | None:
+        if self.problem.scaling is not None:
+            return Variables(_GIVEN) if self.problem.time else None
         with contextlib.suppress(TooLargeError):
-            if _growth(model) > _GROWING or self._excess() > _FAR_ABOVE:
-                return _search(model)
+            return _search(self.problem) if self._is_due(measure) else None
         return None
 
-    def _excess(self) -> float:
-        """The logarithm of the most that u(T) could be, over what it is."""
-        return math.log(_data(self.problem)) + _growth(self.problem) - self.allowance.yardstick.log
+    def choose(self, rescale: bool = True, **methods: bool) -> Variables | None:
+        """No search is made for the two `methods`, which need a constant A."""
+        is_barred = self.problem.scaling is None and (any(methods.values()) or not rescale)
+        return None if is_barred else self._variables(self.allowance.measure)
 
     def foresee(self) -> Variables | None:
-        model = self.problem
-        is_due = model.scaling is not None or (_may_search(model) and _growth(model) > _GROWING)
-        return self.choose() if is_due else None
+        return self._variables(None)
 
     def read(self, saved: Any) -> Variables:
         is_given = self.problem.scaling is not None

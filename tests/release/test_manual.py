@@ -101,10 +101,12 @@ def test_a_fresh_install_runs_the_main_job_from_another_folder(source, tmp_path)
     run(["uv", "venv", "--quiet", "--python", sys.executable, "fresh"], tmp_path)
     install = ["uv", "pip", "install", "--quiet", "--compile-bytecode", "--python", "fresh"]
     run([*install, requirement], tmp_path)
-    shutil.copy(ROOT / "examples" / "tiny.toml", tmp_path)
+    for name in ("tiny.toml", "put-spot.toml"):
+        shutil.copy(ROOT / "examples" / name, tmp_path)
     command = tmp_path / "fresh" / "bin" / "qschr"
     assert list(tmp_path.glob(f"fresh/lib/*/site-packages/qschr-{VERSION}.dist-info"))
-    assert "exact" in run([command, "report", "tiny.toml"], tmp_path)
+    put = run([command, "report", "put-spot.toml", "--profile", "optimal", "--estimate"], tmp_path)
+    assert f"{PINS['put-spot:optimal']['estimate']:,}" in put
     assert "Error against scipy" in run([command, "simulate", "tiny.toml"], tmp_path)
     (tmp_path / "norm.toml").write_text(
         "time = 0.7\n[ode]\nA = [[-1, 1], [-1, -1]]\nu0 = [3, 4]\n"

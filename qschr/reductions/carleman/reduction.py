@@ -13,6 +13,7 @@ from bloqs.core.rounding import power_below, round_up
 from qschr.errors import InputError, TooLargeError
 from qschr.pricing import Quote
 from qschr.problems.model import Model
+from qschr.progress import counting
 from qschr.reductions.allowance import SMALLEST_TOLERANCE, as_power
 from qschr.reductions.base import ANOTHER_PROBLEM, Reduced, Reduction
 from qschr.reductions.carleman.growth import Growth
@@ -89,6 +90,8 @@ def _cheapest(model: Model, count: int) -> tuple[Tower, float]:
     drive = max(
         (s.function.mean_size for s in model.sources if not s.function.is_steady), default=0
     )
+    with counting("Bounding the levels' growth", " curves", show=True):
+        _top(Tower(model, count, 1.0, 1.0))
     found = []
     for feed in _FEEDS.tolist() if model.sources else [0.0]:
         norm = Tower(model, count, 1.0, feed).start.norm
@@ -166,11 +169,12 @@ class Carleman(Reduction[Model, Levels]):
         if self._is_hopeless(count):
             tower, most = _cheapest(model, count)
             factor = most - self.allowance.yardstick.log
+            doubt = "" if _growth(model).is_sharp else ", by a bound that may be loose at this size"
             raise InputError(
                 f"Amplification is hopeless: Carleman's linearisation needs {count} levels, and at "
                 f"their best scale, {tower.scale:.3g}, u(T) is 1 part in {as_power(factor)} of "
-                f"what they could grow to. Their growth factor is {as_power(_top(tower))}. Shorten "
-                "the time, make the data smaller, or take fewer points."
+                f"what they could grow to. Their growth factor is {as_power(_top(tower))}{doubt}. "
+                "Shorten the time, make the data smaller, or take fewer points."
             )
         return self._levels(count, False)
 

@@ -11,6 +11,7 @@ import math
 from collections.abc import Iterator
 from typing import NamedTuple
 
+import attrs
 import numpy as np
 import scipy.linalg
 import scipy.sparse as sp
@@ -84,7 +85,7 @@ class Majorant(NamedTuple):
 
 def _in_two_norm(growth: Growth) -> Majorant:
     model = growth.model
-    time, rate, gain = model.time, growth.own_top + model.time * model.fixed.rounding, growth.norm
+    time, rate, gain = model.time, growth.own_top, growth.norm
     rate += time * sum(f.ceiling * (float(p.norm_bound) + p.rounding) for f, p in model.varying)
     for product in model.products:
         norm, rounding = norm_of(product)
@@ -170,6 +171,7 @@ def measured(model: Model, count: int) -> Measured:
     """From classical solutions, on a coarser grid if need be."""
     small, gain, where = coarsened(model, _LARGEST_SOLVED)
     plain, outputs = plain_of(small), math.prod(small.output_axes)
+    small = attrs.evolve(small, evolution=None)
     with roughly():
         whole = integrated(plain, small)
         terms = integrated(_series(plain, count), small).reshape(count, -1)

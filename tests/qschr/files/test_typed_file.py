@@ -74,7 +74,7 @@ def test_a_named_equation_takes_parameters_and_an_order(load, keys):
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        ("k*e", "k*e*E", r"pde: equation: In the term '- k\*e\*E'.*not linear"),
+        ("k*e", "k*e*E*E", r"pde: equation: In the term '- k\*e\*E\*E'.*not linear"),
         ('e = "K"', 'e = "Q"', "pde: u0: e: .*unknown name 'Q'"),
         ('e = "K"', 'e = "t"', "pde: u0: e: 't' may not depend on t"),
         ('e = "K"', "H = 1", "pde: u0: unknown field 'H'. Choose from: E, e"),

@@ -77,7 +77,7 @@ def test_a_bound_that_is_not_confirmed_is_not_blamed_on_the_operator():
     with pytest.raises(qschr.InputError, match="may be merely loose"):
         qschr.build(qschr.LinearODE(100 * A, mode(n), norm=1000), 1e-3)
     with pytest.raises(qschr.InputError, match="^The Hermitian part of A has positive"):
-        qschr.build(qschr.LinearODE([[0, 200], [0, 0]], [1, 1]), 1e-3)
+        qschr.build(qschr.LinearODE([[0, 200], [0, 0]], [1, 1]), 1e-3, rescale=False)
 
 
 @pytest.mark.slow

@@ -48,7 +48,7 @@ def test_a_product_over_two_axes_stays_one_product_of_tables():
 
 
 def test_the_rounding_of_a_table_is_charged(monkeypatch):
-    monkeypatch.setattr("qschr.operators.tabled._price", lambda operator: len(operator.weights))
+    monkeypatch.setattr("qschr.operators.tabled.price_of", lambda operator: len(operator.weights))
     given = stencil(8, {k: Fraction(1, 3 + abs(k)) for k in range(-4, 5)})
     given += sum(matrix_unit(8, j, k) * Fraction(-1, 7) for j in (5, 6, 7) for k in (5, 6, 7))
     found = tabled(given)

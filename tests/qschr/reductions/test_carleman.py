@@ -63,6 +63,16 @@ def drawn(seed):
     return matrix, square, u0, b if seed % 3 == 0 else None
 
 
+def true_top(levels):
+    """Of H1 times the time, on the states that H1 and H2 can reach."""
+    linear = levels.linear(1e3)
+    whole = linear.fixed.matrix()
+    labels = connected_components(abs(whole) > 1e-12, directed=False)[1]
+    kept = np.isin(labels, labels[linear.initial.array() != 0])
+    own = whole[kept][:, kept].toarray()
+    return linear.time * np.linalg.eigvalsh(own + own.conj().T)[-1] / 2
+
+
 def levels_of(solver):
     return dict(solver.plan.choices)["levels"]
 
@@ -97,12 +107,7 @@ def test_the_levels_are_the_textbooks_and_their_growth_is_bounded(seed, monkeypa
     assert np.allclose(first_level(model, count), textbook(matrix, square, u0, count, 0.8, b))
     for scale in (0.2, 3.0):
         feed = 0.9 * (b is not None)
-        linear = Tower(model, count, scale, feed).linear(1e3)
-        whole = linear.fixed.matrix()
-        labels = connected_components(abs(whole) > 1e-12, directed=False)[1]
-        kept = np.isin(labels, labels[linear.initial.array() != 0])
-        own = whole[kept][:, kept].toarray()
-        true = 0.8 * np.linalg.eigvalsh(own + own.conj().T)[-1] / 2
+        true = true_top(Tower(model, count, scale, feed))
         assert true <= growth.Growth(model).top(count, scale, feed) <= true + 0.3 + scale
 
 
@@ -333,6 +338,26 @@ def test_it_is_estimated_on_a_coarser_grid(monkeypatch):
     assert np.all(coarse.errors <= 3 * own.errors)
 
 
+@pytest.mark.quick_cases(0)
+@pytest.mark.parametrize("scaling", [[20, 1], None])
+def test_a_stiff_oscillator_takes_a_change_of_variables_first(scaling):
+    stiff, square = np.array([[0, 1], [-400, -1]]), np.array([[0, 0, 0, 0], [300, 0, 0, 0]])
+    problem = qschr.quadratic(stiff, square, [0.1, 0.5j], 0.3, scaling=scaling)
+    solver = qschr.build(problem, 0.02, "optimal")
+    assert levels_of(solver).count > 1 and "variables" in dict(solver.plan.choices)
+    assert_solves(solver, nonlinear(stiff, square, [0.1, 0.5j], 0.3), qschr.emulate)
+    assert qschr.rebuild(problem, qschr.report(solver, estimate=True)) == solver
+
+
+@pytest.mark.parametrize("flux", ["diff(u^2/2, x)", "(1 + i)*u*u_x"])
+def test_damping_pays_for_the_coupling_mode_by_mode(flux):
+    model = model_of(qschr.pde(f"u_t = 0.05*u_xx - {flux}", "x", points=7))
+    for count, scale in ((2, 1.0), (3, 0.5), (3, 0.2), (3, 2.0)):
+        bound = growth.Growth(model).top(count, scale, 0.0)
+        assert true_top(Tower(model, count, scale, 0.0)) <= bound
+        assert bound < 0 or scale > 0.2
+
+
 def test_too_few_levels_keep_the_bound_true_and_warn():
     problem = qschr.quadratic(A, F, 2 * START)
     with pytest.warns(UserWarning, match="above epsilon"):
@@ -352,7 +377,9 @@ def test_coefficients_in_time_go_through_the_clock():
     def rate(t, u):
         return A @ u + np.sin(2 * t) / 4 * u * [1j, 0] + np.cos(t) * F @ np.kron(u, u)
 
-    assert_solves(qschr.build(problem, 0.03, "optimal"), solved(rate, START / 2, 0.5), qschr.emulate)
+    assert_solves(
+        qschr.build(problem, 0.03, "optimal"), solved(rate, START / 2, 0.5), qschr.emulate
+    )
 
 
 @pytest.mark.quick_cases(0)

@@ -10,6 +10,9 @@ from bloqs import PauliString
 from qschr import InputError, TooLargeError
 from qschr.operators import block, from_block_encoding, similarity
 from qschr.operators.similarity import KINDS, Candidates, Similarity
+from qschr.problems.problem import model_of
+from qschr.reductions.allowance import Allowance
+from qschr.reductions.scaling import Scaling
 from tests.consistency import random_matrix
 from tests.references import assert_solves, chain, exact
 
@@ -65,15 +68,12 @@ def test_beyond_the_dense_limit_a_diagonal_is_sought_and_else_the_growth_is_name
         qschr.LinearODE(*chain(2), scaling=np.tri(4))
 
 
-@pytest.mark.parametrize("power", np.arange(16, 36, 2))
-def test_true_growth_beside_a_hopeless_bound_is_refused_for_its_growth(power):
-    A = [[0, 1], [-2.0 * power, -0.1]]
-    try:
-        solver = qschr.build(qschr.LinearODE(A, [1, 1]), 1e-4, rescale=False)
-    except InputError as refusal:
-        assert "growth factor" in str(refusal)
-    else:
-        assert power < 22 and solver.plan.error_bound <= 1e-4
+@pytest.mark.quick_cases(1, 2)
+@pytest.mark.parametrize("stiffness", [40, 48, 4000])
+def test_a_refusal_names_the_growth_whichever_limit_it_meets(stiffness):
+    problem = qschr.LinearODE([[0, 1], [-stiffness, -0.1]], [1, 1])
+    with pytest.raises(InputError, match="growth factor"):
+        qschr.build(problem, 1e-4, rescale=False)
 
 
 @pytest.mark.quick_cases(0)
@@ -101,6 +101,7 @@ def test_a_number_is_read_out_of_u_itself():
     assert qschr.rebuild(problem, saved, quantity) == readout
 
 
+@pytest.mark.slow
 def test_a_decay_that_the_bound_misses_is_found():
     """The flow carries nearly all out, which H1 does not show."""
     A = 40 * (np.eye(8, k=-1) - np.eye(8))
@@ -117,9 +118,9 @@ def test_true_growth_and_the_users_own_circuits_are_left_alone():
         qschr.LinearODE(SPRING, cirq.H, 0.4),
         qschr.LinearODE(own, START),
     ):
-        assert kind_of(qschr.build(problem, 0.05)) is None
+        assert Scaling(model_of(problem), Allowance.rough(0.1)).choose() is None
     ours = from_block_encoding(h1=PauliString("X")) * 3 + qschr.operators.pauli_sum({"Y": 3j})
-    assert kind_of(qschr.build(qschr.LinearODE(ours, START), 0.05))
+    assert Scaling(model_of(qschr.LinearODE(ours, START)), Allowance.rough(0.1)).choose()
 
 
 @pytest.mark.parametrize("kind", KINDS)

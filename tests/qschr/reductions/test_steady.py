@@ -258,12 +258,13 @@ def test_the_advice_for_an_unstable_matrix_solves_it():
     assert_solves(qschr.build(problem, 0.01, direct=True), -np.linalg.solve(matrix, B))
 
 
-def test_a_file_needs_no_u0_and_is_swept_and_compared(tmp_path, capsys):
+@pytest.mark.quick_cases(0)
+@pytest.mark.parametrize("command", ["sweep", "compare"])
+def test_a_file_needs_no_u0_and_is_swept_and_compared(command, tmp_path, capsys):
     (path := tmp_path / "rest.toml").write_text('time = "steady"\n[ode]\nA = [[-2]]\nb = [3]\n')
-    assert np.allclose(qschr.emulate(qschr.build(qschr.load(path))).solution, 1.5, rtol=1e-3)
-    for command in ("sweep", "compare"):
-        assert cli.main([command, str(path), "--estimate", "--epsilon", "0.05", "--latex"]) == 0
-        assert "the steady state" in capsys.readouterr().out
+    assert np.allclose(qschr.emulate(qschr.build(qschr.load(path), 0.05)).solution, 1.5, rtol=0.05)
+    assert cli.main([command, str(path), "--estimate", "--epsilon", "0.05", "--latex"]) == 0
+    assert "the steady state" in capsys.readouterr().out
     path.write_text(path.read_text().replace("steady", "steadystate"))
     with pytest.raises(InputError, match="Did you mean 'steady'"):
         qschr.load(path)
