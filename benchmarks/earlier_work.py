@@ -1,6 +1,6 @@
 """Runs an earlier commit's user material on this tree.
 
-Run it as `python benchmarks/earlier_work.py [COMMIT ...]`. By default it takes both releases.
+Run it as `python benchmarks/earlier_work.py [COMMIT ...]`. By default it takes the releases.
 
 The material is each page of its manual, each notebook and each example, and the reports that its
 own library saves. Those must open whole, and rebuild their circuits if they hold the choices. It
@@ -18,7 +18,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parent.parent
-RELEASES = ["d4150be", "b6119ef"]
+RELEASES = ["d4150be", "b6119ef", "5a62794"]
 
 _NOTEBOOK = """
 import nbclient, nbformat

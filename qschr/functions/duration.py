@@ -7,7 +7,7 @@ STEADY = "steady"
 
 
 class Endless(float):
-    """The time of a steady state. It counts as 1, so that an equation is read as any other is."""
+    """The time of a steady state. It is a number, so that an equation is read as any other is."""
 
 
 def duration(given: object) -> float:

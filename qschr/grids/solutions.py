@@ -22,7 +22,7 @@ from qschr.problems.model import Model
 from qschr.problems.pde.grid import Grid
 from qschr.problems.pde.interpolation import interpolation
 from qschr.problems.pde.presets import Preset
-from qschr.problems.typed.equation import as_typed
+from qschr.problems.typed.typed_out import as_typed
 from qschr.progress import tick
 
 Points = tuple[int, ...]

@@ -125,8 +125,9 @@ class Ode(Equation):
         functions, values = zip(*terms_of(self.A, "A", time), strict=True)
         operators = _operators(list(values))
         axes = sum(0 * part for part in operators).axes  # type: ignore[union-attr]
-        is_needless = self.u0 is None and isinstance(time, Endless)
-        initial = Vector.first(axes, 0.0) if is_needless else Vector.of(self.u0, axes, "u0")
+        if self.u0 is None and not isinstance(time, Endless):
+            raise InputError('u0 must be an array of numbers. Only time="steady" needs none.')
+        initial = Vector.first(axes, 0.0) if self.u0 is None else Vector.of(self.u0, axes, "u0")
         pushes = [] if self.b is None else terms_of(self.b, "b", time)
         sources = [(function, Vector.of(value, axes, "b")) for function, value in pushes]
         return list(zip(functions, operators, strict=True)), initial, sources, time

@@ -21,6 +21,7 @@ from qschr.classical.integrate import propagate, row_sum
 from qschr.classical.solution import formed, plain_of
 from qschr.classical.steady import at_rest, slowest_decay
 from qschr.errors import InputError, TooLargeError
+from qschr.functions.duration import Endless
 from qschr.functions.time import ONE
 from qschr.operators.similarity import KINDS, LARGEST_DENSE, Candidates, Similarity
 from qschr.operators.spectrum import top_range
@@ -70,9 +71,10 @@ def _gap_of_h1(model: Model, rate: float | None) -> float:
     time = power_below(2 * _RESOLVED / (rate or float(fixed.norm_bound) or 1))
     while True:
         low, high = top_range(fixed * Fraction(time))
-        if high < -_RESOLVED / 4 or low > 1 or time * fixed.norm_bound > 1 / ULP / 256:
-            return float(-high) / time - fixed.rounding
-        if rate and time * rate > _RESOLVED**2:
+        is_last = (
+            not 0 < time * fixed.norm_bound < 1 / ULP / 256 or time * (rate or 0) > _RESOLVED**2
+        )
+        if high < -_RESOLVED / 4 or low > 1 or is_last:
             return float(-high) / time - fixed.rounding
         time *= _RESOLVED
 
@@ -157,8 +159,8 @@ def _lasting(model: Model, time: float) -> Model:
         assert model.offset
         still = Model.of([(ONE, 0 * model.fixed)], model.offset, [], 0.0)
         return attrs.evolve(still, n_hidden_axes=model.n_hidden_axes, assumptions=model.assumptions)
-    stated: Any = model.equation
-    equation = attrs.evolve(stated, time=time) if stated.has_split else stated
+    stated: Any = model.equation  # Its split weighs a drift by the time.
+    equation = attrs.evolve(stated, time=Endless(time)) if stated.has_split else stated
     neglected = model.neglected * max(1.0, time)
     return attrs.evolve(model, time=time, equation=equation, neglected=neglected)
 

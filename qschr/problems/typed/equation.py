@@ -6,7 +6,6 @@ from functools import cached_property
 from typing import Any
 
 import attrs
-import numpy as np
 
 from qschr.descriptions.stated import Description
 from qschr.errors import InputError
@@ -19,7 +18,7 @@ from qschr.problems.model import Model
 from qschr.problems.pde.coefficients import read_datum
 from qschr.problems.pde.description import box_rows
 from qschr.problems.pde.grid import Grid, trial_points
-from qschr.problems.pde.keys import EDGE_KEYS, ORDERS, OWN_KEYS, typed_out
+from qschr.problems.pde.keys import EDGE_KEYS, ORDERS
 from qschr.problems.pde.presets import Boundary, DampedWave, Preset
 from qschr.problems.pde.smoothing import is_smoothed
 from qschr.problems.pde.terms import Datum, as_function
@@ -35,14 +34,12 @@ from qschr.problems.typed.model import Discrete
 from qschr.problems.typed.named import as_named
 from qschr.problems.typed.normal import NormalForm, system_of
 from qschr.problems.typed.plain import plain_system
-from qschr.problems.typed.posed import check_posed
+from qschr.problems.typed.posed import check_posed, seams
 from qschr.problems.typed.products import quadrics, with_reach
 from qschr.problems.typed.reading import FieldEquation, axes_named, quoting, rows_of
 from qschr.problems.typed.steady import relaxing
 from qschr.problems.typed.values import lift, rate_of, with_lifts
 from qschr.validation import as_list, copied, per_axis
-
-_SEAM_SAMPLES, _SEAM_NOISE = 64, 1e-9
 
 
 def _initial(lift: Coefficient, rate: int) -> Expression:
@@ -259,28 +256,6 @@ class Typed(Equation):
     def _discrete(self) -> Discrete:
         return self._unsmoothed.smoothed()
 
-    def _seams(self) -> Iterator[str]:
-        """Moving a derivative past a coefficient takes it to be continuous round a ring."""
-        grid, places = self.box.closed(), self.box.samples(_SEAM_SAMPLES, self._duration)
-        for form in (forms := self._plain_system.forms):
-            is_moved = any(
-                len(f.axes) < len(form.axes) and {*f.texts} & {*form.texts} for f in forms
-            )
-            is_flux = form.test.orders == form.trial.orders or (self._named and len(form.axes) == 1)
-            is_exact = is_flux and not is_moved
-            for axis in (a for a in form.axes if grid.is_ring(a) and not is_exact):
-                ends = (grid.at(axis, k) for k in (0, grid.points[axis]))
-                low, high = (
-                    form.coefficient.expression.evaluate(**places | {grid.names[axis]: x})
-                    for x in ends
-                )
-                size = np.abs(form.coefficient.expression.evaluate(**places)).max()
-                if np.abs(high - low).max() > _SEAM_NOISE * size:
-                    yield (
-                        f"The solution is negligible at the ends of {self.scope.axes[axis]}, where "
-                        f"the coefficient of '{form.texts[0]}' is not periodic."
-                    )
-
     def model(self) -> Model:
         with self._spelling():
             system, box = self._plain_system, self.box
@@ -291,11 +266,12 @@ class Typed(Equation):
                     )
             check_posed(system, box, self._duration)
             model = (self._named or self._discrete).model()
+            doubts = seams(system, self._rows, box, self._duration, is_named=bool(self._named))
             return attrs.evolve(
                 model,
                 grid=box.grid,
                 fields=dict(zip(system.fields, box.grids, strict=True)),
-                assumptions=model.assumptions.union(self._seams()),
+                assumptions=model.assumptions.union(doubts),
             )
 
     @property
@@ -359,29 +335,6 @@ class Typed(Equation):
         if not (is_named or self.is_open) and self._unsmoothed.is_rough:
             spans["Smoothed"] = "the data and sources that have a kink or a jump"
         return described(pde, given, system, self.box, spans, is_named=is_named)
-
-
-def as_typed(named: Preset) -> Typed:
-    """The same equation as text, in which each of its coefficients is a parameter."""
-    grid, given = named.grid, dict(named.coefficients)
-    parameters: dict[str, Any] = {}
-
-    def declared(value: object) -> str:
-        parameters[name := f"c{len(parameters)}"] = grid.read(value, in_time=True)
-        return name
-
-    data: dict[str, Any] = {
-        key: read_datum(grid, given.pop(key), key) for key in {"u0", "v0"} & {*given}
-    }
-    for key, value in given.items():
-        if key == "velocity":
-            given[key] = [] if value is None else list(map(declared, as_list(value)))
-        elif not isinstance(OWN_KEYS[named.name][key], tuple):
-            given[key] = declared(value)
-    box = {key: getattr(named, key) for key in ("time", "points", "length", "origin", "boundary")}
-    text = typed_out(named.name, given, grid.labels)
-    data = {"v0": 0} | data | box
-    return Typed(equation=text, axes=grid.labels, parameters=parameters, order=None, **data)
 
 
 def pde(

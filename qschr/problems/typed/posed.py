@@ -1,4 +1,4 @@
-"""Whether short waves grow without bound, by the equation's symbol at sampled places and times."""
+"""What samples show of an equation: whether short waves grow without bound, and seams on a ring."""
 
 from collections.abc import Iterator, Sequence
 
@@ -8,9 +8,10 @@ from numpy.typing import NDArray
 from qschr.errors import InputError
 from qschr.problems.typed.box import Domain
 from qschr.problems.typed.normal import Form, NormalForm
-from qschr.problems.typed.reading import quoting
+from qschr.problems.typed.reading import FieldEquation, quoting
 
 _SAMPLES = 2048
+_SEAM_SAMPLES, _SEAM_NOISE = 64, 1e-9
 _NOISE = (
     1e-12,
     1e-5,
@@ -82,3 +83,26 @@ def check_posed(system: NormalForm, box: Domain, time: float) -> None:
         is_coupled = any(form.is_cross for form in forms)
         for group in [fields] if is_coupled else [[field] for field in fields]:
             _check(system, group, [form for form in forms if form.test.field in group], box, time)
+
+
+def seams(
+    system: NormalForm, rows: Sequence[FieldEquation], box: Domain, time: float, *, is_named: bool
+) -> Iterator[str]:
+    """Moving a derivative past a coefficient takes it to be continuous round a ring."""
+    moved = [(t.middle, t.outer, t.text) for row in rows for t in row.products]
+    for form in (forms := system.forms):
+        is_moved = any(len(f.axes) < len(form.axes) and {*f.texts} & {*form.texts} for f in forms)
+        is_flux = form.test.orders == form.trial.orders or (is_named and len(form.axes) == 1)
+        if is_moved or not is_flux:
+            moved.append((form.coefficient, form.axes, form.texts[0]))
+    grid, places = box.closed(), box.samples(_SEAM_SAMPLES, time)
+    for coefficient, axes, text in moved:
+        for axis in filter(grid.is_ring, axes):
+            ends = ({grid.names[axis]: grid.at(axis, k)} for k in (0, grid.points[axis]))
+            low, high = (coefficient.expression.evaluate(**places | end) for end in ends)
+            size = np.abs(coefficient.expression.evaluate(**places)).max()
+            if np.abs(high - low).max() > _SEAM_NOISE * size:
+                yield (
+                    f"The solution is negligible at the ends of {grid.labels[axis]}, where the "
+                    f"coefficient of '{text}' is not periodic."
+                )

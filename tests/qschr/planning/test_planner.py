@@ -112,7 +112,11 @@ def test_rounding_noise_in_a_matrix_costs_no_gates():
         (LinearODE(np.diag([0, -50]), [0, 1]), {}, "decayed to nothing.*1.93e-22"),
         (LinearODE([[-1000]], [1]), {}, "decayed to nothing"),
         (LinearODE([[0]], [1], 1, [-1]), {}, "decayed to nothing"),
-        (LinearODE([[-1, 100], [0, -2]], [0, 1]), {"rescale": False}, r"growth factor of 1.16e\+21.*hopeless"),
+        (
+            LinearODE([[-1, 100], [0, -2]], [0, 1]),
+            {"rescale": False},
+            r"growth factor of 1.16e\+21.*hopeless",
+        ),
         (LinearODE(np.diag([1000, 0]), [1, 1]), {}, r"10\^434"),
         (LinearODE(TINY, [1, 0], norm_lower_bound=0.9), {}, "norm_lower_bound is 0.9.*0.3466"),
         (LinearODE(TINY, [1, 0], norm_lower_bound=1e-6), {}, "larger norm_lower_bound"),

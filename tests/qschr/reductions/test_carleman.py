@@ -1,6 +1,7 @@
 import functools
 import math
 
+import attrs
 import numpy as np
 import pytest
 import scipy.sparse as sp
@@ -356,6 +357,36 @@ def test_damping_pays_for_the_coupling_mode_by_mode(flux):
         bound = growth.Growth(model).top(count, scale, 0.0)
         assert true_top(Tower(model, count, scale, 0.0)) <= bound
         assert bound < 0 or scale > 0.2
+
+
+def test_a_source_alone_starts_it():
+    solver = qschr.build(qschr.quadratic(A, F, [0, 0], 1.0, START), 0.01, "optimal")
+    assert levels_of(solver).count > 1
+    assert_solves(solver, nonlinear(A, F, [0, 0], 1.0, START), qschr.emulate)
+
+
+def test_what_the_model_may_be_off_by_reaches_every_level():
+    model = model_of(qschr.quadratic(A, F, START))
+    (own,) = model.products
+    doubtful = attrs.evolve(
+        model,
+        fixed=model.fixed.charged(1e-6),
+        products=(own._replace(first=own.first.charged(1e-5)),),
+        neglected=1e-4,
+    )
+    linear = Tower(doubtful, 3, 0.25, 0.0).linear(0.0)
+    assert linear.fixed.rounding >= 3e-6 + 2 * 0.25 * 1e-5 * np.linalg.norm(F, 2)
+    assert linear.neglected >= 3 * (np.linalg.norm(START) / 0.25) ** 2 * 1e-4
+    for before, after in zip(
+        *map(truncation.majorants, map(growth.Growth, (model, doubtful))), strict=True
+    ):
+        assert after.rate >= before.rate + 0.99e-6 and after.start >= before.start + 0.99e-4
+        assert after.gain >= before.gain + 0.4e-5
+
+
+def test_a_coefficient_that_is_not_periodic_is_an_assumption():
+    problem = qschr.pde("u_t = u_xx + diff(x*u^2, x)", "1/9", points=4, boundary="periodic")
+    assert any("not periodic" in sentence for sentence in model_of(problem).assumptions)
 
 
 def test_too_few_levels_keep_the_bound_true_and_warn():

@@ -121,6 +121,14 @@ def test_it_is_typed_with_or_without_a_derivative_in_time(equation):
     assert np.allclose(source.weight * source.vector.array(), 1 + points(5))
 
 
+@pytest.mark.quick_cases(0)
+@pytest.mark.parametrize("rate", ["2*u_t", "0"])
+def test_fast_forwarding_splits_the_equation_that_is_evolved(rate):
+    problem = qschr.pde(f"{rate} = u_xx + x", time="steady", points=40)
+    solver = qschr.build(problem, 0.05, "optimal", fast_forward=True)
+    assert_solves(solver, -np.linalg.solve(laplacian(40), points(40)), qschr.emulate)
+
+
 def test_a_steady_system_and_a_beam():
     system = qschr.pde(["v_xx + w = 0", "-w_xx + w = 1"], time="steady", points=3)
     w = np.linalg.solve(np.eye(3) - laplacian(3), np.ones(3))
@@ -240,6 +248,8 @@ _RAMP = {"kind": "dirichlet", "value": "t"}
 def test_what_has_no_steady_state_is_refused_with_the_reason(make, reason):
     with pytest.raises(InputError, match=reason):
         qschr.build(make(), 0.01)
+    with pytest.raises(InputError, match=reason):
+        qschr.build_readout(make(), qschr.Norm(), 0.01)
 
 
 def test_what_is_too_large_to_tell_is_refused(monkeypatch):
