@@ -9,25 +9,22 @@ SMALL = ["heat8:erf", "heat8:optimal", "tiny-norm:optimal", "tiny:optimal"]
 AT_SCALE = ["heat1d:optimal", "layers:optimal:fast", "transport3d:optimal", "wave:optimal"]
 
 
-def names(quick):
-    return [pytest.param(name, marks=() if name in quick else pytest.mark.slow) for name in PINS]
-
-
 def test_every_example_is_pinned():
     assert {f"{path.stem}:optimal" for path in ROOT.glob("examples/*.toml")} <= PINS.keys()
 
 
-@pytest.mark.parametrize("name", names(SMALL + AT_SCALE))
-def test_the_circuit_is_the_pinned_one(name):
+@pytest.mark.parametrize(
+    "name, is_exact",
+    [(name, False) for name in AT_SCALE]
+    + [pytest.param(name, True, marks=() if name in SMALL else pytest.mark.slow) for name in PINS],
+)
+def test_the_circuit_and_its_count_are_the_pinned_ones(name, is_exact):
     found = planned(name)
     expected = {key: PINS[name][key] for key in found}
     assert found == expected | {"checksum": pytest.approx(expected["checksum"], abs=CHECKSUM_NOISE)}
-
-
-@pytest.mark.parametrize("name", names(SMALL))
-def test_its_exact_count_is_the_pinned_one(name):
-    found = counted(name)
-    assert found == {key: PINS[name][key] for key in found}
+    if is_exact:
+        found = counted(name)
+        assert found == {key: PINS[name][key] for key in found}
 
 
 @pytest.mark.parametrize("name", PINS)

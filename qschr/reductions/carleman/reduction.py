@@ -18,7 +18,7 @@ from qschr.reductions.allowance import SMALLEST_TOLERANCE, as_power
 from qschr.reductions.base import ANOTHER_PROBLEM, Reduced, Reduction
 from qschr.reductions.carleman.growth import Growth
 from qschr.reductions.carleman.tower import Tower, norm_of
-from qschr.reductions.carleman.truncation import MAX_LEVELS, majorants, measured
+from qschr.reductions.carleman.truncation import MAX_LEVELS, Measured, majorants, measured
 from qschr.validation import positive_number, whole_number
 
 _SHARE = 0.7  # One more level costs far more than a finer circuit does.
@@ -61,7 +61,7 @@ def _proved(model: Model) -> NDArray:
     return np.min([majorant.tails() for majorant in majorants(_growth(model))], axis=0)
 
 
-def _measured(model: Model, count: int) -> Any:
+def _measured(model: Model, count: int) -> Measured:
     try:
         return measured(model, _FEW_LEVELS if count <= _FEW_LEVELS else MAX_LEVELS)
     except TooLargeError as error:
@@ -130,6 +130,13 @@ class Carleman(Reduction[Model, Levels]):
         log_ratio = self.allowance.yardstick.log - _cheapest(self.problem, count)[1]
         return log_ratio + math.log(self.allowance.relative) < math.log(_HOPELESS)
 
+    def _is_best_proved(self, count: int, goal: float) -> bool:
+        """Whether the proof meets the goal, or else no estimate does better."""
+        if (bound := float(_proved(self.problem)[count - 1])) > goal:
+            with contextlib.suppress(TooLargeError):
+                return bound <= float(_measured(self.problem, count).errors[count - 1])
+        return bound < math.inf
+
     def _seen_to_do(self, goal: float) -> int:
         for most in (_FEW_LEVELS, MAX_LEVELS):
             errors, norm, where = _measured(self.problem, most)
@@ -153,14 +160,7 @@ class Carleman(Reduction[Model, Levels]):
         goal = _SHARE * self.allowance.left * self.allowance.size
         proved = _first_within(_proved(model), goal)
         if levels:
-            is_proved = bool(proved and proved <= levels)
-            with contextlib.suppress(TooLargeError):
-                is_proved = (
-                    is_proved
-                    or _proved(model)[levels - 1] <= _measured(model, levels).errors[levels - 1]
-                )
-                return self._levels(levels, bool(is_proved))
-            return self._levels(levels, _proved(model)[levels - 1] < math.inf)
+            return self._levels(levels, self._is_best_proved(levels, goal))
         if proved and not self._is_hopeless(proved):
             return self._levels(proved, True)
         count = proved or MAX_LEVELS

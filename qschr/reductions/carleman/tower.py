@@ -6,7 +6,6 @@ last slot read zero. A power is symmetric, so a product may always take its seco
 top slot in use, and no slot is ever moved. A source becomes constant unknowns within each slot.
 """
 
-import functools
 import math
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
@@ -63,9 +62,11 @@ def _factors(product: Product) -> tuple[Weight, list[Encoding]]:
 
 
 def _code(axes: Axes, index: Sequence[int]) -> int:
-    return functools.reduce(
-        lambda code, k: code << axis_bits(axes[k]) | index[k], range(len(index)), 0
-    )
+    """The basis state of an index along the first of these axes."""
+    code = 0
+    for size, place in zip(axes, index, strict=False):
+        code = code << axis_bits(size) | place
+    return code
 
 
 @attrs.frozen(eq=False)
