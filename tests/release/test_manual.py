@@ -99,7 +99,7 @@ def test_a_fresh_install_runs_the_main_job_from_another_folder(source, tmp_path)
         run(["uv", "build", "--quiet", "--wheel", "--out-dir", tmp_path], ROOT)
         (requirement,) = tmp_path.glob("*.whl")
     run(["uv", "venv", "--quiet", "--python", sys.executable, "fresh"], tmp_path)
-    install = ["uv", "pip", "install", "--quiet", "--python", "fresh"]
+    install = ["uv", "pip", "install", "--quiet", "--compile-bytecode", "--python", "fresh"]
     run([*install, requirement], tmp_path)
     for name in ("tiny.toml", "put-spot.toml"):
         shutil.copy(ROOT / "examples" / name, tmp_path)
