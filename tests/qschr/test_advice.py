@@ -95,13 +95,13 @@ ADVICE = [
     ),
     (
         "Shorten the time",
-        lambda: build(LinearODE([[-1, 100], [0, -2]], [0, 1])),
-        lambda: build(LinearODE([[-1, 100], [0, -2]], [0, 1], 0.02)),
+        lambda: build(LinearODE([[-1, 100], [0, -2]], [0, 1]), rescale=False),
+        lambda: build(LinearODE([[-1, 100], [0, -2]], [0, 1], 0.02), rescale=False),
     ),
     (
         "closer to normal",
-        lambda: build(LinearODE([[-1, 100], [0, -2]], [0, 1])),
-        lambda: build(LinearODE([[-1, 1], [0, -2]], [0, 1])),
+        lambda: build(LinearODE([[-1, 100], [0, -2]], [0, 1]), rescale=False),
+        lambda: build(LinearODE([[-1, 100], [0, -2]], [0, 1], scaling=[1, 100])),
     ),
     (
         "horten the time",
