@@ -20,7 +20,8 @@ from qschr.operators.layout import positions
 from qschr.operators.matrices import hermitian_part
 from qschr.operators.operator import Operator
 from qschr.operators.structured import identity
-from qschr.pricing import TYPICAL_PRECISION, Quote, evolution_price
+from qschr.operators.tabled import price_of
+from qschr.pricing import TYPICAL_PRECISION
 
 _EXCESS_STEPS = 6
 _LARGEST_REORDERED = 5
@@ -33,8 +34,7 @@ def _price(change: BasisChange | None, operator: Operator, time: float) -> float
     if change:
         is_complex = np.iscomplexobj(change.matrix.array)
         around = basis_tally(len(change.matrix), is_complex, TYPICAL_PRECISION).t_count
-    h1, h2 = Quote.of(operator.h1.terms), Quote.of(operator.h2.terms)
-    return evolution_price(h1, h2, operator.bitsize, time, _EXCESS_STEPS, around)
+    return price_of(operator, time, _EXCESS_STEPS, around)
 
 
 def _without_noise(matrix: NDArray, level: float, step: float = 0.0) -> NDArray:

@@ -98,10 +98,12 @@ def _along(part: Hermitian, start: int, size: int) -> tuple[Hermitian, float]:
     return Hermitian.of(terms, part.bounds.plus(Range(-rounding, rounding))), float(rounding)
 
 
-def price_of(operator: Operator, time: float = 1.0, excess_steps: int = 0) -> float:
-    """That of a typical evolution under it."""
+def price_of(
+    operator: Operator, time: float = 1.0, excess_steps: int = 0, around: float = 0
+) -> float:
+    """That of a typical evolution under it, as `evolution_price` gives it."""
     h1, h2 = (pricing.Quote.of(part.terms) for part in (operator.h1, operator.h2))
-    return pricing.evolution_price(h1, h2, operator.bitsize, time, excess_steps)
+    return pricing.evolution_price(h1, h2, operator.bitsize, time, excess_steps, around)
 
 
 def tabled(operator: Operator) -> Operator:

@@ -164,9 +164,8 @@ def _rough_ratio(model: Model, lower_bound: float | None) -> float:
     with contextlib.suppress(TooLargeError):
         if model.coefficients:  # A source that no clock can follow would take long to solve for.
             check_pace(enlarge(model, _ANY_TOLERANCE).pieces, _ANY_TOLERANCE)
-        size = model.initial.norm + sum(source.strength(model.time) for source in model.sources)
         top = model.fixed.h1_bounds[1] * model.time
-        log_most = math.log(size or 1) + (max(0.0, top) if model.sources else top)
+        log_most = math.log(model.data_norm or 1) + (max(0.0, top) if model.sources else top)
         return math.exp(min(0.0, solution_norm(model, lower_bound).log - log_most))
     return 0.0
 

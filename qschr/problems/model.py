@@ -224,6 +224,11 @@ class Model:
         )
 
     @property
+    def data_norm(self) -> float:
+        """The norm of u0, plus the strength of each source over the time."""
+        return self.initial.norm + sum(source.strength(self.time) for source in self.sources)
+
+    @property
     def is_steady(self) -> bool:
         """Whether it asks for the steady state."""
         return isinstance(self.time, Endless)

@@ -36,8 +36,8 @@ class MovingProfiles(Reduction[Model, int]):
         model, (in_operator, in_source) = self.problem, self.problem.remainders
         pieces = stretches(model, model.fixed, [0.0] * len(model.sources), 1.0)
         growth = sum(float(piece.own_ranges(np.full(1, 0.5))[0].high) for piece in pieces)
-        data = model.initial.norm + sum(source.strength(model.time) for source in model.sources)
-        log_error = math.log(in_operator * data + in_source) - self.allowance.yardstick.log
+        left_out = in_operator * model.data_norm + in_source
+        log_error = math.log(left_out) - self.allowance.yardstick.log
         log_error += max(0.0, growth) if in_source or model.sources else growth
         spare = (math.log(_SHARE * self.allowance.left) - log_error) / math.log(2)
         bits = moving.CLASSICAL_BITS - spare

@@ -156,10 +156,6 @@ def _may_search(model: Model) -> bool:
     return all(_is_ours(term) for part in parts for term in part.weights)
 
 
-def _data(model: Model) -> float:
-    return model.initial.norm + sum(source.strength(model.time) for source in model.sources)
-
-
 @functools.lru_cache(maxsize=8)
 def _growth(model: Model) -> float:
     """About the logarithm of the growth factor."""
@@ -193,7 +189,7 @@ def _search(model: Model) -> Variables | None:
     abscissa = _candidates(model).abscissa
     if abscissa is not None and _growth(model) - abscissa < _WORTHWHILE:
         return None
-    own = math.log(_data(model)) + _growth(model)
+    own = math.log(model.data_norm) + _growth(model)
     found: list[tuple[float, Variables | None]] = [(own + _log_price(model) - _WORTHWHILE, None)]
     with counting("Seeking a change of variables", " tried", show=True):
         for kind in KINDS:
@@ -222,7 +218,7 @@ class Scaling(Reduction[Model, Variables]):
             return True
         if not measure or model.coefficients:
             return False
-        return math.log(_data(model)) + growth - measure().log > _FAR_ABOVE
+        return math.log(model.data_norm) + growth - measure().log > _FAR_ABOVE
 
     def _variables(self, measure: Callable[[], Yardstick] | None) -> Variables | None:
         if self.problem.scaling is not None:

@@ -83,7 +83,7 @@ def _pairs(
         return [(1, value)]
     if value.variables == {"t"}:
         return [(value, 1)]
-    return moving.products(value, grid.ranges(), time, f"the {name}")
+    return moving.products(value, grid.extent, time, f"the {name}")
 
 
 def read_data(grid: Grid, value: Any, name: str, time: float) -> list[Separated]:

@@ -130,16 +130,6 @@ class Grid:
         """The axes as the user knows them."""
         return self.scope.axes if self.scope else tuple(self.names)
 
-    def ranges(self) -> dict[str, tuple[float, float]]:
-        """Each axis from wall to wall, by its letter."""
-        found = {}
-        for name, x, h, line in zip(
-            self.names, self.first, self.spacing, self.lattices, strict=True
-        ):
-            low = x - line.first * h
-            found[name] = float(low), float(low + (line.span or line.size) * h)
-        return found
-
     def read(self, value: Any, *, in_time: bool = False) -> Any:
         """A user's text or sympy expression as an `Expression`. Anything else is kept."""
         if self.scope:

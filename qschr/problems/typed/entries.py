@@ -79,7 +79,7 @@ def in_time(
         if coefficient:
             yield ONE, whole
         return
-    for formula, space in moving.products(whole, grid.ranges(), time, name):
+    for formula, space in moving.products(whole, grid.extent, time, name):
         if isinstance(formula, TimeFunction):
             yield formula, space
             continue

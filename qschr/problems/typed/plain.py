@@ -189,7 +189,7 @@ def plain_system(
             return [(lambda t: np.tile(values(t) * np.ones(size), blocks), constant(1))]
         return [
             ((lambda t, f=f: f(t / time)) if isinstance(f, TimeFunction) else plain_in_time(f), g)
-            for f, g in moving.products(whole, box.grid.ranges(), time, "the equation")
+            for f, g in moving.products(whole, box.grid.extent, time, "the equation")
             if not isinstance(f, Remainder)
         ]
 

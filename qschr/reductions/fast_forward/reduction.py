@@ -50,8 +50,7 @@ def _alpha(part: Hermitian, time: float) -> float:
 
 
 def _check_ratio(model: Model, norm: Yardstick, shift: float, relative: float) -> None:
-    size = model.initial.norm + sum(source.strength(model.time) for source in model.sources)
-    log_ratio = norm.log - math.log(size) - shift
+    log_ratio = norm.log - math.log(model.data_norm) - shift
     if log_ratio < LOG_STEEP_DECAY and log_ratio + math.log(relative) < math.log(
         SMALLEST_TOLERANCE
     ):
@@ -60,7 +59,7 @@ def _check_ratio(model: Model, norm: Yardstick, shift: float, relative: float) -
             "alone could make it. The relaxed system cannot factor out the decay that diffusion "
             f"causes, and that is too much to amplify. {_REMEDY}"
         )
-    norm_ratio(attrs.evolve(norm, is_lower_bound=False), size, shift, relative)
+    norm_ratio(attrs.evolve(norm, is_lower_bound=False), model.data_norm, shift, relative)
 
 
 class FastForward(Reduction[Model, Ladder]):
